@@ -1,0 +1,65 @@
+// Escapes local minima on a sample. A move adds flats, which splits costly clusters, then drops
+// the least useful ones, which merges their rows into the neighbours: together, a swap. After
+// Fritzke, "Breathing K-Means".
+#pragma once
+
+#include "rowspan/cluster/refine.hpp"
+#include "rowspan/cluster/seeding.hpp"
+#include "rowspan/passes/gather.hpp"
+
+namespace rowspan::detail {
+
+struct Search {
+  double p = 2;
+  int moves = 0;     // at most
+  int patience = 0;  // moves in a row that may fail
+  Schedule schedule;
+};
+
+// Twin flats each look useless while the other stands, so a dropped flat's nearest one is spared.
+template <class S>
+FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, double p) {
+  Assign<S> pass = assignment_to(std::move(flats), p);
+  pass.compares = true;
+  x.run(pass);
+  const FlatSet<S>& all = pass.flats;
+  Vector<double> utilities = pass.utilities;
+  std::vector<bool> dropped(all.count());
+  for (Index done = 0; done < count; ++done) {
+    Index least = -1, twin = -1;
+    for (Index f = 0; f < all.count(); ++f) {
+      if (!dropped[f] && (least < 0 || utilities[f] < utilities[least])) least = f;
+    }
+    dropped[least] = true;
+    const auto apart = [&](Index f) { return squared_distance(row_of(all.centers, f), row_of(all.centers, least), all.cols()); };
+    for (Index f = 0; f < all.count(); ++f) {
+      if (!dropped[f] && (twin < 0 || apart(f) < apart(twin))) twin = f;
+    }
+    utilities[twin] = kInfinity;
+  }
+  FlatSet<S> kept = blank_flats<S>(all.count() - count, all.cols(), all.dim, all.affine);
+  for (Index f = 0, next = 0; f < all.count(); ++f) {
+    if (!dropped[f]) copy_flat(all, f, kept, next++);
+  }
+  return kept;
+}
+
+template <class S>
+Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, const Search& search, Random random) {
+  const Matrix<S> x = sample.matrix();
+  const Schedule brief{std::min(search.schedule.max_steps, start.dim == 0 ? 2 : 5), search.schedule.tolerance};
+  Index breadth = start.dim == 0 ? std::max<Index>(start.count() / 8, 1) : 1;
+  Clustering<S> best = refine(x, std::move(start), search.p, search.schedule);
+  Seeder<S> seeder(sample, search.p, random);
+  for (int move = 0, failed = 0; move < search.moves && failed < search.patience && best.cost > 0; ++move) {
+    FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth), search.p, brief).flats;
+    Clustering<S> trial = refine(x, drop_least_useful(x, std::move(more), breadth, search.p), search.p, search.schedule);
+    const bool gained = trial.cost < (1 - 2 * search.schedule.tolerance) * best.cost;
+    if (trial.cost < best.cost) best = std::move(trial);
+    failed = gained ? 0 : failed + 1;
+    if (!gained) breadth = std::max<Index>(breadth / 2, 1);
+  }
+  return best;
+}
+
+}  // namespace rowspan::detail

@@ -1,0 +1,94 @@
+// Moves flats towards the best fit of their rows, given the moments of an assignment pass: each
+// centre goes to the mean, and each basis takes one step of subspace iteration.
+#pragma once
+
+#include "rowspan/linalg/gram_schmidt.hpp"
+#include "rowspan/passes/assign.hpp"
+
+namespace rowspan::detail {
+
+// Writes `dim` orthonormal rows that span the rows of `wanted`, in order. Coordinate axes make
+// up for any shortfall.
+template <class S>
+void write_basis(const Block<S>& wanted, Index dim, S* basis) {
+  GramSchmidt span(wanted.cols, kDependent<S>);
+  for (Index i = 0; i < wanted.rows && span.size() < dim; ++i) span.extend(wanted, i);
+  for (Index axis = 0; span.size() < dim && axis < wanted.cols; ++axis) {
+    Vector<double> unit = Vector<double>::Unit(wanted.cols, axis);
+    if (const double left = span.reduce(unit); left > 0) span.append(std::move(unit), left);
+  }
+  for (Index t = 0; t < dim; ++t) copy_scaled(basis + t * wanted.cols, 1, span.row(t), wanted.cols);
+}
+
+template <class S>
+class Refit {
+ public:
+  Refit() = default;
+  Refit(Assign<S>& pass, bool sparse) {
+    std::tie(vectors_, factors_) = pass.moments.take(pass.flats, sparse && pass.map.size == 0);
+  }
+
+  // What moving the centres to the means would take off the weighted sum of squares.
+  double gain_of_points() const {
+    double gain = 0;
+    for (Index f = 0; f < factors_.rows(); ++f) {
+      if (factors_(f, 0) > 0) gain += squared_length(f) / factors_(f, 0);
+    }
+    return gain;
+  }
+
+  // The means, after a pass that assigned the rows in the image of a map.
+  Dense<S> means() const {
+    Dense<S> result = vectors_;
+    for (Index f = 0; f < result.rows(); ++f) result.row(f) *= S(factors_(f, 0) > 0 ? 1 / factors_(f, 0) : 0);
+    return result;
+  }
+
+  // A step of length 1 is the plain refit.
+  void apply(FlatSet<S>& flats, double length) const {
+    const Index grain = 1 + (1 << 16) / (flats.cols() * (flats.dim + 1) * (flats.dim + 1));
+    parallel_ranges(flats.count(), grain, [&](Index begin, Index end) {
+      for (Index f = begin; f < end; ++f) {
+        if (!(factors_(f, 0) > 0)) continue;
+        if (flats.dim > 0) turn(flats, f, std::min(length, 1.0));
+        if (flats.affine) {
+          add_scaled(row_of(flats.centers, f), S(length / factors_(f, 0)),
+                     row_of(vectors_, f * (flats.dim + 1)), flats.cols());
+        }
+      }
+    });
+  }
+
+ private:
+  double squared_length(Index v) const {
+    const double quick = squared_norm(row_of(vectors_, v), vectors_.cols());
+    return quick < kInfinity ? quick : vectors_.row(v).template cast<double>().squaredNorm();
+  }
+
+  void turn(FlatSet<S>& flats, Index f, double length) const;
+
+  Dense<S> vectors_;
+  Small factors_;
+};
+
+template <class S>
+void Refit<S>::turn(FlatSet<S>& flats, Index f, double length) const {
+  const Index dim = flats.dim, cols = flats.cols();
+  const S* sum = row_of(vectors_, f * (dim + 1));
+  // The old directions come second, to stand in where the rows span too little.
+  Dense<S> wanted(2 * dim, cols);
+  std::copy_n(flats.direction(f, 0), dim * cols, row_of(wanted, dim));
+  for (Index t = 0; t < dim; ++t) {
+    S* image = row_of(wanted, t);
+    std::copy_n(sum + (t + 1) * cols, cols, image);
+    if (flats.affine) add_scaled(image, S(-factors_(f, t + 1) / factors_(f, 0)), sum, cols);
+    // A shorter step is the same as a longer part within the old flat.
+    for (Index u = 0; length < 1 && u < dim; ++u) {
+      const S* old = flats.direction(f, u);
+      add_scaled(image, S(1 / length - 1) * dot(image, old, cols), old, cols);
+    }
+  }
+  write_basis(block_of(wanted), dim, row_of(flats.bases, f * dim));
+}
+
+}  // namespace rowspan::detail

@@ -1,0 +1,56 @@
+// The weighted rows in memory on which a clustering is seeded and searched.
+#pragma once
+
+#include "rowspan/cluster/flats.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+struct WeightedRows {
+  RowSet<S> rows;
+  Vector<double> weights;
+
+  Index size() const { return weights.size(); }
+  Block<S> block() const { return rows.block(); }
+  Matrix<S> matrix() const {
+    return Matrix<S>(std::make_shared<MemorySource<S>>(rows.raw()), false).weighted(weights);
+  }
+};
+
+template <class S>
+WeightedRows<S> weighted_rows(const RowSample<S>& sample) {
+  return {sample.rows(), sample.weights()};
+}
+
+// The first pass of a clustering, with a uniform sample. Affine flats can take a centred x, which
+// costs another pass and a copy of each block: only a mean that dwarfs the spread is worth that.
+template <class S>
+Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index sample_size, Random random,
+                                double p = 2) {
+  Survey<S> request = sampling<S>(sample_size, random.fork("uniform"), p);
+  request.norms.uniform = true;
+  const bool may_centre = affine && !x.sparse();
+  Survey<S> first = may_centre ? survey_moments(x, request) : survey(x, request);
+  require(clusters <= first.rows, "n_clusters=", clusters, " is above the number of rows, ", first.rows);
+  if (!may_centre || (first.sums / std::sqrt(first.weight)).squaredNorm() <= 0.95 * first.total) return first;
+  x = centred(x, first);
+  return survey(x, request);
+}
+
+// Draws rows by how much each could matter to any clustering, judged from a rough one. See
+// Bachem, Lucic and Krause, "Practical Coreset Constructions for Machine Learning".
+template <class S>
+Assign<S> draw_by_sensitivity(const Matrix<S>& x, const Clustering<S>& rough, double p, Index size, Random random) {
+  const double cost = rough.cost > 0 ? rough.cost : 1e-100, weight = rough.sizes.sum();
+  Assign<S> pass = assignment_to(rough.flats, p);
+  pass.sample = {size, random};
+  pass.floors.resize(rough.sizes.size());
+  for (Index f = 0; f < pass.floors.size(); ++f) {
+    const double share = rough.sizes[f] > 0 ? 0.5 / (rough.sizes[f] * double(pass.floors.size())) : 0;
+    pass.floors[f] = cost * (0.5 / weight + share);
+  }
+  x.run(pass);
+  return pass;
+}
+
+}  // namespace rowspan::detail

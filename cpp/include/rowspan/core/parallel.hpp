@@ -1,0 +1,149 @@
+// Parallel loops whose results do not depend on the number of threads.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <mutex>
+
+#ifdef _OPENMP
+#include <omp.h>
+#include <pthread.h>
+#endif
+
+#include "rowspan/core/scope.hpp"
+
+namespace rowspan::detail {
+
+// A borrowed callable. It keeps the OpenMP regions out of templates, which halves compile time.
+template <class... Args>
+class FunctionRef {
+ public:
+  template <class F>
+  FunctionRef(const F& function)  // NOLINT(google-explicit-constructor)
+      : object_(&function),
+        call_([](const void* object, Args... args) { (*static_cast<const F*>(object))(args...); }) {
+  }
+  void operator()(Args... args) const { call_(object_, args...); }
+
+ private:
+  const void* object_;
+  void (*call_)(const void*, Args...);
+};
+
+#ifdef _OPENMP
+// libgomp's pool does not survive a fork, and a child that enters it hangs.
+inline std::atomic<bool> pool_lost_in_fork{false};
+
+inline void watch_for_fork() {
+  [[maybe_unused]] static const int registered =
+      pthread_atfork(nullptr, nullptr, [] { pool_lost_in_fork = true; });
+}
+
+inline int thread_count() {
+  if (pool_lost_in_fork || omp_in_parallel()) return 1;
+  return Scope::n_threads() > 0 ? Scope::n_threads() : omp_get_max_threads();
+}
+#else
+inline int thread_count() { return 1; }
+#endif
+
+// Keeps the exception of the earliest task, so that an error names the first bad row.
+class EarliestFailure {
+ public:
+  void run(Index task, int slot, FunctionRef<Index, int> step) noexcept {
+    if (task >= task_) return;
+    try {
+      if (slot == 0) Scope::poll();
+      step(task, slot);
+    } catch (...) {
+      const std::scoped_lock lock(mutex_);
+      if (task < task_) {
+        task_ = task;
+        error_ = std::current_exception();
+      }
+    }
+  }
+  void rethrow() const {
+    if (error_) std::rethrow_exception(error_);
+  }
+
+ private:
+  std::atomic<Index> task_{std::numeric_limits<Index>::max()};
+  std::exception_ptr error_;
+  std::mutex mutex_;
+};
+
+// Runs work(task, slot) for each task. A slot, below thread_count(), names per-thread scratch.
+inline void parallel_for(Index tasks, FunctionRef<Index, int> work) {
+#ifdef _OPENMP
+  if (const int threads = thread_count(); threads > 1 && tasks > 1) {
+    watch_for_fork();
+    EarliestFailure failure;
+#pragma omp parallel for schedule(dynamic) num_threads(threads)
+    for (Index task = 0; task < tasks; ++task) failure.run(task, omp_get_thread_num(), work);
+    failure.rethrow();
+    return;
+  }
+#endif
+  for (Index task = 0; task < tasks; ++task) {
+    if (tasks > 1) Scope::poll();
+    work(task, 0);
+  }
+}
+
+// The same, with merge(task, slot) after each task, one at a time and in task order.
+inline void parallel_reduce(Index tasks, FunctionRef<Index, int> work,
+                            FunctionRef<Index, int> merge) {
+#ifdef _OPENMP
+  if (const int threads = thread_count(); threads > 1 && tasks > 1) {
+    watch_for_fork();
+    EarliestFailure failure;
+#pragma omp parallel for ordered schedule(dynamic) num_threads(threads)
+    for (Index task = 0; task < tasks; ++task) {
+      failure.run(task, omp_get_thread_num(), work);
+#pragma omp ordered
+      failure.run(task, omp_get_thread_num(), merge);
+    }
+    failure.rethrow();
+    return;
+  }
+#endif
+  parallel_for(tasks, [&](Index task, int slot) {
+    work(task, slot);
+    merge(task, slot);
+  });
+}
+
+// Runs work(begin, end) over [0, size) in pieces of `grain`.
+inline void parallel_ranges(Index size, Index grain, FunctionRef<Index, Index> work) {
+  grain = std::max<Index>(grain, 1);
+  parallel_for(ceil_div(size, grain), [&](Index task, int) {
+    work(task * grain, std::min(size, (task + 1) * grain));
+  });
+}
+
+// Cuts rows into a power of two of equal tasks, from the shape alone. A task is long enough to
+// pay for merging its partial sums, and short enough to keep them accurate in float.
+class Tasks {
+ public:
+  Tasks(Index rows, Index work_per_row) : rows_(rows) {
+    constexpr Index kLongest = 2048, kShortest = 96, kPlenty = 16, kLeastWork = 1 << 20;
+    Index count = 1;
+    const auto worth_halving = [&] {
+      const Index half = rows / (2 * count);
+      return half * work_per_row >= kLeastWork &&
+             half >= (count < kPlenty / 4 ? kShortest : kLongest / 4);
+    };
+    while (rows > kLongest * count || (count < kPlenty && worth_halving())) count *= 2;
+    size_ = round_up(std::max<Index>(ceil_div(rows, count), 1), 24);  // whole register tiles
+  }
+  Index count() const { return ceil_div(rows_, size_); }
+  Index begin(Index task) const { return task * size_; }
+  Index end(Index task) const { return std::min(rows_, (task + 1) * size_); }
+
+ private:
+  Index rows_, size_;
+};
+
+}  // namespace rowspan::detail

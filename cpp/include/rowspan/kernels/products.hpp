@@ -1,0 +1,204 @@
+// X·Q and Xᵀ·Y for one dense or sparse block, on one thread.
+#pragma once
+
+#include "rowspan/kernels/block.hpp"
+#include "rowspan/kernels/gemm.hpp"
+
+namespace rowspan::detail {
+
+inline constexpr int kSparsePacks = 8;
+inline constexpr Index kPrefetchEntries = 6;
+
+template <class S, int Packs>
+void gather_panel(const Block<S>& x, const S* q, Index q_stride, S* y, Index y_stride) {
+  const Index last = x.offsets[x.rows] - 1;
+  for (Index i = 0; i < x.rows; ++i) {
+    Pack<S> sums[Packs] = {};
+    for (Index e = x.offsets[i]; e < x.offsets[i + 1]; ++e) {
+      const S* source = q + x.columns[e] * q_stride;
+      const S* next = q + x.columns[std::min(e + kPrefetchEntries, last)] * q_stride;
+#pragma GCC unroll 8
+      for (int j = 0; j < Packs; ++j) {
+        if (j * kVectorBytes % 64 == 0) __builtin_prefetch(next + j * kLanes<S>);
+        sums[j] += x.values[e] * load(source + j * kLanes<S>);
+      }
+    }
+#pragma GCC unroll 8
+    for (int j = 0; j < Packs; ++j) store(y + i * y_stride + j * kLanes<S>, sums[j]);
+  }
+}
+
+// y = x q, for the stored entries of x.
+template <class S>
+void multiply_stored(const Block<S>& x, Strided<S> q, S* y, Index y_stride) {
+  if (!x.sparse()) {
+    gemm(x.dense(), q, y, y_stride);
+    return;
+  }
+  Index done = 0;
+  while (const Index packs = std::min<Index>(kSparsePacks, (q.cols - done) / kLanes<S>)) {
+    with_constant<kSparsePacks>(packs, [&](auto count) {
+      gather_panel<S, count()>(x, q.data + done, q.row_stride, y + done, y_stride);
+    });
+    done += packs * kLanes<S>;
+  }
+  for (Index i = 0; done < q.cols && i < x.rows; ++i) {
+    S* tail = y + i * y_stride + done;
+    std::fill_n(tail, q.cols - done, S(0));
+    x.for_entries(i, [&](Index j, S value) {
+      add_scaled(tail, value, q.data + j * q.row_stride + done, q.cols - done);
+    });
+  }
+}
+
+// What a sparse block's shift takes off every row of x q. Empty when there is no shift.
+template <class S>
+Vector<S> shift_times(const S* shift, const Dense<S>& q) {
+  Vector<double> sum = Vector<double>::Zero(shift ? q.cols() : 0);
+  for (Index j = 0; shift && j < q.rows(); ++j) {
+    add_scaled(sum.data(), shift[j], row_of(q, j), q.cols());
+  }
+  return sum.cast<S>();
+}
+
+template <class S>
+Vector<S> shift_times(const Vector<S>& shift, const Dense<S>& q) {
+  return shift_times(shift.size() > 0 ? shift.data() : nullptr, q);
+}
+
+// y = x q, given shift_times(x.shift, q).
+template <class S>
+void multiply_block(const Block<S>& x, const Dense<S>& q, const Vector<S>& shifted, S* y) {
+  multiply_stored(x, view(q), y, q.cols());
+  for (Index i = 0; x.shift && i < x.rows; ++i) {
+    add_scaled(y + i * q.cols(), -1, shifted.data(), q.cols());
+  }
+}
+
+// Multiplies each row of y by its weight to the given power, 1 or 1/2. A row of weight zero
+// becomes zero even if it overflowed.
+template <class S, class T>
+void weigh_rows(const Block<S>& x, T* y, Index width, double power) {
+  for (Index i = 0; x.weights && i < x.rows; ++i) {
+    const double w = power == 1 ? x.weights[i] : std::sqrt(x.weights[i]);
+    T* row = y + i * width;
+    if (w > 0) {
+#pragma omp simd
+      for (Index j = 0; j < width; ++j) row[j] = T(w * row[j]);
+    } else {
+      std::fill_n(row, width, T(0));
+    }
+  }
+}
+
+// A half-open range of a sparse block's columns.
+struct ColumnRange {
+  Column begin = 0, end = std::numeric_limits<Column>::max();
+};
+
+// Calls visit(column, value) for the entries of a sparse row within the range.
+template <class S, class Visit>
+[[gnu::always_inline]] inline void for_entries_in(const Block<S>& x, Index i, ColumnRange range,
+                                                  Visit visit) {
+  const Column* first = x.columns_of(i);
+  const Column* last = first + x.length(i);
+  if (range.begin > 0) first = std::lower_bound(first, last, range.begin);
+  for (; first != last && *first < range.end; ++first) {
+    visit(Index{*first}, x.values[first - x.columns]);
+  }
+}
+
+template <class S, int Packs>
+void scatter_panel(const Block<S>& x, ColumnRange range, const S* y, S* z, Index stride) {
+  for (Index i = 0; i < x.rows; ++i) {
+    Pack<S> source[Packs];
+#pragma GCC unroll 8
+    for (int j = 0; j < Packs; ++j) source[j] = load(y + i * stride + j * kLanes<S>);
+    for_entries_in(x, i, range, [&](Index column, S value) {
+      S* target = z + column * stride;
+#pragma GCC unroll 8
+      for (int j = 0; j < Packs; ++j) {
+        store(target + j * kLanes<S>, load(target + j * kLanes<S>) + value * source[j]);
+      }
+    });
+  }
+}
+
+// z += xᵀ y, for the stored entries of x. y and z have `width` columns.
+template <class S>
+void add_transposed(const Block<S>& x, const S* y, Index width, S* z, ColumnRange range = {}) {
+  if (!x.sparse()) {
+    gemm(x.dense().t(), Strided<S>{y, x.rows, width, width, 1}, z, width, Into::kAdd);
+    return;
+  }
+  Index done = 0;
+  while (const Index packs = std::min<Index>(kSparsePacks, (width - done) / kLanes<S>)) {
+    with_constant<kSparsePacks>(packs, [&](auto count) {
+      scatter_panel<S, count()>(x, range, y + done, z + done, width);
+    });
+    done += packs * kLanes<S>;
+  }
+  for (Index i = 0; done < width && i < x.rows; ++i) {
+    for_entries_in(x, i, range, [&](Index j, S value) {
+      add_scaled(z + j * width + done, value, y + i * width + done, width - done);
+    });
+  }
+}
+
+// Runs work on column ranges of about equal load, one a thread. Each output column then has one
+// owner, which adds to it in row order, so the split leaves no trace in the result.
+template <class S>
+void for_column_ranges(const Block<S>& x, FunctionRef<ColumnRange> work) {
+  const Index first = x.offsets[0], entries = x.offsets[x.rows] - first;
+  const Index parts = std::clamp<Index>(entries / 4096, 1, thread_count());
+  std::vector<Column> probes(parts > 1 ? 1024 : 0);
+  for (Index p = 0; p < std::ssize(probes); ++p) probes[p] = x.columns[first + entries * p / 1024];
+  std::sort(probes.begin(), probes.end());
+  parallel_for(parts, [&](Index part, int) {
+    ColumnRange range;
+    if (part > 0) range.begin = probes[1024 * part / parts];
+    if (part + 1 < parts) range.end = probes[1024 * (part + 1) / parts];
+    work(range);
+  });
+}
+
+// Below this share of a row's squared norm, a residual found by subtraction is mostly rounding.
+template <class S>
+inline constexpr double kCancellation = 8192 * kEpsilon<S>;
+
+// Squared distances from the rows of x to the span of q's orthonormal columns, given y = x q.
+// Returns a bound on the rounding in their weighted sum.
+template <class S>
+double residuals_of(const Block<S>& x, const Dense<S>& q, const S* y, double* residuals) {
+  const Index width = q.cols();
+  Indices close;
+  double rounding = 0;
+  for (Index i = 0; i < x.rows; ++i) {
+    const double norm = x.squared_norm_of(i);
+    residuals[i] = norm - squared_norm(y + i * width, width);
+    if (residuals[i] < kCancellation<S> * norm) {
+      close.push_back(i);
+    } else if (x.weight(i) > 0) {
+      rounding += 4 * kEpsilon<S> * norm * x.weight(i);
+    }
+  }
+  thread_local Scratch<S> scratch;
+  const Index group = std::clamp<Index>((Index{1} << 20) / x.cols, 6, 96);
+  for (Index first = 0; first < std::ssize(close); first += group) {
+    const Index count = std::min(group, std::ssize(close) - first);
+    S* rows = scratch.get(count * (x.cols + width));
+    S* coordinates = rows + count * x.cols;
+    for (Index c = 0; c < count; ++c) {
+      x.copy_row(close[first + c], rows + c * x.cols);
+      std::copy_n(y + close[first + c] * width, width, coordinates + c * width);
+    }
+    gemm(Strided<S>{coordinates, count, width, width, 1}, view(q).t(), rows, x.cols,
+         Into::kSubtract);
+    for (Index c = 0; c < count; ++c) {
+      residuals[close[first + c]] = squared_norm(rows + c * x.cols, x.cols);
+    }
+  }
+  return rounding;
+}
+
+}  // namespace rowspan::detail

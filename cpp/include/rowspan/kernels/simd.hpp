@@ -1,0 +1,121 @@
+// Vectors as wide as the compiler's target, and the one-row operations built on them.
+#pragma once
+
+#include <cmath>
+#include <cstring>
+#include <type_traits>
+
+#include "rowspan/core/types.hpp"
+
+namespace rowspan::detail {
+
+#if defined(__AVX512F__)
+inline constexpr int kVectorBytes = 64, kVectorRegisters = 32;
+#elif defined(__AVX__)
+inline constexpr int kVectorBytes = 32, kVectorRegisters = 16;
+#elif defined(__aarch64__)
+inline constexpr int kVectorBytes = 16, kVectorRegisters = 32;
+#else
+inline constexpr int kVectorBytes = 16, kVectorRegisters = 16;
+#endif
+
+template <class S, int Bytes = kVectorBytes>
+struct PackOf {
+  typedef S type __attribute__((vector_size(Bytes)));  // NOLINT(modernize-use-using)
+};
+template <class S>
+using Pack = typename PackOf<S>::type;
+
+template <class S>
+inline constexpr Index kLanes = kVectorBytes / sizeof(S);
+
+template <class S>
+[[gnu::always_inline]] inline Pack<S> load(const S* source) {
+  Pack<S> pack;
+  std::memcpy(&pack, source, sizeof pack);
+  return pack;
+}
+
+template <class S>
+[[gnu::always_inline]] inline void store(S* target, Pack<S> pack) {
+  std::memcpy(target, &pack, sizeof pack);
+}
+
+// Combines the lanes of a pack by halves.
+template <class S, int Bytes = kVectorBytes, class Combine>
+[[gnu::always_inline]] inline S fold(typename PackOf<S, Bytes>::type pack, Combine combine) {
+  if constexpr (Bytes == 2 * sizeof(S)) {
+    return combine(S(pack[0]), S(pack[1]));
+  } else {
+    typename PackOf<S, Bytes / 2>::type halves[2];
+    std::memcpy(halves, &pack, sizeof pack);
+    return fold<S, Bytes / 2>(combine(halves[0], halves[1]), combine);
+  }
+}
+
+inline constexpr auto kPlus = [](auto a, auto b) { return a + b; };
+inline constexpr auto kLesser = [](auto a, auto b) { return a < b ? a : b; };
+inline constexpr auto kGreater = [](auto a, auto b) { return a > b ? a : b; };
+
+// The sum of term(x[j], y[j]).
+template <class S, class Term>
+[[gnu::always_inline]] inline S sum_pairs(const S* x, const S* y, Index size, Term term) {
+  constexpr Index kStep = kLanes<S>;
+  Pack<S> even{}, odd{};
+  Index j = 0;
+  for (; j + 2 * kStep <= size; j += 2 * kStep) {
+    even += term(load(x + j), load(y + j));
+    odd += term(load(x + j + kStep), load(y + j + kStep));
+  }
+  if (j + kStep <= size) {
+    even += term(load(x + j), load(y + j));
+    j += kStep;
+  }
+  S sum = fold<S>(even + odd, kPlus);
+  for (; j < size; ++j) sum += term(x[j], y[j]);
+  return sum;
+}
+
+template <class S>
+inline S dot(const S* x, const S* y, Index size) {
+  return sum_pairs(x, y, size, [](auto a, auto b) { return a * b; });
+}
+
+template <class S>
+inline S squared_norm(const S* x, Index size) {
+  return dot(x, x, size);
+}
+
+template <class S>
+inline S squared_distance(const S* x, const S* y, Index size) {
+  return sum_pairs(x, y, size, [](auto a, auto b) { return (a - b) * (a - b); });
+}
+
+// y += factor * x, in y's precision.
+template <class T, class S>
+inline void add_scaled(T* __restrict y, std::type_identity_t<T> factor, const S* __restrict x,
+                       Index size) {
+#pragma omp simd
+  for (Index j = 0; j < size; ++j) y[j] += factor * T(x[j]);
+}
+
+// y = factor * x, in y's precision; y may be x.
+template <class T, class S>
+inline void copy_scaled(T* y, std::type_identity_t<T> factor, const S* x, Index size) {
+#pragma omp simd
+  for (Index j = 0; j < size; ++j) y[j] = factor * T(x[j]);
+}
+
+// Calls body(count) with `count`, from 1 to Most, as a compile-time constant.
+template <int Most, class Body>
+[[gnu::always_inline]] inline void with_constant(Index count, Body body) {
+  if constexpr (Most > 1) {
+    if (count < Most) {
+      with_constant<Most - 1>(count, body);
+      return;
+    }
+  }
+  body(std::integral_constant<int, Most>{});
+}
+
+}  // namespace rowspan::detail

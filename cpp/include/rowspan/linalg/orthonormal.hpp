@@ -1,0 +1,127 @@
+// Orthonormal columns by repeated, shifted Cholesky QR: all products, so it runs on all threads.
+// See Fukaya, Kannan, Nakatsukasa, Yamamoto and Yanagisawa, "Shifted Cholesky QR for Computing
+// the QR Factorization of Ill-Conditioned Matrices".
+#pragma once
+
+#include <span>
+
+#include "rowspan/linalg/decompositions.hpp"
+
+namespace rowspan::detail {
+
+// Takes from `block` its part along the orthonormal `basis`, and returns the coefficients.
+template <class S>
+Small project_out(Dense<S>& block, const Dense<S>& basis) {
+  Small coefficients = cross(basis, block);
+  multiply_into(block, view(basis), view(converted<S>(coefficients)), Into::kSubtract);
+  return coefficients;
+}
+
+// Brings each column to a size whose square neither overflows nor underflows.
+template <class S>
+Vector<double> balance_columns(Dense<S>& block) {
+  Vector<double> sizes = Vector<double>::Zero(block.cols());
+  for (Index i = 0; i < block.rows(); ++i) {
+    for (Index j = 0; j < block.cols(); ++j) {
+      sizes[j] = std::max<double>(sizes[j], std::abs(block(i, j)));
+    }
+  }
+  for (Index i = 0; i < block.rows(); ++i) {
+    for (Index j = 0; j < block.cols(); ++j) {
+      if (sizes[j] > 0) block(i, j) = S(block(i, j) / sizes[j]);
+    }
+  }
+  return sizes;
+}
+
+// Makes the columns of `block` orthonormal, in order, and orthogonal to each of `bases`. Returns
+// the upper triangle R with (block, less its part in the bases) = (new block) R. A column that
+// depends on those before it becomes a random direction, with a zero row in R.
+template <class S>
+Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}) {
+  constexpr double kWellConditioned = 0.25, kRoot = sizeof(S) == 4 ? 1e-28 : 1e-250;
+  constexpr int kMostRounds = 40;
+  const Index width = block.cols();
+  Small factor = Small::Identity(width, width);
+  if (width == 0) return factor;
+  Vector<double> survived = Vector<double>::Ones(width);  // of each column's first length
+  for (int round = 0; round < kMostRounds; ++round) {
+    Vector<double> removed = Vector<double>::Zero(width);
+    for (const Dense<S>& basis : bases) {
+      const Small coefficients = project_out(block, basis);
+      for (Index j = 0; j < width; ++j) removed[j] += coefficients.col(j).squaredNorm();
+    }
+    Small gram = cross(block, block);
+    if (!(gram.diagonal().minCoeff() > kRoot && gram.trace() < 1 / kRoot)) {
+      const Vector<double> sizes = balance_columns(block);
+      gram = cross(block, block);
+      for (Index j = 0; j < width; ++j) {
+        factor.row(j) *= sizes[j];
+        removed[j] = sizes[j] > 0 ? square(std::sqrt(removed[j]) / sizes[j]) : 0;
+      }
+    }
+    const Cholesky cholesky = shifted_cholesky(gram, 4 * kEpsilon<S>);
+    Small inverse = cholesky.inverse;
+    factor = multiply(cholesky.upper, factor);
+
+    // Each new column's length before scaling, against the lengths that cancelled to give it.
+    const Vector<double> lengths = (gram.diagonal() + removed).cwiseSqrt();
+    bool settled = true;
+    Indices lost;
+    for (Index j = 0; j < width; ++j) {
+      const double growth = inverse.col(j).cwiseProduct(lengths).squaredNorm();
+      settled = settled && growth * kWellConditioned <= 1;
+      survived[j] *= gram(j, j) > 0 ? cholesky.upper(j, j) / lengths[j] : 0;
+      if (!(survived[j] > kEpsilon<S> / 16)) lost.push_back(j);
+      if (gram(j, j) == 0) inverse.row(j).setZero();
+    }
+    multiply_in_place(block, converted<S>(inverse));
+    if (settled && lost.empty()) return factor;
+    const Dense<S> noise = noise_matrix<S>(block.rows(), std::ssize(lost), Random(round));
+    for (Index c = 0; c < noise.cols(); ++c) {
+      block.col(lost[c]) = noise.col(c);
+      factor.row(lost[c]).setZero();
+      survived[lost[c]] = 1;
+    }
+  }
+  throw std::runtime_error("orthonormalisation did not converge");
+}
+
+// Singular values and left singular vectors of a small matrix with rows >= cols. One eigenproblem
+// resolves only the values near the largest, so the rest are solved again on their own.
+template <class = void>
+Spectrum left_singular_pairs(Small matrix, double precision) {
+  const Index size = matrix.cols();
+  const double resolved = std::min(square(30 * kEpsilon<double> / precision), 1e-3);
+  Spectrum result{Vector<double>::Zero(size), Small::Zero(matrix.rows(), size)};
+  const double largest = size > 0 ? matrix.cwiseAbs().maxCoeff() : 0;
+  if (largest > 0) matrix /= largest;
+  for (Index done = 0; done < size;) {
+    const Spectrum level = eigenpairs(cross(matrix, matrix));
+    if (!(level.values[0] > square(kEpsilon<double> * result.values[0]))) break;
+    matrix = multiply(matrix, level.vectors);
+    Index count = 0;
+    for (; count < matrix.cols() && level.values[count] > std::max(resolved, 1e-10) * level.values[0];
+         ++count) {
+      result.values[done + count] = std::sqrt(level.values[count]);
+      result.vectors.col(done + count) = matrix.col(count) / result.values[done + count];
+    }
+    done += count;
+    matrix = copy_of(view(matrix).col_range(count, matrix.cols() - count));
+    if (done < size) project_out(matrix, left_columns(result.vectors, done));
+  }
+  orthonormalize(result.vectors);
+  for (Index j = 1; j < size; ++j) result.values[j] = std::min(result.values[j], result.values[j - 1]);
+  result.values *= largest;
+  return result;
+}
+
+// The same for a tall matrix, which becomes its leading `count` left singular vectors.
+template <class S>
+Vector<double> to_left_singular_vectors(Dense<S>& tall, Index count) {
+  const Spectrum small = left_singular_pairs(orthonormalize(tall), kEpsilon<S>);
+  tall = multiply(tall, converted<S>(left_columns(small.vectors, count)));
+  return small.values;
+}
+
+}  // namespace rowspan::detail

@@ -1,0 +1,174 @@
+// Products of in-memory matrices, on all threads.
+#pragma once
+
+#include "rowspan/core/random.hpp"
+#include "rowspan/kernels/products.hpp"
+
+namespace rowspan::detail {
+
+// Rows that make a task worth handing to a thread.
+inline Index grain_for(Index work_per_row) {
+  return round_up(std::max<Index>((Index{1} << 22) / std::max<Index>(work_per_row, 1), 96), 24);
+}
+
+template <class S>
+void multiply_into(Dense<S>& c, Strided<S> a, Strided<S> b, Into into) {
+  parallel_ranges(a.rows, grain_for(a.cols * b.cols), [&](Index begin, Index end) {
+    gemm(a.row_range(begin, end - begin), b, row_of(c, begin), c.cols(), into);
+  });
+}
+
+template <class S>
+Dense<S> multiply(Strided<S> a, Strided<S> b) {
+  Dense<S> c = allocate<S>(a.rows, b.cols);
+  multiply_into(c, a, b, Into::kOverwrite);
+  return c;
+}
+
+template <class S>
+Dense<S> multiply(const Dense<S>& a, const Dense<S>& b) {
+  return multiply(view(a), view(b));
+}
+
+template <class S>
+Dense<S> multiply(const Block<S>& x, const Dense<S>& q) {
+  Dense<S> y = allocate<S>(x.rows, q.cols());
+  const Vector<S> shifted = shift_times(x.shift, q);
+  parallel_ranges(x.rows, 96, [&](Index begin, Index end) {
+    multiply_block(x.slice(begin, end - begin), q, shifted, row_of(y, begin));
+  });
+  return y;
+}
+
+// xᵀ y for the stored entries of x.
+template <class S>
+Dense<S> multiply_transposed(const Block<S>& x, const Dense<S>& y) {
+  if (!x.sparse()) return multiply(x.dense().t(), view(y));
+  Dense<S> z = zeros<S>(x.cols, y.cols());
+  for_column_ranges(x, [&](ColumnRange range) { add_transposed(x, y.data(), y.cols(), z.data(), range); });
+  return z;
+}
+
+// a = a b for a square b, without a second a.
+template <class S>
+void multiply_in_place(Dense<S>& a, const Dense<S>& b) {
+  parallel_ranges(a.rows(), grain_for(b.size()), [&](Index begin, Index end) {
+    thread_local Scratch<S> scratch;
+    S* product = scratch.get((end - begin) * b.cols());
+    gemm(view(a).row_range(begin, end - begin), view(b), product, b.cols());
+    std::copy_n(product, (end - begin) * b.cols(), row_of(a, begin));
+  });
+}
+
+// aᵀ b for two tall matrices, summed across tasks in double.
+template <class S>
+Small cross(Strided<S> a, Strided<S> b) {
+  const bool symmetric = a.data == b.data && a.cols == b.cols;
+  Small sum = zeros<double>(a.cols, b.cols);
+  const Tasks tasks(a.rows, a.cols * b.cols);
+  std::vector<Dense<S>> partials(thread_count());
+  parallel_reduce(
+      tasks.count(),
+      [&](Index task, int slot) {
+        partials[slot].setZero(a.cols, b.cols);
+        for (Index first = tasks.begin(task); first < tasks.end(task); first += 96) {
+          const Index count = std::min<Index>(96, tasks.end(task) - first);
+          const Strided<S> left = a.row_range(first, count), right = b.row_range(first, count);
+          if (symmetric) {
+            add_lower_product(left, right, partials[slot].data(), b.cols);
+          } else {
+            gemm(left.t(), right, partials[slot].data(), b.cols, Into::kAdd);
+          }
+        }
+      },
+      [&](Index, int slot) { add_scaled(sum.data(), 1, partials[slot].data(), sum.size()); });
+  if (symmetric) mirror_lower(sum);
+  return sum;
+}
+
+template <class S>
+Small cross(const Dense<S>& a, const Dense<S>& b) {
+  return cross(view(a), view(b));
+}
+
+template <class S>
+Dense<S> copy_of(Strided<S> source) {
+  Dense<S> copy = allocate<S>(source.rows, source.cols);
+  parallel_ranges(source.rows, std::max<Index>(64, (1 << 18) / (source.cols + 1)),
+                  [&](Index begin, Index end) {
+                    copy_rows(source.row_range(begin, end - begin), row_of(copy, begin),
+                              source.cols);
+                  });
+  return copy;
+}
+
+template <class S>
+Dense<S> transposed(const Dense<S>& matrix) {
+  return copy_of(view(matrix).t());
+}
+
+template <class S>
+Dense<S> left_columns(const Dense<S>& matrix, Index count) {
+  return copy_of(view(matrix).col_range(0, count));
+}
+
+template <class S>
+Dense<S> top_rows(const Dense<S>& matrix, Index count) {
+  return copy_of(view(matrix).row_range(0, count));
+}
+
+template <class S>
+Dense<S> side_by_side(Strided<S> left, Strided<S> right) {
+  Dense<S> both = allocate<S>(right.rows, left.cols + right.cols);
+  parallel_ranges(both.rows(), 4096, [&](Index begin, Index end) {
+    S* target = row_of(both, begin);
+    if (left.cols > 0) copy_rows(left.row_range(begin, end - begin), target, both.cols());
+    copy_rows(right.row_range(begin, end - begin), target + left.cols, both.cols());
+  });
+  return both;
+}
+
+template <class T, class S>
+Dense<T> converted(const Dense<S>& matrix, double factor = 1) {
+  Dense<T> result = allocate<T>(matrix.rows(), matrix.cols());
+  parallel_ranges(matrix.size(), 1 << 18, [&](Index begin, Index end) {
+#pragma omp simd
+    for (Index e = begin; e < end; ++e) result.data()[e] = T(factor * matrix.data()[e]);
+  });
+  return result;
+}
+
+template <class S>
+double squared_sum(const Dense<S>& matrix) {
+  double sum = 0;
+  for (Index e = 0; e < matrix.size(); ++e) sum += square(matrix.data()[e]);
+  return sum;
+}
+
+template <class S>
+Dense<S> gaussian_matrix(Index rows, Index cols, Random random) {
+  Dense<S> matrix = allocate<S>(rows, cols);
+  parallel_ranges(rows, 256, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) random.normals(i, row_of(matrix, i), cols);
+  });
+  return matrix;
+}
+
+// Independent entries from -1 to 1, several times cheaper than normal ones.
+template <class S>
+Dense<S> noise_matrix(Index rows, Index cols, Random random) {
+  Dense<S> matrix = allocate<S>(rows, cols);
+  parallel_ranges(rows, 1024, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      for (Index j = 0; j < cols; j += 8) {
+        const RandomWords bits = random.words(i, j / 8);
+        for (Index b = 0; b < 8 && j + b < cols; ++b) {
+          matrix(i, j + b) = (S(bits[b / 2] >> (b % 2 * 16) & 0xFFFF) - S(32767.5)) / 32768;
+        }
+      }
+    }
+  });
+  return matrix;
+}
+
+}  // namespace rowspan::detail

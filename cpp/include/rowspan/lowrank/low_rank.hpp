@@ -1,0 +1,90 @@
+// The result of a low-rank approximation.
+#pragma once
+
+#include "rowspan/linalg/products.hpp"
+#include "rowspan/matrix/raw_rows.hpp"
+
+namespace rowspan {
+
+template <class S>
+struct LowRank {
+  Dense<S> components;  // k x d, orthonormal, with the largest entry of each positive
+  Vector<double> singular_values;
+  Vector<S> mean;    // zero unless centred
+  double error = 0;  // the squared Frobenius residual, never understated
+  double total = 0;  // the squared Frobenius norm
+  double weight = 0;  // the number of rows, or their total weight
+  bool converged = true;
+  Indices rows;                // the sampled rows, for SvdMethod::kAdaptive
+  std::vector<double> errors;  // what was known of the error after each pass
+  int passes = 0;
+};
+
+namespace detail {
+
+// A low-rank fit in the units of a matrix's frame.
+template <class S>
+struct Fit {
+  Dense<S> basis;  // d x k
+  Vector<double> singular_values;
+  double error = 0, total = 0;
+  bool converged = true;
+  Indices rows{};
+  std::vector<double> errors{};
+
+  // Notes the error after the latest of `passes`; earlier passes knew only the total.
+  void record(int passes) {
+    errors.resize(passes - 1, errors.empty() ? total : errors.back());
+    errors.push_back(error);
+  }
+};
+
+// An error that rounding the entries of a matrix with this squared norm could cause.
+template <class S>
+double rounding_floor(double total) {
+  return square(16 * kEpsilon<S>) * total;
+}
+
+inline double tail_energy(const Vector<double>& singular_values, Index rank) {
+  return singular_values.tail(singular_values.size() - rank).squaredNorm();
+}
+
+inline void require_rank(const char* name, Index rank, Index rows, Index cols) {
+  require_at_least(name, rank, 1);
+  require(rows != 0, "X has no rows");
+  require(cols != 0, "X has no columns");
+  const Index limit = rows < 0 ? cols : std::min(rows, cols);
+  require(rank <= limit, name, "=", rank, " is above the limit min(n, d) = ", limit);
+}
+
+template <class S>
+void make_largest_entries_positive(Dense<S>& rows) {
+  parallel_ranges(rows.rows(), 1 + (1 << 18) / (rows.cols() + 1), [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      if (-rows.row(i).minCoeff() > rows.row(i).maxCoeff()) rows.row(i) *= -1;
+    }
+  });
+}
+
+// The fit in the caller's units.
+template <class S>
+LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
+  const auto unscaled = [&](double energy) { return energy / frame.scale / frame.scale; };
+  LowRank<S> result;
+  result.components = transposed(fit.basis);
+  make_largest_entries_positive(result.components);
+  for (double& value : fit.singular_values) {
+    if (square(value) <= square(2 * kEpsilon<S>) * fit.total) value = 0;
+  }
+  result.singular_values = fit.singular_values / frame.scale;
+  result.mean = frame.centred() ? frame.mean : Vector<S>::Zero(fit.basis.rows());
+  result.error = unscaled(std::min(fit.error, fit.total));
+  result.total = unscaled(fit.total);
+  result.converged = fit.converged;
+  result.rows = std::move(fit.rows);
+  for (const double error : fit.errors) result.errors.push_back(unscaled(error));
+  return result;
+}
+
+}  // namespace detail
+}  // namespace rowspan

@@ -1,0 +1,134 @@
+// A low-rank approximation from one look at each row, or at each update of an entry.
+#pragma once
+
+#include <span>
+
+#include "rowspan/lowrank/frequent_directions.hpp"
+#include "rowspan/lowrank/turnstile.hpp"
+
+namespace rowspan {
+
+enum class StreamingMethod : std::uint8_t { kFrequentDirections, kTurnstile };
+
+struct StreamingOptions {
+  Index rank = 0;
+  Index n_features = 0;
+  double eps = 0.1;
+  StreamingMethod method = StreamingMethod::kFrequentDirections;
+  bool center = false;  // for kFrequentDirections
+  std::uint64_t random_state = 0;
+};
+
+// The state is in double whatever the blocks are; S is the type of the result.
+template <class S = double>
+class StreamingSvd {
+ public:
+  explicit StreamingSvd(const StreamingOptions& options);
+
+  // Adds the rows of a block in memory. A bad block leaves the sketch as it was.
+  template <class T>
+  void update(const Matrix<T>& block);
+
+  void update_entries(std::span<const Index> rows, std::span<const Index> cols, std::span<const double> values);
+  void merge(const StreamingSvd& other);
+  LowRank<S> result() const;
+
+  void fields(detail::Archive& archive) { archive(rows_, total_, mean_, directions_, turnstile_); }
+
+ private:
+  bool turnstile() const { return options_.method == StreamingMethod::kTurnstile; }
+
+  // Two groups, each centred on its own mean, lack one row: the gap between the means.
+  void join(double rows, const Vector<double>& mean) {
+    if (options_.center && rows > 0) {
+      const detail::Small gap = (mean - mean_).transpose() * std::sqrt(rows_ * rows / (rows_ + rows));
+      directions_.add_rows(gap);
+      total_ += gap.squaredNorm();
+      mean_ += (mean - mean_) * (rows / (rows_ + rows));
+    }
+    rows_ += rows;
+  }
+
+  StreamingOptions options_;
+  double rows_ = 0, total_ = 0;
+  Vector<double> mean_;
+  detail::FrequentDirections<> directions_;
+  detail::Turnstile<> turnstile_;
+};
+
+template <class S>
+StreamingSvd<S>::StreamingSvd(const StreamingOptions& options) : options_(options) {
+  using namespace detail;
+  require_at_least("n_features", options.n_features, 1);
+  require_rank("k", options.rank, kUnknownRows, options.n_features);
+  require_eps(options.eps);
+  require(!(turnstile() && options.center), "center applies only to the method 'frequent_directions'");
+  const auto k = double(options.rank);
+  if (turnstile()) {
+    turnstile_ = {capped((k + 4) / square(std::min(options.eps, 0.5)), 1 << 29), options.n_features, Random(options.random_state).fork("turnstile")};
+  } else {
+    directions_ = {capped(k + k / options.eps, options.n_features), options.n_features};
+  }
+  mean_.setZero(options.n_features);
+}
+
+template <class S>
+template <class T>
+void StreamingSvd<S>::update(const Matrix<T>& block) {
+  using namespace detail;
+  require(block.cols() == options_.n_features, "the block has ", block.cols(), " columns, but n_features is ", options_.n_features);
+  require(block.backend()->random_access(), "a block must be in memory");
+  if (block.rows() == 0) return;
+  Matrix<T> x = block;
+  const Survey<T> first = survey(x, {}, options_.center);
+  if (turnstile()) {
+    turnstile_.add(x);
+  } else {
+    directions_.add(x);
+  }
+  total_ += first.total / x.frame().scale / x.frame().scale;
+  join(double(first.rows), x.frame().mean.template cast<double>());
+}
+
+template <class S>
+void StreamingSvd<S>::update_entries(std::span<const Index> rows, std::span<const Index> cols, std::span<const double> values) {
+  using detail::require;
+  require(turnstile(), "update_entries needs the method 'turnstile'");
+  require(rows.size() == cols.size() && rows.size() == values.size(), "rows, cols and values must have one length");
+  for (std::size_t e = 0; e < rows.size(); ++e) {
+    require(rows[e] >= 0 && cols[e] >= 0 && cols[e] < options_.n_features, "row ", rows[e], ", column ", cols[e],
+            " is out of range for ", options_.n_features, " columns");
+    require(std::isfinite(values[e]), "values has NaN or infinity at row ", rows[e], ", column ", cols[e]);
+  }
+  for (std::size_t e = 0; e < rows.size(); ++e) {
+    turnstile_.add_entry(rows[e], cols[e], values[e]);
+    rows_ = std::max(rows_, double(rows[e] + 1));
+  }
+}
+
+template <class S>
+void StreamingSvd<S>::merge(const StreamingSvd& other) {
+  const auto settings = [](const StreamingOptions& o) { return std::tuple(o.rank, o.n_features, o.eps, o.method, o.center); };
+  detail::require(settings(options_) == settings(other.options_), "sketches merge only with the same k, n_features, eps, method and center");
+  if (turnstile()) {
+    turnstile_.merge(other.turnstile_);
+  } else {
+    directions_.merge(other.directions_);
+  }
+  total_ += other.total_;
+  join(other.rows_, other.mean_);
+}
+
+template <class S>
+LowRank<S> StreamingSvd<S>::result() const {
+  using namespace detail;
+  require(rows_ > 0, "the sketch has no rows yet");
+  const Fit<double> fit = turnstile() ? turnstile_.fit(options_.rank) : directions_.fit(options_.rank);
+  LowRank<S> found = to_low_rank<S>({converted<S>(fit.basis), fit.singular_values, fit.error, turnstile() ? fit.total : total_}, {});
+  found.mean = mean_.cast<S>();
+  found.weight = rows_;
+  found.passes = 1;
+  return found;
+}
+
+}  // namespace rowspan

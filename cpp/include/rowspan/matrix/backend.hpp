@@ -1,0 +1,127 @@
+// Runs passes where the rows are. The local back end is here; Dask's is in the bindings.
+#pragma once
+
+#include "rowspan/matrix/pass.hpp"
+#include "rowspan/matrix/row_source.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+class Backend {
+ public:
+  using Pointer = std::shared_ptr<Backend>;
+
+  virtual ~Backend() = default;
+  virtual Index rows() const = 0;  // kUnknownRows until a stream's first pass has ended
+  virtual Index cols() const = 0;
+  virtual bool sparse() const = 0;
+  virtual bool random_access() const = 0;
+  virtual bool local() const = 0;
+
+  // Returns the pass's outputs, with these rows' weights, or null when it has none. Progress is
+  // reported as pass `number`, unless that is zero.
+  virtual Pointer run(Pass<S>& pass, const Frame<S>& frame, int number) = 0;
+
+  virtual Pointer transposed(const Vector<S>& /*mean*/) const { return {}; }
+
+  // The rows themselves, when they are the outputs of a pass in this process.
+  virtual Dense<S>* storage() { return nullptr; }
+};
+
+// Adds any number of rows to a pass, in batches of bounded length.
+template <class S>
+void add_in_pieces(Pass<S>& pass, const Batch<S>& all, int number) {
+  const Index pieces = ceil_div(all.rows(), kBatchRows);
+  for (Index piece = 0; piece < pieces; ++piece) {
+    const Index first = all.rows() * piece / pieces, end = all.rows() * (piece + 1) / pieces;
+    pass.add({all.raw.slice(first, end - first), all.frame, all.first_row + first,
+              all.weights ? all.weights + first : nullptr, all.outputs + first * pass.outputs()});
+    if (number > 0) Scope::report({number, all.first_row + end});
+  }
+}
+
+using Weights = std::shared_ptr<const Vector<double>>;
+
+template <class S>
+class LocalBackend final : public Backend<S> {
+ public:
+  using Pointer = typename Backend<S>::Pointer;
+
+  explicit LocalBackend(std::shared_ptr<RowSource<S>> source, Weights weights = {})
+      : source_(std::move(source)), weights_(std::move(weights)), rows_(source_->rows()) {}
+
+  LocalBackend(Dense<S> rows, Weights weights)
+      : storage_(std::make_shared<Dense<S>>(std::move(rows))),
+        source_(std::make_shared<MemorySource<S>>(
+            RawRows<S>{storage_->rows(), storage_->cols(), storage_->data(), storage_->cols()},
+            storage_)),
+        weights_(std::move(weights)),
+        rows_(storage_->rows()) {}
+
+  Index rows() const override { return rows_; }
+  Index cols() const override { return source_->cols(); }
+  bool sparse() const override { return source_->sparse(); }
+  bool random_access() const override { return source_->random_access(); }
+  bool local() const override { return true; }
+  Dense<S>* storage() override { return storage_.get(); }
+
+  Pointer run(Pass<S>& pass, const Frame<S>& frame, int number) override;
+
+  Pointer transposed(const Vector<S>& mean) const override {
+    const auto source = weights_ ? nullptr : source_->transposed(mean);
+    return source ? std::make_shared<LocalBackend>(source) : nullptr;
+  }
+
+  const Weights& weights() const { return weights_; }
+
+  Pointer weighted(Weights weights) const {
+    auto copy = std::make_shared<LocalBackend>(*this);
+    copy->weights_ = std::move(weights);
+    return copy;
+  }
+
+ private:
+  void check_batch(const RawRows<S>& raw, Index done) const;
+
+  std::shared_ptr<Dense<S>> storage_;
+  std::shared_ptr<RowSource<S>> source_;
+  Weights weights_;
+  Index rows_;
+};
+
+template <class S>
+void LocalBackend<S>::check_batch(const RawRows<S>& raw, Index done) const {
+  require(raw.cols == cols() && raw.sparse() == sparse(), "X changed shape at row ", done,
+          ": a block has ", raw.cols, " columns, the first had ", cols());
+  require(rows_ == kUnknownRows || done + raw.rows <= rows_,
+          "X changed shape between passes: it had ", rows_, " rows and now has more");
+  require(!weights_ || done + raw.rows <= weights_->size(),
+          "sample_weight is shorter than X has rows");
+}
+
+template <class S>
+auto LocalBackend<S>::run(Pass<S>& pass, const Frame<S>& frame, int number) -> Pointer {
+  const Index width = pass.outputs();
+  Dense<S> outputs = allocate<S>(width > 0 ? std::max<Index>(rows_, 0) : 0, width);
+  Index done = 0;
+  const auto visit = [&](const RawRows<S>& raw) {
+    check_batch(raw, done);
+    if (width > 0 && done + raw.rows > outputs.rows()) {
+      require_memory(2 * done + raw.rows, width, sizeof(S));
+      outputs.conservativeResize(2 * done + raw.rows, width);
+    }
+    add_in_pieces(pass, {raw, &frame, done, weights_ ? weights_->data() + done : nullptr, row_of(outputs, done)}, number);
+    done += raw.rows;
+  };
+  if (number > 0) Scope::report({number, 0});
+  source_->for_each_batch(visit, pass.skims());
+  require(rows_ == kUnknownRows || done == rows_, "X changed shape between passes: it had ", rows_,
+          " rows and now has ", done);
+  require(!weights_ || done == weights_->size(), "sample_weight is longer than X has rows");
+  rows_ = done;
+  if (width == 0) return {};
+  outputs.conservativeResize(done, width);
+  return std::make_shared<LocalBackend>(std::move(outputs), weights_);
+}
+
+}  // namespace rowspan::detail

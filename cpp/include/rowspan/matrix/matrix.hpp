@@ -1,0 +1,125 @@
+// The one thing that algorithms see: rows somewhere, over which they can make counted passes.
+#pragma once
+
+#include <span>
+
+#include "rowspan/matrix/backend.hpp"
+
+namespace rowspan {
+
+// A cheap handle. Copies, and centred or weighted views, share the rows and the count of passes.
+template <class S>
+class Matrix {
+  static_assert(std::is_same_v<S, float> || std::is_same_v<S, double>);
+
+ public:
+  using Scalar = S;
+
+  explicit Matrix(std::shared_ptr<detail::Backend<S>> backend, bool reports = true)
+      : backend_(std::move(backend)), reports_(reports) {
+    detail::require(cols() <= std::numeric_limits<detail::Column>::max(), "X has ", cols(),
+                    " columns; the limit is 2147483647");
+  }
+  explicit Matrix(std::shared_ptr<RowSource<S>> source, bool reports = true)
+      : Matrix(std::make_shared<detail::LocalBackend<S>>(std::move(source)), reports) {}
+
+  Index rows() const { return backend_->rows(); }
+  Index cols() const { return backend_->cols(); }
+  bool sparse() const { return backend_->sparse(); }
+  int passes() const { return *passes_; }
+  bool local() const { return backend_->local(); }  // false when the rows are in other processes
+
+  // Row i counts weights[i] times in every sum.
+  Matrix weighted(Vector<double> weights) const {
+    const auto* local = dynamic_cast<const detail::LocalBackend<S>*>(backend_.get());
+    detail::require(local != nullptr, "weights for remote rows must be given with the rows");
+    detail::require(rows() == kUnknownRows || weights.size() == rows(), "sample_weight has ",
+                    weights.size(), " values, but X has ", rows(), " rows");
+    Matrix view = *this;
+    view.backend_ = local->weighted(std::make_shared<const Vector<double>>(std::move(weights)));
+    return view;
+  }
+
+  // The rest is for algorithms.
+
+  const detail::Frame<S>& frame() const { return *frame_; }
+  const std::shared_ptr<detail::Backend<S>>& backend() const { return backend_; }
+
+  Matrix framed(detail::Frame<S> frame) const {
+    Matrix view = *this;
+    view.frame_ = std::make_shared<const detail::Frame<S>>(std::move(frame));
+    return view;
+  }
+
+  void run(detail::Pass<S>& pass) const { backend_->run(pass, *frame_, count(pass)); }
+
+  // Runs a pass with outputs. They stay where the rows are.
+  Matrix map(detail::Pass<S>& pass) const {
+    return Matrix(backend_->run(pass, *frame_, count(pass)), false);
+  }
+
+  // Empty when the storage cannot give its columns cheaply.
+  std::optional<Matrix> transposed() const {
+    Matrix view = *this;
+    view.backend_ = backend_->transposed(frame_->mean);
+    if (!view.backend_) return {};
+    detail::Frame<S> frame;
+    frame.scale = frame_->scale;
+    return view.framed(std::move(frame));
+  }
+
+  // The same rows, with a count of passes that starts again.
+  Matrix recounted() const {
+    Matrix view = *this;
+    view.passes_ = std::make_shared<int>(0);
+    return view;
+  }
+
+  void count_passes(int passes) const { *passes_ += passes; }
+
+  // The weights of a local matrix's rows.
+  Vector<double> weights() const {
+    const detail::Weights& given = dynamic_cast<const detail::LocalBackend<S>&>(*backend_).weights();
+    return given ? *given : Vector<double>::Ones(rows());
+  }
+
+  // Takes the rows out of a local matrix that map() made.
+  Dense<S> take() const {
+    detail::require(backend_->storage() != nullptr, "this step needs rows in this process");
+    return std::move(*backend_->storage());
+  }
+
+ private:
+  int count(const detail::Pass<S>& pass) const {
+    if (pass.skims() && backend_->random_access()) return 0;
+    ++*passes_;
+    return reports_ ? *passes_ : 0;
+  }
+
+  std::shared_ptr<detail::Backend<S>> backend_;
+  std::shared_ptr<const detail::Frame<S>> frame_ = std::make_shared<const detail::Frame<S>>();
+  std::shared_ptr<int> passes_ = std::make_shared<int>(0);
+  bool reports_;
+};
+
+namespace detail {
+
+// A matrix for an algorithm's own use, which reports no progress.
+template <class S>
+Matrix<S> local_matrix(RowSet<S> rows) {
+  return Matrix<S>(MemorySource<S>::owning(std::move(rows)), false);
+}
+
+template <class S>
+Matrix<S> borrowed_matrix(const Dense<S>& rows) {
+  const RawRows<S> raw{rows.rows(), rows.cols(), rows.data(), rows.cols()};
+  return Matrix<S>(std::make_shared<MemorySource<S>>(raw), false);
+}
+
+template <class S>
+Matrix<S> local_matrix(Dense<S> rows) {
+  return Matrix<S>(std::make_shared<LocalBackend<S>>(std::move(rows), nullptr), false);
+}
+
+}  // namespace detail
+}  // namespace rowspan

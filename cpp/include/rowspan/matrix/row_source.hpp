@@ -1,0 +1,102 @@
+// Where a local matrix's rows come from.
+#pragma once
+
+#include <memory>
+#include <numeric>
+
+#include "rowspan/matrix/batch.hpp"
+
+namespace rowspan {
+
+inline constexpr Index kUnknownRows = -1;
+
+// Derive from this to run every algorithm on a new kind of storage.
+template <class S>
+class RowSource {
+ public:
+  using Visitor = detail::FunctionRef<const RawRows<S>&>;
+
+  virtual ~RowSource() = default;
+  virtual Index rows() const = 0;  // or kUnknownRows
+  virtual Index cols() const = 0;
+  virtual bool sparse() const = 0;
+
+  // Shows every row once, in order. `skimming` says that few of them will be looked at.
+  virtual void for_each_batch(Visitor visit, bool skimming) = 0;
+
+  // True when skimming costs next to nothing, so that it does not count as a pass.
+  virtual bool random_access() const { return false; }
+
+  // The transpose of (rows - mean), or null when that would be dear. `mean` may be empty.
+  virtual std::shared_ptr<RowSource> transposed(const Vector<S>& /*mean*/) const { return {}; }
+};
+
+namespace detail {
+
+// Bounds the per-row scratch of a pass.
+inline constexpr Index kBatchRows = Index{1} << 18;
+
+template <class S>
+RowSet<S> transposed_csr(const RawRows<S>& x) {
+  check_offsets(x, 0);
+  check_columns(x, 0);
+  require(x.rows <= std::numeric_limits<Column>::max(), "X has too many rows to transpose");
+  require_memory(x.cols, 2, sizeof(Index));
+  RowSet<S> result;
+  result.cols = x.rows;
+  result.offsets.assign(x.cols + 1, 0);
+  for (Index e = x.offsets[0]; e < x.offsets[x.rows]; ++e) ++result.offsets[x.columns[e] + 1];
+  std::partial_sum(result.offsets.begin(), result.offsets.end(), result.offsets.begin());
+  result.columns.resize(result.offsets.back());
+  result.values.resize(result.offsets.back());
+  Indices next = result.offsets;
+  for (Index i = 0; i < x.rows; ++i) {
+    for (Index e = x.offsets[i], end = x.offsets[i + 1]; e < end; ++e) {
+      const Index at = next[x.columns[e]]++;
+      result.columns[at] = Column(i);
+      result.values[at] = x.values[e];
+    }
+  }
+  return result;
+}
+
+template <class S>
+RawRows<S> transposed_dense(const RawRows<S>& x) {
+  return {x.cols, x.rows, x.values, x.col_stride, x.row_stride};
+}
+
+// Rows in memory. `owner`, if any, keeps them alive.
+template <class S>
+class MemorySource : public RowSource<S> {
+ public:
+  explicit MemorySource(const RawRows<S>& raw, std::shared_ptr<const void> owner = {})
+      : raw_(raw), owner_(std::move(owner)) {}
+
+  static std::shared_ptr<MemorySource> owning(RowSet<S> rows) {
+    const auto owner = std::make_shared<const RowSet<S>>(std::move(rows));
+    return std::make_shared<MemorySource>(owner->raw(), owner);
+  }
+
+  Index rows() const override { return raw_.rows; }
+  Index cols() const override { return raw_.cols; }
+  bool sparse() const override { return raw_.sparse(); }
+  bool random_access() const override { return true; }
+
+  void for_each_batch(typename RowSource<S>::Visitor visit, bool) override { visit(raw_); }
+
+  std::shared_ptr<RowSource<S>> transposed(const Vector<S>& mean) const override {
+    if (sparse()) return mean.size() > 0 ? nullptr : owning(transposed_csr(raw_));
+    if (raw_.row_shift) return {};
+    const auto owner = std::make_shared<std::pair<std::shared_ptr<const void>, Vector<S>>>(owner_, mean);
+    RawRows<S> flipped = transposed_dense(raw_);
+    if (mean.size() > 0) flipped.row_shift = owner->second.data();
+    return std::make_shared<MemorySource>(flipped, owner);
+  }
+
+ private:
+  RawRows<S> raw_;
+  std::shared_ptr<const void> owner_;
+};
+
+}  // namespace detail
+}  // namespace rowspan

@@ -1,0 +1,165 @@
+// Gives each row to its nearest flat: the pass under k-means, robust subspaces, projective
+// clustering and coresets. Sparse rows must not be centred.
+#pragma once
+
+#include "rowspan/kernels/bounds.hpp"
+#include "rowspan/passes/flat_moments.hpp"
+#include "rowspan/passes/project.hpp"
+#include "rowspan/passes/row_sample.hpp"
+
+namespace rowspan::detail {
+
+// The weight distance^(p - 2) that turns a sum of distance^p into least squares, in units of a
+// typical squared distance, and smoothed below a share of it.
+struct Reweighting {
+  double typical = 1, smoothing = 0;
+
+  double operator()(double squared, double p) const {
+    if (p == 2) return 1;
+    const double ratio = std::max(squared / typical, smoothing);
+    return p == 1 ? 1 / std::sqrt(ratio) : std::min(std::pow(ratio, p / 2 - 1), 1e12);
+  }
+};
+
+template <class S>
+class Assign final : public Pass<S> {
+ public:
+  // Request.
+  FlatSet<S> flats;
+  double p = 2;
+  Projection<S> map;         // if it has a size, the flats are points in its image
+  bool accumulates = false;  // find `moments`
+  bool compares = false;     // find `utilities`
+  Reweighting reweighting;
+  RowSample<S> sample;    // drawn by weight * (distance^p + the flat's floor)
+  Vector<double> floors;  // or empty
+
+  // For rows in this process only.
+  Bounds<S>* bounds = nullptr;
+  Indices* labels = nullptr;
+
+  // Result.
+  double cost = 0;
+  Vector<double> sizes;      // each flat's weight
+  Vector<double> utilities;  // how much the cost would rise without each flat
+  FlatMoments<S> moments;
+
+  void add(const Batch<S>& batch) override;
+
+  void merge(Pass<S>& later) override {
+    auto& other = static_cast<Assign&>(later);
+    cost += other.cost;
+    add_into(sizes, other.sizes);
+    add_into(utilities, other.utilities);
+    moments.merge(other.moments);
+    sample.merge(other.sample);
+  }
+
+  std::string_view name() const override { return "assign"; }
+  void request(Archive& archive) override {
+    archive(flats, p, map, accumulates, compares, reweighting, floors);
+    sample.request(archive);
+  }
+  void result(Archive& archive) override { archive(cost, sizes, utilities, moments, sample); }
+
+ private:
+  // Per row of a batch.
+  struct Rows {
+    Index* labels;
+    double *terms, *weights, *rises;  // distance^p; the weight in the moments; the utility
+  };
+
+  void find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows, Index first) const;
+  void add_up(const Batch<S>& batch, const Rows& rows);
+
+  LazyProjector<S> projector_;
+};
+
+template <class S>
+void Assign<S>::find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows, Index first) const {
+  thread_local Scratch<S> scratch;
+  S* scores = scratch.get(x.rows * table.stride());
+  table.score(x, scores);
+  for (Index i = 0; i < x.rows; ++i, scores += table.stride()) {
+    const S norm = squared_norm(x.row(i), x.length(i));
+    const auto [label, squared] = table.nearest(x, i, scores, norm);
+    rows.labels[first + i] = label;
+    rows.terms[first + i] = squared;
+    if (!compares) continue;
+    scores[label] = std::numeric_limits<S>::infinity();
+    rows.rises[first + i] = power_of_distance(table.nearest(x, i, scores, norm).second, p);
+  }
+}
+
+template <class S>
+void Assign<S>::add(const Batch<S>& batch) {
+  const FlatTable<S> table(flats);
+  const Projector<S>* projector = map.size > 0 ? &projector_.get(map, batch) : nullptr;
+  if (accumulates) moments.prepare(flats, batch.cols(), !projector);
+  thread_local Scratch<Index> label_scratch;
+  thread_local Scratch<double> value_scratch;
+  double* values = value_scratch.get(3 * batch.rows());
+  const Rows rows{label_scratch.get(batch.rows()), values, values + batch.rows(), values + 2 * batch.rows()};
+
+  const auto kernel = [&](const Block<S>& block, Index first, int slot) {
+    if (bounds) {
+      bounds->nearest(table, block, batch.first_row + first, rows.labels + first, rows.terms + first);
+    } else if (projector) {
+      thread_local Scratch<S> scratch;
+      S* y = scratch.get(block.rows * map.size);
+      projector->apply(block, y);
+      find_nearest(table, {.rows = block.rows, .cols = map.size, .values = y, .stride = map.size}, rows, first);
+    } else {
+      find_nearest(table, block, rows, first);
+    }
+    for (Index i = first; i < first + block.rows; ++i) {
+      const double w = batch.weight(i);
+      rows.weights[i] = w > 0 ? w * reweighting(rows.terms[i], p) : 0;
+      rows.terms[i] = power_of_distance(rows.terms[i], p);
+    }
+    if (accumulates && !block.sparse()) moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
+  };
+  const auto flush = [&](int slot) { moments.flush(slot); };
+  const Index width = flats.count() * (flats.dim + 1) + 16;
+  if (accumulates && !batch.raw.sparse()) {
+    batch.scan(width, kernel, flush);
+  } else {
+    batch.scan(width, kernel);
+    if (accumulates) moments.add_sparse(batch, rows.labels, rows.weights);
+  }
+  add_up(batch, rows);
+}
+
+template <class S>
+void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
+  if (sizes.size() == 0) {
+    sizes.setZero(flats.count());
+    utilities.setZero(flats.count());
+  }
+  std::vector<double> scores(sample.capacity() > 0 ? batch.rows() : 0);
+  double sum = 0;
+  for (Index i = 0; i < batch.rows(); ++i) {
+    const double w = batch.weight(i);
+    if (w == 0) continue;
+    const Index f = rows.labels[i];
+    sum += w * rows.terms[i];
+    sizes[f] += w;
+    if (compares) utilities[f] += w * (rows.rises[i] - rows.terms[i]);
+    if (!scores.empty()) scores[i] = w * (rows.terms[i] + (floors.size() > 0 ? floors[f] : 0));
+  }
+  cost += sum;
+  sample.add(batch, scores);
+  if (!labels) return;
+  labels->resize(batch.first_row);
+  labels->insert(labels->end(), rows.labels, rows.labels + batch.rows());
+}
+
+template <class S>
+Assign<S> assignment_to(FlatSet<S> flats, double p) {
+  Assign<S> pass;
+  pass.flats = std::move(flats);
+  pass.p = p;
+  return pass;
+}
+
+}  // namespace rowspan::detail

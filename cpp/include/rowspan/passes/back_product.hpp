@@ -1,0 +1,87 @@
+// Xᵀ·Y summed over rows, where a kernel makes each block's rows of Y on the way.
+#pragma once
+
+#include "rowspan/kernels/products.hpp"
+#include "rowspan/matrix/pass.hpp"
+
+namespace rowspan::detail {
+
+// True when a sparse batch has too few entries to pay for a d-row partial sum on each thread.
+template <class S>
+bool shares_partial(const Batch<S>& batch) {
+  return batch.raw.sparse() && batch.cols() > 128 * batch.entries_per_row();
+}
+
+// Rows for one round of "fill by rows, then add by columns": Y stays near the cache.
+inline constexpr Index kScatterRows = 8192;
+
+template <class S>
+class BackProduct {
+ public:
+  // make(block, first, y) writes the block's rows of Y, `width` values each.
+  void add(const Batch<S>& batch, Index width, FunctionRef<const Block<S>&, Index, S*> make);
+
+  // d x width.
+  Dense<S> take(const Frame<S>& frame) {
+    Dense<S> z = sum_.template take<S>();
+    if (frame.shift.size() > 0) {
+      const Vector<S> sums = y_sums_.cast<S>();
+      parallel_ranges(z.rows(), 4096, [&](Index begin, Index end) {
+        for (Index j = begin; j < end; ++j) {
+          add_scaled(row_of(z, j), -frame.shift[j], sums.data(), z.cols());
+        }
+      });
+    }
+    return z;
+  }
+
+  void merge(BackProduct& later) {
+    sum_.merge(later.sum_);
+    add_into(y_sums_, later.y_sums_);
+  }
+  void fields(Archive& archive) { archive(sum_, y_sums_); }
+
+ private:
+  RowSum<S> sum_;
+  Vector<double> y_sums_;  // for a sparse matrix's shift
+};
+
+template <class S>
+void BackProduct<S>::add(const Batch<S>& batch, Index width,
+                         FunctionRef<const Block<S>&, Index, S*> make) {
+  sum_.prepare(batch.cols(), width);
+  if (y_sums_.size() == 0) y_sums_.setZero(width);
+  const auto add_rows = [&](const Block<S>& block, const S* y, double* sums) {
+    for (Index i = 0; block.shift && i < block.rows; ++i) add_scaled(sums, 1, y + i * width, width);
+  };
+  std::vector<Scratch<S>> scratch(thread_count());
+  if (!shares_partial(batch)) {
+    Small y_sums = Small::Zero(thread_count(), width);
+    const auto kernel = [&](const Block<S>& block, Index first, int slot) {
+      S* y = scratch[slot].get(block.rows * width);
+      make(block, first, y);
+      add_transposed(block, y, width, sum_.partial(slot));
+      add_rows(block, y, row_of(y_sums, slot));
+    };
+    const auto merge = [&](int slot) {
+      sum_.flush(slot);
+      add_scaled(y_sums_.data(), 1, row_of(y_sums, slot), width);
+      y_sums.row(slot).setZero();
+    };
+    batch.scan(width, kernel, merge);
+    return;
+  }
+  ReadBuffer<S> buffer;
+  for (Index first = 0; first < batch.rows(); first += kScatterRows) {
+    const Block<S> block = batch.read(first, std::min(kScatterRows, batch.rows() - first), buffer);
+    S* y = scratch[0].get(block.rows * width);
+    parallel_ranges(block.rows, 192, [&](Index begin, Index end) {
+      make(block.slice(begin, end - begin), first + begin, y + begin * width);
+    });
+    S* z = sum_.shared_partial(block.rows);
+    for_column_ranges(block, [&](ColumnRange range) { add_transposed(block, y, width, z, range); });
+    add_rows(block, y, y_sums_.data());
+  }
+}
+
+}  // namespace rowspan::detail

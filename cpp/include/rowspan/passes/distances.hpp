@@ -1,0 +1,32 @@
+// Each row's distance to each flat.
+#pragma once
+
+#include "rowspan/kernels/flats.hpp"
+#include "rowspan/matrix/pass.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+class Distances final : public Pass<S> {
+ public:
+  FlatSet<S> flats;
+
+  void add(const Batch<S>& batch) override {
+    const FlatTable<S> table(flats);
+    const Index count = flats.count();
+    batch.scan(count * (flats.dim + 1), [&](const Block<S>& block, Index first, int) {
+      S* out = batch.outputs + first * count;
+      squared_distances(table, count, block, out, count);
+      Eigen::Map<Eigen::Array<S, Eigen::Dynamic, 1>> values(out, block.rows * count);
+      values = values.sqrt() / S(batch.frame->scale);
+    });
+  }
+
+  void merge(Pass<S>&) override {}
+  std::string_view name() const override { return "distances"; }
+  void request(Archive& archive) override { archive(flats); }
+  void result(Archive&) override {}
+  Index outputs() const override { return flats.count(); }
+};
+
+}  // namespace rowspan::detail

@@ -1,0 +1,121 @@
+// What refitting each flat needs to know of its rows. With r = row - centre, coordinates y of r
+// along the flat, and weight w, a flat has dim + 1 vectors: the sums of w r and of w y[t] r.
+#pragma once
+
+#include "rowspan/kernels/flats.hpp"
+#include "rowspan/matrix/pass.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+class FlatMoments {
+ public:
+  // Call before a scan. `flats` may lie in another space than the rows; centres then count as zero.
+  void prepare(const FlatSet<S>& flats, Index cols, bool same_space) {
+    flats_ = &flats;
+    cols_ = cols;
+    same_space_ = same_space;
+    terms_ = flats.dim + 1;
+    vectors_.prepare(flats.count() * terms_, cols);
+    factors_.prepare(flats.count(), terms_);
+  }
+
+  // A dense block, on any thread.
+  void add_dense(const Block<S>& x, const Index* labels, const double* weights, int slot);
+
+  void flush(int slot) {
+    vectors_.flush(slot);
+    factors_.flush(slot);
+  }
+
+  // A whole sparse batch. Threads own flats and share one sum, which has no centres taken off.
+  void add_sparse(const Batch<S>& batch, const Index* labels, const double* weights);
+
+  // The vectors, and for each flat the sums of w and of w y[t].
+  std::pair<Dense<S>, Small> take(const FlatSet<S>& flats, bool take_off_centers);
+
+  void merge(FlatMoments& later) {
+    vectors_.merge(later.vectors_);
+    factors_.merge(later.factors_);
+  }
+  void fields(Archive& archive) { archive(vectors_, factors_); }
+
+ private:
+  const FlatSet<S>* flats_ = nullptr;
+  Index cols_ = 0, terms_ = 1;
+  bool same_space_ = true;
+  RowSum<S> vectors_;
+  RowSum<double> factors_;
+};
+
+template <class S>
+void FlatMoments<S>::add_dense(const Block<S>& x, const Index* labels, const double* weights, int slot) {
+  thread_local Scratch<S> scratch;
+  S* rest = scratch.get(cols_);
+  S* all_vectors = vectors_.partial(slot);
+  double* all_factors = factors_.partial(slot);
+  const Index cols = cols_;
+  for (Index i = 0; i < x.rows; ++i) {
+    if (weights[i] == 0) continue;
+    const S w = S(weights[i]);
+    const S* row = x.row(i);
+    S* sums = all_vectors + labels[i] * terms_ * cols;
+    double* factors = all_factors + labels[i] * terms_;
+    factors[0] += weights[i];
+    if (same_space_ && flats_->affine) {
+      const S* center = row_of(flats_->centers, labels[i]);
+#pragma omp simd
+      for (Index j = 0; j < cols; ++j) sums[j] += w * (rest[j] = row[j] - center[j]);
+      row = rest;
+    } else if (flats_->affine) {
+      add_scaled(sums, w, row, cols);
+    }
+    for (Index t = 1; t < terms_; ++t) {
+      const S factor = w * dot(row, flats_->direction(labels[i], t - 1), cols);
+      factors[t] += factor;
+      add_scaled(sums + t * cols, factor, row, cols);
+    }
+  }
+}
+
+template <class S>
+void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, const double* weights) {
+  Small centers(flats_->count(), terms_);
+  for (Index f = 0; f < flats_->count(); ++f) {
+    for (Index t = 1; t < terms_; ++t) centers(f, t) = dot(row_of(flats_->centers, f), flats_->direction(f, t - 1), cols_);
+  }
+  S* all_vectors = vectors_.shared_partial(batch.rows());
+  double* all_factors = factors_.shared_partial(batch.rows());
+  const Index owners = std::min<Index>(thread_count(), flats_->count());
+  parallel_for(owners, [&](Index owner, int slot) {
+    ReadBuffer<S> buffer;
+    for (Index first = 0; first < batch.rows(); first += 1024) {
+      if (slot == 0) Scope::poll();
+      const Block<S> x = batch.read(first, std::min<Index>(1024, batch.rows() - first), buffer);
+      for (Index i = 0; i < x.rows; ++i) {
+        const Index f = labels[first + i];
+        if (f * owners / flats_->count() != owner || weights[first + i] == 0) continue;
+        for (Index t = 0; t < terms_; ++t) {
+          double y = t == 0 ? 1 : -centers(f, t);
+          if (t > 0) x.for_entries(i, [&](Index j, S value) { y += value * flats_->direction(f, t - 1)[j]; });
+          all_factors[f * terms_ + t] += weights[first + i] * y;
+          x.add_stored(i, S(weights[first + i] * y), all_vectors + (f * terms_ + t) * cols_);
+        }
+      }
+    }
+  });
+}
+
+template <class S>
+std::pair<Dense<S>, Small> FlatMoments<S>::take(const FlatSet<S>& flats, bool take_off_centers) {
+  Dense<S> vectors = vectors_.template take<S>();
+  Small factors = factors_.template take<double>();
+  if (take_off_centers) {
+    parallel_for(vectors.rows(), [&](Index v, int) {
+      add_scaled(row_of(vectors, v), S(-factors.data()[v]), row_of(flats.centers, v / (flats.dim + 1)), vectors.cols());
+    });
+  }
+  return {std::move(vectors), std::move(factors)};
+}
+
+}  // namespace rowspan::detail

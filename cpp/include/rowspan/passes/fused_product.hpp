@@ -1,0 +1,46 @@
+// Xᵀ(X·Q) in one reading of the rows, and with it, if asked, each row's distance to span(Q).
+#pragma once
+
+#include "rowspan/passes/back_product.hpp"
+#include "rowspan/passes/row_sample.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+class FusedProduct final : public Pass<S> {
+ public:
+  // Request.
+  Dense<S> basis;  // Q, with orthonormal columns if `measures`
+  bool measures = false;
+  Tally<S> residuals;
+
+  // Result.
+  BackProduct<S> product;
+
+  void add(const Batch<S>& batch) override {
+    const Index width = basis.cols();
+    const Vector<S> shifted = shift_times(batch.frame->shift, basis);
+    RowResiduals distances(measures ? batch.rows() : 0);
+    product.add(batch, width, [&](const Block<S>& block, Index first, S* y) {
+      multiply_block(block, basis, shifted, y);
+      distances.measure(block, first, basis, y);
+      weigh_rows(block, y, width, 1);
+    });
+    residuals.add(batch, std::move(distances));
+  }
+
+  void merge(Pass<S>& later) override {
+    auto& other = static_cast<FusedProduct&>(later);
+    residuals.merge(other.residuals);
+    product.merge(other.product);
+  }
+
+  std::string_view name() const override { return "fused product"; }
+  void request(Archive& archive) override {
+    archive(basis, measures);
+    residuals.request(archive);
+  }
+  void result(Archive& archive) override { archive(residuals, product); }
+};
+
+}  // namespace rowspan::detail

@@ -1,0 +1,62 @@
+// Applies a Projection to every row. It may be a first pass, so it checks the values.
+#pragma once
+
+#include "rowspan/kernels/projector.hpp"
+#include "rowspan/matrix/matrix.hpp"
+
+namespace rowspan::detail {
+
+// Builds a projector when the first batch shows the storage, and keeps it for the rest.
+template <class S>
+class LazyProjector {
+ public:
+  const Projector<S>& get(const Projection<S>& map, const Batch<S>& batch) {
+    if (!projector_) {
+      projector_.emplace(map, batch.cols(), batch.raw.sparse(),
+                         batch.rows() * batch.entries_per_row(), batch.frame->shift);
+    }
+    return *projector_;
+  }
+
+ private:
+  std::optional<Projector<S>> projector_;
+};
+
+template <class S>
+class Project final : public Pass<S> {
+ public:
+  Projection<S> map;
+
+  void add(const Batch<S>& batch) override {
+    const Projector<S>& projector = projector_.get(map, batch);
+    batch.scan(std::min<Index>(map.size, 16), [&](const Block<S>& block, Index first, int) {
+      S* y = batch.outputs + first * map.size;
+      projector.apply(block, y);
+      for (Index i = 0; i < block.rows; ++i) {
+        // Every map but a choice of columns carries a bad value through to its output.
+        const S probe = map.method == ProjectionMethod::kColumns
+                            ? squared_norm(block.row(i), block.length(i))
+                            : squared_norm(y + i * map.size, map.size);
+        if (!std::isfinite(probe)) require_finite(block, i, batch.first_row + first);
+      }
+    });
+  }
+
+  void merge(Pass<S>&) override {}
+  std::string_view name() const override { return "project"; }
+  void request(Archive& archive) override { archive(map); }
+  void result(Archive&) override {}
+  Index outputs() const override { return map.size; }
+
+ private:
+  LazyProjector<S> projector_;
+};
+
+template <class S>
+Matrix<S> projected(const Matrix<S>& x, Projection<S> map) {
+  Project<S> pass;
+  pass.map = std::move(map);
+  return x.map(pass);
+}
+
+}  // namespace rowspan::detail

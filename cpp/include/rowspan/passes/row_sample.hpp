@@ -1,0 +1,326 @@
+// A weighted sample of rows in one mergeable pass. Row i is a Poisson process whose rate is its
+// score, and the sample is the rows that arrive first. See Efraimidis and Spirakis, "Weighted
+// Random Sampling with a Reservoir".
+#pragma once
+
+#include <numeric>
+#include <queue>
+
+#include "rowspan/core/random.hpp"
+#include "rowspan/kernels/products.hpp"
+#include "rowspan/matrix/batch.hpp"
+
+namespace rowspan::detail {
+
+struct Draw {
+  double time = 0, score = 0, weight = 1;
+  Index row = 0;   // in the whole matrix
+  Index slot = 0;  // where the sample keeps its entries
+};
+
+// Copies of rows in numbered slots that can be written again.
+template <class S>
+class RowSlots {
+ public:
+  void reserve(const Batch<S>& batch, Index count) {
+    cols_ = batch.cols();
+    sparse_ = batch.raw.sparse();
+    if (shift_.size() == 0) shift_ = batch.frame->shift;
+    shift_norm_ = batch.frame->shift_norm;
+    grow(count);
+  }
+
+  void reserve(const RowSlots& like, Index count) {
+    if (cols_ == 0) {
+      cols_ = like.cols_;
+      sparse_ = like.sparse_;
+      shift_ = like.shift_;
+      shift_norm_ = like.shift_norm_;
+    }
+    grow(count);
+  }
+
+  // Slot slots[c] takes row rows[c] of the batch.
+  void fill(const Batch<S>& batch, const Indices& rows, const Indices& slots) {
+    parallel_ranges(std::ssize(rows), 128, [&](Index begin, Index end) {
+      ReadBuffer<S> buffer;
+      for (Index c = begin; c < end; ++c) {
+        const Block<S> row = batch.read(rows[c], 1, buffer);
+        if (sparse_) {
+          values_[slots[c]].assign(row.row(0), row.row(0) + row.length(0));
+          columns_[slots[c]].assign(row.columns, row.columns + row.length(0));
+        } else {
+          std::copy_n(row.values, cols_, row_of(dense_, slots[c]));
+        }
+      }
+    });
+  }
+
+  void move_in(Index slot, RowSlots& other, Index other_slot) {
+    if (sparse_) {
+      values_[slot] = std::move(other.values_[other_slot]);
+      columns_[slot] = std::move(other.columns_[other_slot]);
+    } else {
+      std::copy_n(row_of(other.dense_, other_slot), cols_, row_of(dense_, slot));
+    }
+  }
+
+  // The rows in the given slots, each times its factor if there are any.
+  RowSet<S> collect(const Indices& slots, const std::vector<double>& factors = {}) const {
+    const auto factor = [&](Index c) { return S(factors.empty() ? 1 : factors[c]); };
+    RowSet<S> set;
+    set.cols = cols_;
+    if (!sparse_) {
+      set.dense = allocate<S>(std::ssize(slots), cols_);
+      parallel_ranges(std::ssize(slots), 256, [&](Index begin, Index end) {
+        for (Index c = begin; c < end; ++c) {
+          copy_scaled(row_of(set.dense, c), factor(c), row_of(dense_, slots[c]), cols_);
+        }
+      });
+      return set;
+    }
+    set.shift = shift_;
+    set.shift_norm = shift_norm_;
+    set.offsets.push_back(0);
+    for (Index c = 0; c < std::ssize(slots); ++c) {
+      set.columns.insert(set.columns.end(), columns_[slots[c]].begin(), columns_[slots[c]].end());
+      for (const S value : values_[slots[c]]) set.values.push_back(factor(c) * value);
+      set.offsets.push_back(std::ssize(set.values));
+    }
+    return set;
+  }
+
+  void fields(Archive& archive) {
+    archive(cols_, sparse_, dense_, columns_, values_, shift_, shift_norm_);
+  }
+
+ private:
+  void grow(Index count) {
+    if (sparse_ && count > std::ssize(values_)) {
+      values_.resize(count);
+      columns_.resize(count);
+    } else if (!sparse_ && count > dense_.rows()) {
+      Dense<S> larger = allocate<S>(count, cols_);
+      std::copy_n(dense_.data(), dense_.size(), larger.data());
+      dense_ = std::move(larger);
+    }
+  }
+
+  Index cols_ = 0;
+  bool sparse_ = false;
+  Dense<S> dense_;
+  std::vector<std::vector<Column>> columns_;
+  std::vector<std::vector<S>> values_;
+  Vector<S> shift_;
+  double shift_norm_ = 0;
+};
+
+template <class S>
+class RowSample {
+ public:
+  RowSample() = default;
+  RowSample(Index capacity, Random random) : capacity_(capacity), random_(random) {}
+
+  // The draws, earliest first: a sample without replacement, in the order it was drawn.
+  const std::vector<Draw>& draws() const { return draws_; }
+  Index size() const { return std::ssize(draws_); }
+  Index capacity() const { return capacity_; }
+
+  // True when every row with a positive score is in the sample.
+  bool complete() const { return horizon_ == kInfinity; }
+
+  // Rows that score well below this are drawn by chance, and then stand for about this much.
+  double quantum() const { return 1 / horizon_; }
+
+  // The number of rows that a draw stands for: sums weighted by it are unbiased.
+  double multiplicity(Index draw) const {
+    return complete() ? 1 : -1 / std::expm1(-draws_[draw].score * horizon_);
+  }
+
+  // Keeps the earliest `count` draws, which is the sample that this capacity would have given.
+  void truncate(Index count) {
+    if (count >= size()) return;
+    horizon_ = draws_[count].time;
+    draws_.resize(count);
+  }
+
+  RowSet<S> rows() const { return slots_.collect(slots()); }
+
+  // Rows rescaled so that their Gram matrix estimates the whole weighted matrix's. Sparse rows
+  // lose their centring, which cannot be rescaled.
+  RowSet<S> rescaled_rows() const {
+    std::vector<double> factors(size());
+    for (Index c = 0; c < size(); ++c) factors[c] = std::sqrt(draws_[c].weight * multiplicity(c));
+    RowSet<S> set = slots_.collect(slots(), factors);
+    set.shift.resize(0);
+    return set;
+  }
+
+  // Weights that make rows() stand for the whole matrix.
+  Vector<double> weights() const {
+    Vector<double> result(size());
+    for (Index c = 0; c < size(); ++c) result[c] = draws_[c].weight * multiplicity(c);
+    return result;
+  }
+
+  // Independent draws with replacement, as positions in draws(): every arrival before the
+  // horizon, in order. There are at least size() of them, unless `most` is fewer.
+  Indices arrivals(Index most) const {
+    using Arrival = std::pair<double, Index>;
+    std::priority_queue<Arrival, std::vector<Arrival>, std::greater<>> waiting;
+    for (Index c = 0; c < size(); ++c) waiting.emplace(draws_[c].time, c);
+    RandomStream stream(random_.fork("arrivals"));
+    Indices order;
+    while (std::ssize(order) < most && !waiting.empty() && waiting.top().first < horizon_) {
+      const auto [time, c] = waiting.top();
+      waiting.pop();
+      order.push_back(c);
+      waiting.emplace(time + stream.exponential() / draws_[c].score, c);
+    }
+    return order;
+  }
+
+  void add(const Batch<S>& batch, const std::vector<double>& scores);
+  void merge(RowSample& later);
+
+  void request(Archive& archive) { archive(capacity_, random_); }
+  void fields(Archive& archive) { archive(draws_, horizon_, slots_); }
+
+ private:
+  Indices slots() const {
+    Indices result;
+    for (const Draw& draw : draws_) result.push_back(draw.slot);
+    return result;
+  }
+
+  // Admits the earliest of `fresh`, and returns (their old slot, their slot here) in two lists.
+  std::pair<Indices, Indices> admit(std::vector<Draw> fresh);
+
+  Index capacity_ = 0;
+  Random random_;
+  std::vector<Draw> draws_;
+  double horizon_ = kInfinity;  // the first arrival that was turned away
+  RowSlots<S> slots_;
+};
+
+template <class S>
+std::pair<Indices, Indices> RowSample<S>::admit(std::vector<Draw> fresh) {
+  const auto earlier = [](const Draw& a, const Draw& b) {
+    return std::pair(a.time, a.row) < std::pair(b.time, b.row);
+  };
+  for (Draw& draw : fresh) draw.slot = -1 - draw.slot;
+  draws_.insert(draws_.end(), fresh.begin(), fresh.end());
+  if (size() > capacity_) {
+    std::nth_element(draws_.begin(), draws_.begin() + capacity_, draws_.end(), earlier);
+    horizon_ = std::min(horizon_, draws_[capacity_].time);
+    draws_.resize(capacity_);
+  }
+  std::sort(draws_.begin(), draws_.end(), earlier);
+  std::vector<bool> taken(size());
+  for (const Draw& draw : draws_) {
+    if (draw.slot >= 0) taken[draw.slot] = true;
+  }
+  std::pair<Indices, Indices> moves;
+  Index free = 0;
+  for (Draw& draw : draws_) {
+    if (draw.slot >= 0) continue;
+    while (taken[free]) ++free;
+    moves.first.push_back(-1 - draw.slot);
+    moves.second.push_back(draw.slot = free++);
+  }
+  return moves;
+}
+
+template <class S>
+void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores) {
+  if (capacity_ == 0) return;
+  // Arrivals after `cutoff` are so unlikely to be kept that their logarithms wait until needed.
+  const double total = std::accumulate(scores.begin(), scores.end(), 0.0);
+  double cutoff = std::min(horizon_, (1.5 * double(capacity_) + 64) / total);
+  constexpr Index kGrain = 8192;
+  std::vector<Draw> fresh;
+  for (bool last = false; !last; cutoff = horizon_) {
+    std::vector<std::vector<Draw>> found(ceil_div(batch.rows(), kGrain));
+    parallel_ranges(batch.rows(), kGrain, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) {
+        if (!(scores[i] > 0)) continue;
+        const double u = random_.uniform(batch.first_row + i);
+        if (u > scores[i] * cutoff) continue;
+        const double time = std::min(-std::log1p(-u) / scores[i], 1e300);
+        if (time < cutoff) {
+          found[begin / kGrain].push_back({time, scores[i], batch.weight(i), batch.first_row + i, i});
+        }
+      }
+    });
+    fresh.clear();
+    for (const auto& part : found) fresh.insert(fresh.end(), part.begin(), part.end());
+    last = cutoff == horizon_ || std::ssize(fresh) > capacity_;
+  }
+  const auto [rows, slots] = admit(std::move(fresh));
+  slots_.reserve(batch, size());
+  slots_.fill(batch, rows, slots);
+}
+
+template <class S>
+void RowSample<S>::merge(RowSample& later) {
+  horizon_ = std::min(horizon_, later.horizon_);
+  const auto [theirs, ours] = admit(later.draws_);
+  slots_.reserve(later.slots_, size());
+  for (Index c = 0; c < std::ssize(ours); ++c) slots_.move_in(ours[c], later.slots_, theirs[c]);
+}
+
+// distance^p from a squared distance.
+inline double power_of_distance(double squared, double p) {
+  return p == 2 ? squared : p == 1 ? std::sqrt(squared) : std::pow(squared, p / 2);
+}
+
+// Collects a batch's squared distances to a span, block by block. Without rows it does nothing.
+struct RowResiduals {
+  std::vector<double> squared, rounding;
+
+  explicit RowResiduals(Index rows) : squared(rows), rounding(rows) {}
+
+  template <class S>
+  void measure(const Block<S>& block, Index first, const Dense<S>& basis, const S* coordinates) {
+    if (!squared.empty()) rounding[first] = residuals_of(block, basis, coordinates, &squared[first]);
+  }
+};
+
+// The weighted sum of distance^p over rows, and a sample drawn in proportion to its terms.
+template <class S>
+struct Tally {
+  double p = 2;
+  RowSample<S> sample{};
+  bool uniform = false;  // draw by weight alone
+  double sum = 0;
+  double rounding = 0;  // a bound on how far rounding may have lowered the sum, for p = 2
+
+  void add(const Batch<S>& batch, std::vector<double> squared_distances) {
+    for (Index i = 0; i < batch.rows(); ++i) {
+      double& term = squared_distances[i];
+      term = batch.weight(i) > 0 ? batch.weight(i) * power_of_distance(term, p) : 0;
+      sum += term;
+      if (uniform) term = batch.weight(i);
+    }
+    sample.add(batch, squared_distances);
+  }
+
+  void add(const Batch<S>& batch, RowResiduals residuals) {
+    rounding += std::accumulate(residuals.rounding.begin(), residuals.rounding.end(), 0.0);
+    if (!residuals.squared.empty()) add(batch, std::move(residuals.squared));
+  }
+
+  void merge(Tally& later) {
+    sum += later.sum;
+    rounding += later.rounding;
+    sample.merge(later.sample);
+  }
+
+  void request(Archive& archive) {
+    archive(p, uniform);
+    sample.request(archive);
+  }
+  void fields(Archive& archive) { archive(sum, rounding, sample); }
+};
+
+}  // namespace rowspan::detail

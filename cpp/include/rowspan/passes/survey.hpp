@@ -1,0 +1,210 @@
+// Every algorithm's first pass: checks the values, and finds norms, moments and a first sample.
+#pragma once
+
+#include "rowspan/matrix/matrix.hpp"
+#include "rowspan/passes/back_product.hpp"
+#include "rowspan/passes/row_sample.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+class Survey final : public Pass<S> {
+ public:
+  // Request.
+  Tally<S> norms;           // set its p and its sample
+  int moments = 0;          // 1 for column sums, 2 for their squares as well
+  Index sketch_rows = 0;    // rows of the sign matrix in sketch
+  Random sketch_random;
+
+  // Result.
+  Index rows = 0, weighted_rows = 0;  // all rows, and those of positive weight
+  Index entries = 0;                  // about how many are stored
+  double weight = 0, total = 0;       // total is the weighted squared Frobenius norm
+  double magnitude = 0;               // about the largest weighted entry
+  Vector<double> sums, squares;       // of the stored entries, weighted
+  BackProduct<S> sketch;              // (signs · X)ᵀ
+
+  void add(const Batch<S>& batch) override;
+
+  void merge(Pass<S>& later) override {
+    auto& other = static_cast<Survey&>(later);
+    norms.merge(other.norms);
+    rows += other.rows;
+    entries += other.entries;
+    weighted_rows += other.weighted_rows;
+    weight += other.weight;
+    total += other.total;
+    magnitude = std::max(magnitude, other.magnitude);
+    add_into(sums, other.sums);
+    add_into(squares, other.squares);
+    sketch.merge(other.sketch);
+  }
+
+  std::string_view name() const override { return "survey"; }
+  void request(Archive& archive) override {
+    norms.request(archive);
+    archive(moments, sketch_rows, sketch_random);
+  }
+  void result(Archive& archive) override {
+    archive(norms, rows, entries, weighted_rows, weight, total, magnitude, sums, squares, sketch);
+  }
+
+ private:
+  void add_moments(const Block<S>& block, double* sum, double* square_sum) const;
+};
+
+template <class S>
+void Survey<S>::add_moments(const Block<S>& block, double* sum, double* square_sum) const {
+  for (Index i = 0; moments > 0 && i < block.rows; ++i) {
+    const double w = block.weight(i);
+    if (w == 0) continue;
+    block.add_stored(i, w, sum);
+    if (moments > 1) block.for_entries(i, [&](Index j, double x) { square_sum[j] += w * x * x; });
+  }
+}
+
+template <class S>
+void Survey<S>::add(const Batch<S>& batch) {
+  const Index cols = moments > 0 ? batch.cols() : 0;
+  require_memory(cols, 2 * thread_count() + 2, sizeof(double));
+  if (sums.size() == 0) {
+    sums.setZero(cols);
+    squares.setZero(moments > 1 ? cols : 0);
+  }
+  std::vector<double> squared(batch.rows()), largest(batch.rows());
+  const auto measure = [&](const Block<S>& block, Index first) {
+    for (Index i = 0; i < block.rows; ++i) {
+      const double norm = squared[first + i] = block.squared_norm_of(i);
+      largest[first + i] = std::sqrt(norm);
+      if (norm > 1e-30 && norm < 1e37) continue;
+      require_finite(block, i, batch.first_row + first);
+      double most = 0;
+      block.for_entries(i, [&](Index, double x) { most = std::max(most, std::abs(x)); });
+      largest[first + i] = most;
+    }
+  };
+  if (batch.raw.sparse() || moments == 0) {
+    batch.scan(8, [&](const Block<S>& block, Index first, int) { measure(block, first); });
+    ReadBuffer<S> buffer;
+    for (Index first = 0; moments > 0 && first < batch.rows(); first += 1024) {
+      add_moments(batch.read(first, std::min<Index>(1024, batch.rows() - first), buffer),
+                  sums.data(), squares.data());
+    }
+  } else {
+    Small partial = Small::Zero(thread_count(), round_up(2 * cols + 8, 8));
+    const auto kernel = [&](const Block<S>& block, Index first, int slot) {
+      add_moments(block, row_of(partial, slot), row_of(partial, slot) + cols);
+      measure(block, first);
+    };
+    const auto flush = [&](int slot) {
+      add_scaled(sums.data(), 1, row_of(partial, slot), cols);
+      add_scaled(squares.data(), 1, row_of(partial, slot) + cols, squares.size());
+      partial.row(slot).setZero();
+    };
+    batch.scan(8, kernel, flush);
+  }
+  for (Index i = 0; i < batch.rows(); ++i) {
+    const double w = batch.weight(i);
+    if (!(w >= 0 && w < kInfinity)) {
+      require(false, "sample_weight must be finite and not negative, but is ", w, " at row ",
+              batch.first_row + i);
+    }
+    if (w == 0) continue;
+    ++weighted_rows;
+    weight += w;
+    total += w * squared[i];
+    magnitude = std::max(magnitude, batch.weights ? largest[i] * std::sqrt(w) : largest[i]);
+  }
+  rows += batch.rows();
+  entries += batch.rows() * batch.entries_per_row();
+  norms.add(batch, std::move(squared));
+  if (sketch_rows == 0) return;
+  sketch.add(batch, sketch_rows, [&](const Block<S>& block, Index first, S* y) {
+    for (Index i = 0; i < block.rows; ++i) {
+      sketch_random.signs(batch.first_row + first + i, y + i * sketch_rows, sketch_rows,
+                          S(std::sqrt(block.weight(i))));
+    }
+  });
+}
+
+// Runs a first pass. When squares of the entries would overflow or vanish, x becomes a view
+// scaled by a power of two and the pass is run again.
+template <class S>
+Survey<S> survey(Matrix<S>& x, const Survey<S>& request = {}) {
+  require(x.cols() > 0, "X has no columns");
+  Survey<S> result = request;
+  x.run(result);
+  require(result.rows > 0, "X has no rows");
+  require(result.weight > 0, "sample_weight is zero for every row");
+  const int safe = std::min<int>(sizeof(S) == 4 ? 25 : 150, int(600 / std::max(request.norms.p, 1.0)));
+  const int limit = std::numeric_limits<S>::max_exponent - 8;
+  const int exponent = result.magnitude > 0 ? std::ilogb(std::min(result.magnitude, 1e308)) : 0;
+  if (std::abs(exponent) <= safe || x.frame().centred()) return result;
+  Frame<S> frame;
+  frame.scale = std::ldexp(x.frame().scale, -std::clamp(exponent, -limit, limit));
+  x = x.framed(std::move(frame));
+  result = request;
+  x.run(result);
+  return result;
+}
+
+// The view of x centred on `mean`, which is in the caller's units. `full` says for each column
+// of a sparse x whether to centre it entry by entry.
+template <class S>
+Matrix<S> centred_on(const Matrix<S>& x, const Vector<S>& mean, const std::vector<bool>& full = {}) {
+  Frame<S> frame;
+  frame.scale = x.frame().scale;
+  frame.mean = mean;
+  if (x.sparse()) frame.shift = mean * S(frame.scale);
+  for (Index j = 0; j < frame.shift.size(); ++j) {
+    if (!full.empty() && full[j]) {
+      frame.full_columns.push_back(Column(j));
+      frame.shift[j] = 0;
+    }
+    frame.shift_norm += square(frame.shift[j]);
+  }
+  return x.framed(std::move(frame));
+}
+
+// A first pass that finds the moments which centred() needs.
+template <class S>
+Survey<S> survey_moments(Matrix<S>& x, Survey<S> request = {}) {
+  request.moments = std::max(request.moments, x.sparse() ? 2 : 1);
+  return survey(x, request);
+}
+
+template <class S>
+Matrix<S> centred(const Matrix<S>& x, const Survey<S>& moments) {
+  const Vector<double> mean = moments.sums / moments.weight;
+  std::vector<bool> full(x.sparse() ? x.cols() : 0);
+  for (Index j = 0; j < std::ssize(full); ++j) {
+    full[j] = mean[j] * moments.sums[j] > 0.9 * moments.squares[j];
+  }
+  return centred_on<S>(x, (mean / x.frame().scale).template cast<S>(), full);
+}
+
+// A request for a sample of rows, drawn in proportion to weight * norm^p.
+template <class S>
+Survey<S> sampling(Index capacity, Random random, double p = 2) {
+  Survey<S> request;
+  request.norms = {.p = p, .sample = {capacity, random}};
+  return request;
+}
+
+// How many rows of x fit in `bytes`. Sparse rows are taken to be short.
+template <class S>
+Index rows_within(const Matrix<S>& x, Index bytes) {
+  return bytes / Index{sizeof(S)} / std::clamp<Index>(x.cols(), 1, x.sparse() ? 512 : x.cols() + 1);
+}
+
+// The first one or two passes of an algorithm that may centre x.
+template <class S>
+Survey<S> survey(Matrix<S>& x, const Survey<S>& request, bool centre) {
+  if (centre) {
+    const Survey<S> moments = survey_moments(x);
+    x = centred(x, moments);
+  }
+  return survey(x, request);
+}
+
+}  // namespace rowspan::detail

@@ -1,0 +1,73 @@
+// X ≈ C U R, from chosen columns C and rows R. U = C⁺ X R⁺ is formed through orthonormal bases,
+// without the directions in which rounding would swamp the product.
+#pragma once
+
+#include "rowspan/sampling/select_columns.hpp"
+
+namespace rowspan {
+
+struct CurOptions {
+  Index n_rows = 0, n_columns = 0;
+  SelectMethod method = SelectMethod::kGreedy;
+  std::uint64_t random_state = 0;
+};
+
+template <class S>
+struct Cur {
+  Indices rows, columns;
+  detail::RowSet<S> c_transposed, r;  // dense or CSR, as X is
+  Dense<double> u;                    // n_columns x n_rows
+  double error = 0;                   // the squared Frobenius norm of X - C U R
+  int passes = 0;
+};
+
+namespace detail {
+
+// The pseudo-inverse of a matrix with rows >= cols.
+template <class = void>
+Small pseudo_inverse(const Small& tall, double cutoff) {
+  const Spectrum left = left_singular_pairs(tall, kEpsilon<double>);
+  Small right = cross(tall, left.vectors);
+  for (Index t = 0; t < right.cols(); ++t) {
+    right.col(t) *= left.values[t] > cutoff * left.values[0] ? 1 / square(left.values[t]) : 0;
+  }
+  // Forming the right vectors cancels for small values; Newton's iteration repairs that.
+  Small inverse = multiply(view(right), view(left.vectors).t());
+  for (int step = 0; step < 3; ++step) inverse = 2 * inverse - multiply(multiply(inverse, tall), inverse);
+  return inverse;
+}
+
+}  // namespace detail
+
+template <class S>
+Cur<S> cur(const Matrix<S>& matrix, const CurOptions& options) {
+  using namespace detail;
+  require_at_least("n_rows", options.n_rows, 1);
+  require_at_least("n_columns", options.n_columns, 1);
+  Matrix<S> x = matrix.recounted();
+  const Survey<S> first = survey(x);
+  require(options.n_rows <= x.rows(), "n_rows=", options.n_rows, " is above the number of rows, ", x.rows());
+  require(options.n_columns <= x.cols(), "n_columns=", options.n_columns, " is above the number of columns, ", x.cols());
+  const Matrix<S> flipped = columns_of(x, first);
+  const Selection<S> rows = select(x, {.size = options.n_rows, .method = options.method, .random_state = options.random_state}, "rows");
+  const Selection<S> columns =
+      select(flipped, {.size = options.n_columns, .method = options.method, .random_state = options.random_state + 1}, "columns");
+
+  Cur<S> result{rows.indices, columns.indices, gather(flipped.framed({}), columns.indices),
+                gather(x.framed({}), rows.indices), Small::Zero(options.n_columns, options.n_rows)};
+  if (rows.basis.rows() > 0 && columns.basis.rows() > 0) {
+    const double scale = x.frame().scale, cutoff = sizeof(S) == 4 ? 1e-5 : 1e-7;
+    const Dense<S> row_basis = transposed(rows.basis), column_basis = transposed(columns.basis);
+    Dense<S> y = coordinates_in(x, row_basis).first.take();
+    const Small r = converted<double>(multiply(result.r.block(), row_basis), scale);
+    const Small c = converted<double>(multiply(result.c_transposed.block(), column_basis), scale);
+    const Small u = multiply(multiply(transposed(pseudo_inverse(c, cutoff)), cross(column_basis, y)), pseudo_inverse(r, cutoff));
+    multiply_into(y, view(column_basis), view(converted<S>(multiply(cross(c, u), r))), Into::kSubtract);
+    result.u = u * scale;
+    result.error = rows.error + squared_sum(y) / scale / scale;
+  }
+  result.passes = x.passes();
+  return result;
+}
+
+}  // namespace rowspan

@@ -1,0 +1,18 @@
+// Column selection: row selection on the transpose. Memory: the span, size x n.
+#pragma once
+
+#include "rowspan/passes/column_slab.hpp"
+#include "rowspan/sampling/select_rows.hpp"
+
+namespace rowspan {
+
+template <class S>
+Selection<S> select_columns(const Matrix<S>& matrix, const SelectOptions& options) {
+  Matrix<S> x = matrix.recounted();
+  const detail::Survey<S> first = detail::survey(x);
+  Selection<S> selection = detail::select(detail::columns_of(x, first), options, "columns");
+  selection.passes = x.passes();
+  return selection;
+}
+
+}  // namespace rowspan

@@ -1,0 +1,218 @@
+// Row selection. Passes: 2 to 4 for most sizes. Memory: the span, and a pool of drawn rows.
+#pragma once
+
+#include "rowspan/passes/project.hpp"
+#include "rowspan/sampling/greedy.hpp"
+#include "rowspan/sampling/volume.hpp"
+
+namespace rowspan {
+
+enum class SelectMethod : std::uint8_t { kGreedy, kAdaptive, kVolume, kNorm, kLeverage };
+
+struct SelectOptions {
+  std::optional<Index> size{};  // in all, with `start`
+  SelectMethod method = SelectMethod::kGreedy;
+  double p = 2;
+  std::optional<int> rounds{};  // for kAdaptive: draw in this many batches, not one by one
+  Indices start{};              // rows that are chosen already
+  std::optional<double> tol{};  // stop once the error is this share of the total
+  std::uint64_t random_state = 0;
+};
+
+namespace detail {
+
+template <class S>
+class Selector {
+ public:
+  // Makes the first pass. `noun` is what the caller calls the rows.
+  Selector(Matrix<S> x, SelectOptions options, const char* noun = "rows");
+
+  Index size() const { return size_; }
+
+  // Grows the selection by `method` until it has `size` rows, or nothing is left to explain.
+  void grow(Index size, SelectMethod method);
+  void grow_in_rounds(Index size, int rounds);
+  void choose_by_volume();
+  void choose_by_leverage();
+  Selection<S> finish();
+
+ private:
+  Index pool_size(Index wanted) const {
+    if (options_.method == SelectMethod::kNorm || options_.rounds) return wanted + chosen_.size();
+    const Index usual = options_.method == SelectMethod::kGreedy ? 2048 : std::clamp<Index>(32 * wanted, 64, 8192);
+    return std::clamp<Index>(rows_within(x_, 192 << 20), 32, usual);
+  }
+
+  void redraw(Index wanted) {
+    pool_ = {};
+    pool_ = draw_pool(x_, chosen_, options_.p, wanted > 0 ? pool_size(wanted) : 0,
+                      random_.fork("pool", ++round_), options_.tol.has_value());
+  }
+
+  bool explained() const {
+    return pool_.tally.sum <= total_ * std::max(options_.tol.value_or(0), std::pow(kDependent<S>, options_.p));
+  }
+
+  void adopt(const Indices& rows) {
+    const RowSet<S> values = gather(x_, rows);
+    for (Index c = 0; c < values.rows(); ++c) chosen_.add(values.block(), c, rows[c]);
+    redraw(size_ - chosen_.size());
+  }
+
+  void require_rank_for_volume(Index rank) const {
+    require(rank >= size_, "volume sampling of ", size_, " ", noun_, " needs that rank, but X has rank ", rank);
+  }
+
+  Matrix<S> x_;
+  SelectOptions options_;
+  const char* noun_;
+  Random random_;
+  Chosen<S> chosen_;
+  Pool<S> pool_;  // always drawn against the current span
+  Index size_ = 0;
+  double total_ = 0;
+  int round_ = 0;
+  bool exact_ = true;
+};
+
+template <class S>
+Selector<S>::Selector(Matrix<S> x, SelectOptions options, const char* noun)
+    : x_(std::move(x)), options_(std::move(options)), noun_(noun),
+      random_(Random(options_.random_state).fork("select")), chosen_(x_.cols()) {
+  const bool draws = options_.start.empty() && options_.method != SelectMethod::kLeverage;
+  const Index capacity = draws ? pool_size(options_.size.value_or(64)) : 0;
+  pool_.tally = survey(x_, sampling<S>(capacity, random_.fork("pool"), options_.p)).norms;
+  total_ = pool_.tally.sum;
+  size_ = options_.size.value_or(std::max(std::min(x_.rows(), x_.cols()), std::ssize(options_.start)));
+  require(size_ <= x_.rows(), "size=", size_, " is above the number of ", noun, ", ", x_.rows());
+  require(std::ssize(options_.start) <= size_, "start has more ", noun, " than size=", size_);
+  if (!options_.start.empty()) adopt(options_.start);
+  require(chosen_.size() == std::ssize(options_.start), "start repeats an index");
+}
+
+template <class S>
+void Selector<S>::grow(Index size, SelectMethod method) {
+  for (int idle = 0; chosen_.size() < size && !explained() && idle < 2;) {
+    const Index before = chosen_.size();
+    const Index stop = options_.tol ? std::min(size, 2 * before + 32) : size;
+    if (method == SelectMethod::kGreedy) {
+      choose_greedily(chosen_, pool_.sample(), stop, options_.p);
+    } else {
+      choose_by_rejection(chosen_, pool_.sample(), stop, options_.p, random_.fork("accept", round_));
+    }
+    idle = chosen_.size() == before ? idle + 1 : 0;
+    redraw(size_ - chosen_.size());
+  }
+}
+
+template <class S>
+void Selector<S>::grow_in_rounds(Index size, int rounds) {
+  for (; rounds > 0 && chosen_.size() < size && !explained(); --rounds) {
+    choose_in_order(chosen_, pool_.sample(), chosen_.size() + ceil_div(size - chosen_.size(), rounds));
+    redraw(size_ - chosen_.size());
+  }
+}
+
+// For p = 2 the law is a mixture: draw singular vectors, then rows adaptively within them.
+template <class S>
+void Selector<S>::choose_by_volume() {
+  const SelectOptions adaptive{size_, SelectMethod::kAdaptive, options_.p, {}, {}, {}, random_.fork("inner").key()};
+  const auto draw_adaptively = [&](const Matrix<S>& rows) {
+    Selector inner(rows, adaptive);
+    inner.grow(size_, SelectMethod::kAdaptive);
+    require_rank_for_volume(inner.chosen_.size());
+    return inner.chosen_.indices();
+  };
+  if (options_.p == 2) {
+    const Fit<S> fit = exact_svd(x_, std::min(x_.rows(), x_.cols()), 0.01);
+    const Index rank = numerical_rank(fit);
+    require_rank_for_volume(rank);
+    const Indices which = draw_singular_values(fit.singular_values.head(rank), size_, random_.fork("values"));
+    adopt(draw_adaptively(whitened(x_, fit, which)));
+    return;
+  }
+  const Indices start = draw_adaptively(x_);
+  const double work = log10_subsets(x_.rows(), size_) + std::log10(double(size_ * size_ * (x_.cols() + 64)));
+  exact_ = work < 8.5;
+  const Index capacity = exact_ ? x_.rows() : kSweeps * kProposals * size_;
+  const RowSample<S> pool = survey(x_, sampling<S>(capacity, random_.fork("proposals"), options_.p)).norms.sample;
+  adopt(exact_ ? enumerate_volumes(pool, size_, options_.p, random_.fork("race"))
+               : walk_volumes(x_, start, pool, options_.p, random_.fork("chain")));
+}
+
+// By the rows' norms in the leading `size` left singular vectors.
+template <class S>
+void Selector<S>::choose_by_leverage() {
+  double weight = 0;
+  const Goal goal{std::min(size_, x_.cols()), 0.05};
+  const Fit<S> fit = auto_svd(x_, goal, false, random_.fork("svd"), weight);
+  if (numerical_rank(fit) == 0) return;
+  Matrix<S> scores = whitened(x_, fit, first_indices(numerical_rank(fit)));
+  const Survey<S> drawn = survey(scores, sampling<S>(size_, random_.fork("scores"), options_.p));
+  Indices rows;
+  for (const Draw& draw : drawn.norms.sample.draws()) {
+    if (!chosen_.has(draw.row) && chosen_.size() + std::ssize(rows) < size_) rows.push_back(draw.row);
+  }
+  adopt(rows);
+}
+
+template <class S>
+Selection<S> Selector<S>::finish() {
+  if (!options_.tol && chosen_.size() < size_) {
+    // The rank has run out. Any other rows will do, those that count first.
+    Survey<S> request = sampling<S>(size_, random_.fork("rest"), options_.p);
+    request.norms.uniform = true;
+    x_.run(request);
+    const auto offer = [&](Index row) {
+      if (chosen_.size() < size_ && !chosen_.has(row)) chosen_.note(row);
+    };
+    for (const Draw& draw : request.norms.sample.draws()) offer(draw.row);
+    for (Index row = 0; chosen_.size() < size_; ++row) offer(row);
+  }
+  Selection<S> result{chosen_.indices(), chosen_.span().template as_rows<S>(), pool_.tally.sum, total_, exact_, x_.passes()};
+  for (Index rank = pool_.prefix_costs.size() - 1; rank > 0; --rank) {
+    const Index rows = chosen_.rows_for_rank(rank);
+    if (pool_.prefix_costs[rank] > *options_.tol * total_ || rows < std::ssize(options_.start)) break;
+    result.indices.resize(rows);
+    result.basis.conservativeResize(rank, Eigen::NoChange);
+    result.error = pool_.prefix_costs[rank];
+  }
+  for (double* cost : {&result.error, &result.total}) {
+    if (*cost > 0) *cost *= std::pow(x_.frame().scale, -options_.p);
+  }
+  return result;
+}
+
+template <class S>
+Selection<S> select(const Matrix<S>& x, const SelectOptions& options, const char* noun) {
+  const SelectMethod method = options.method;
+  const bool stepwise = method == SelectMethod::kGreedy || (method == SelectMethod::kAdaptive && !options.rounds);
+  require(options.size || options.tol, "give size, tol or both");
+  require_at_least("size", options.size.value_or(1), 1);
+  require_at_least("rounds", options.rounds.value_or(1), 1);
+  require_exponent(options.p);
+  require(!options.rounds || method == SelectMethod::kAdaptive, "rounds applies only to the method 'adaptive'");
+  require(!options.tol || stepwise, "tol applies only to the methods 'greedy' and 'adaptive', without rounds");
+  require(options.tol.value_or(0) >= 0 && options.tol.value_or(0) < 1, "tol must be in [0, 1)");
+  require(options.start.empty() || method != SelectMethod::kVolume, "start does not apply to the method 'volume'");
+  Selector<S> selector(x, options, noun);
+  if (stepwise) {
+    selector.grow(selector.size(), method);
+  } else if (method == SelectMethod::kVolume) {
+    selector.choose_by_volume();
+  } else if (method == SelectMethod::kLeverage) {
+    selector.choose_by_leverage();
+  } else {
+    selector.grow_in_rounds(selector.size(), options.rounds.value_or(1));
+  }
+  return selector.finish();
+}
+
+}  // namespace detail
+
+template <class S>
+Selection<S> select_rows(const Matrix<S>& x, const SelectOptions& options) {
+  return detail::select(x.recounted(), options, "rows");
+}
+
+}  // namespace rowspan

@@ -1,0 +1,41 @@
+// A few rows whose span holds a near-best subspace, or several: Theorems 8, 9 and 11 of Deshpande
+// and Varadarajan. Approximate volume sampling gives a rough span; rounds of adaptive sampling
+// then bring it within a constant of the optimum (the bi-criteria algorithm), and on to 1 + eps.
+#pragma once
+
+#include "rowspan/sampling/select_rows.hpp"
+
+namespace rowspan {
+
+struct SpanningOptions {
+  Index rank = 0;
+  double eps = 0;
+  double p = 2;
+  Index n_subspaces = 1;
+  std::optional<Index> size{};
+  std::uint64_t random_state = 0;
+};
+
+template <class S>
+Selection<S> spanning_rows(const Matrix<S>& matrix, const SpanningOptions& options) {
+  using namespace detail;
+  require_rank("k", options.rank, matrix.rows(), matrix.cols());
+  require_eps(options.eps);
+  require_exponent(options.p);
+  require_at_least("n_subspaces", options.n_subspaces, 1);
+  require_at_least("size", options.size.value_or(options.rank), options.rank);
+  Matrix<S> x = matrix.recounted();
+  if (x.rows() == kUnknownRows) survey(x);
+  // The size that Rademacher, Vempala and Wang prove for p = 2, widened for larger p.
+  const double k = double(options.rank), logarithm = std::log2(k + 1);
+  const double usual = double(options.n_subspaces) * k * (2 * std::max(options.p, 2.0) / options.eps + 2 * logarithm);
+  const Index size = options.size.value_or(capped(usual, std::min(x.rows(), x.cols())));
+  // A tolerance of zero stops at the rank, where more rows would add nothing.
+  Selector<S> selector(x, {size, SelectMethod::kAdaptive, options.p, {}, {}, 0.0, options.random_state});
+  selector.grow(capped(k * double(options.n_subspaces), size), SelectMethod::kAdaptive);
+  selector.grow_in_rounds(size, 1 + int(std::ceil(logarithm)));
+  selector.grow(size, SelectMethod::kAdaptive);
+  return selector.finish();
+}
+
+}  // namespace rowspan

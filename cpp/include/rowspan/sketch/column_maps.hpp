@@ -1,0 +1,79 @@
+// Sketches that choose and weigh columns, from the leading right singular vectors Z.
+#pragma once
+
+#include "rowspan/lowrank/auto_svd.hpp"
+#include "rowspan/sketch/barrier.hpp"
+#include "rowspan/sketch/sizes.hpp"
+
+namespace rowspan::detail {
+
+template <class S>
+Projection<S> weighted_columns(const Vector<double>& squared_weights) {
+  Projection<S> map{ProjectionMethod::kColumns};
+  for (Index j = 0; j < squared_weights.size(); ++j) {
+    if (squared_weights[j] > 0) map.columns.push_back(j);
+  }
+  if (map.columns.empty()) map.columns.push_back(0);
+  map.size = std::ssize(map.columns);
+  map.weights = squared_weights(map.columns).cwiseMax(0).cwiseSqrt();
+  return map;
+}
+
+// `draws` columns, with replacement; one that is drawn again gains weight.
+inline Vector<double> sampled_weights(const Vector<double>& scores, Index draws, Random random) {
+  std::vector<double> cumulative(scores.size());
+  std::partial_sum(scores.begin(), scores.end(), cumulative.begin());
+  RandomStream stream(random);
+  Vector<double> weights = Vector<double>::Zero(scores.size());
+  for (Index draw = 0; draw < draws; ++draw) {
+    const Index j = stream.pick(cumulative);
+    weights[j] += cumulative.back() / (scores[j] * double(draws));
+  }
+  return weights;
+}
+
+// The squared norm of each column of X - X Z Zᵀ. Two passes.
+template <class S>
+Vector<double> column_residuals(Matrix<S> x, const Dense<S>& z) {
+  Survey<S> request;
+  request.moments = 2;
+  x.run(request);
+  FusedProduct<S> pass;
+  pass.basis = z;
+  x.run(pass);
+  const Small image = converted<double>(pass.product.take(x.frame())), basis = converted<double>(z);
+  const Small kept = 2 * image - multiply(basis, cross(basis, image));
+  return (request.squares - kept.cwiseProduct(basis).rowwise().sum()).cwiseMax(4 * kEpsilon<S> * request.squares);
+}
+
+// Theorem 15 of Cohen and others. Their matrix stacks Z on the residual, scaled to a squared norm
+// of k. The residual's leading directions are kept as such, and the rest only by column norms.
+template <class S>
+Vector<double> bss_weights(const Matrix<S>& x, const Fit<S>& fit, Index rank, Index size) {
+  Small vectors = converted<double>(fit.basis);
+  const Vector<double> tails = column_residuals(x, fit.basis);
+  const double outside = tail_energy(fit.singular_values, rank) + tails.sum();
+  const double factor = outside > rounding_floor<S>(fit.total) ? double(rank) / outside : 0;
+  for (Index t = rank; t < vectors.cols(); ++t) {
+    vectors.col(t) *= std::min(fit.singular_values[t] * std::sqrt(factor), 0.99);
+  }
+  return barrier_weights(vectors, tails * (factor / double(rank) * 0.99), size);
+}
+
+template <class S>
+Projection<S> column_map(Matrix<S>& x, SketchMethod method, Index rank, Index size, Random random) {
+  const bool bss = method == SketchMethod::kBss;
+  double weight = 0;
+  const Goal goal{bss ? std::min({2 * rank + 8, x.rows(), x.cols()}) : rank, 0.02};
+  const Fit<S> fit = auto_svd(x, goal, false, bss ? Random() : random.fork("svd"), weight);
+  if (bss) return weighted_columns<S>(bss_weights(x, fit, rank, size));
+  // Algorithm 1 of Boutsidis and others; with the residuals, Theorem 14 of Cohen and others.
+  Vector<double> scores = fit.basis.rowwise().squaredNorm().template cast<double>() / double(rank);
+  if (method == SketchMethod::kResidualLeverage) {
+    const Vector<double> residuals = column_residuals(x, fit.basis);
+    if (residuals.sum() > 0) scores += residuals / residuals.sum();
+  }
+  return weighted_columns<S>(sampled_weights(scores, size, random.fork("columns")));
+}
+
+}  // namespace rowspan::detail

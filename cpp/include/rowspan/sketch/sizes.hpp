@@ -1,0 +1,83 @@
+// How many columns a sketch needs to keep the cost of rank-k projections within eps.
+#pragma once
+
+#include "rowspan/kernels/projection.hpp"
+#include "rowspan/lowrank/published_svd.hpp"
+
+namespace rowspan {
+
+// The first six are ProjectionMethod's, in its order.
+enum class SketchMethod : std::uint8_t {
+  kGaussian,
+  kSign,
+  kMailman,
+  kCountSketch,
+  kOsnap,
+  kSrht,
+  kSvd,
+  kApproxSvd,
+  kNonoblivious,
+  kLeverage,
+  kResidualLeverage,
+  kBss,
+};
+
+enum class Constants : std::uint8_t { kPractical, kProof };
+
+namespace detail {
+
+inline bool is_oblivious(SketchMethod method) { return method <= SketchMethod::kSrht; }
+inline bool chooses_columns(SketchMethod method) { return method >= SketchMethod::kLeverage; }
+
+// Measured: docs/sketches.md gives the method.
+inline double practical_size(SketchMethod method, double k, double eps) {
+  switch (method) {
+    case SketchMethod::kSvd:
+    case SketchMethod::kApproxSvd:
+      return k / eps;
+    case SketchMethod::kNonoblivious:
+      return 2 * k / eps + k + 8;
+    case SketchMethod::kLeverage:
+      return (4 * k * std::log(k + 1) + 24) / square(eps);
+    case SketchMethod::kResidualLeverage:
+      return (2 * k * std::log(k + 1) + 16) / square(eps);
+    case SketchMethod::kBss:
+      return (3 * k + 8) / square(eps);
+    case SketchMethod::kCountSketch:
+      return (k * k / 2 + 2 * k + 12) / square(eps);
+    default:
+      return (2 * k + 12) / square(eps);
+  }
+}
+
+// Only where a paper states its constant.
+inline double proof_size(SketchMethod method, double k, double eps) {
+  if (method == SketchMethod::kSvd || method == SketchMethod::kApproxSvd) return k / eps;
+  if (method == SketchMethod::kLeverage) return 16e6 * 4 * k * std::log(200 * k) / square(eps);
+  require(method == SketchMethod::kSign || method == SketchMethod::kMailman,
+          "the papers state no constant for this method; use constants='practical'");
+  return 3330 * 15 * 15 * k / square(eps);
+}
+
+// k-means needs far less than the general bound: its partitions are few among all projections.
+inline Index kmeans_sketch_size(SketchMethod method, Index clusters, Index cols) {
+  const auto k = double(clusters);
+  if (is_oblivious(method)) return capped(64 * std::log2(k + 2), Index{1} << 20);
+  return capped(chooses_columns(method) ? 8 * k + 64 : k + 16, cols);
+}
+
+}  // namespace detail
+
+// A practical size is capped where the sketch becomes exact; a proof's figure is not.
+inline Index sketch_size(SketchMethod method, Index rank, double eps, Index rows, Index cols,
+                         Constants constants = Constants::kPractical) {
+  using namespace detail;
+  require_rank("k", rank, rows, cols);
+  require_eps(eps);
+  if (constants == Constants::kProof) return capped(proof_size(method, double(rank), eps), Index{1} << 62);
+  const bool spectral = !is_oblivious(method) && !chooses_columns(method);
+  const Index most = spectral && rows > 0 ? std::min(rows, cols) : cols;
+  return std::max(capped(practical_size(method, double(rank), eps), most), rank);
+}
+
+}  // namespace rowspan

@@ -1,0 +1,123 @@
+// Projection-cost preserving sketches: for every rank-k projection P on the side of the rows,
+// |data - P data|² + offset is within eps of |X - P X|². From Cohen, Elder, Musco, Musco and Persu,
+// and from Boutsidis, Zouzias, Mahoney and Drineas. Memory: the sketch, n x size.
+#pragma once
+
+#include "rowspan/lowrank/svd.hpp"
+#include "rowspan/sketch/column_maps.hpp"
+#include "rowspan/sketch/project.hpp"
+
+namespace rowspan {
+
+struct SketchOptions {
+  Index rank = 0;
+  std::optional<double> eps{};  // 1/3 unless a size is given
+  std::optional<Index> size{};
+  SketchMethod method = SketchMethod::kApproxSvd;
+  bool keeps_data = true;  // false leaves `data` empty, for transform() to make
+  std::uint64_t random_state = 0;
+};
+
+template <class S>
+struct Sketch {
+  Projection<S> map;
+  Dense<S> data{};
+  double offset = 0;
+  Index rank = 0;
+  int passes = 0;
+};
+
+namespace detail {
+
+// Theorems 7 and 8. Fewer directions do once the next k hold under eps of the rank-k error: the
+// paper's equation 15.
+template <class S>
+Dense<S> singular_directions(const Matrix<S>& x, const SketchOptions& options, Index size, double eps) {
+  const Index most = std::min(x.rows(), x.cols()), rank = options.rank;
+  const Index found = std::min(size, most);
+  const bool exact = options.method == SketchMethod::kSvd;
+  const LowRank<S> fit = svd(x, {.rank = found, .eps = std::min(eps / 8, 0.02),
+                                 .method = exact ? SvdMethod::kExact : SvdMethod::kAuto, .random_state = options.random_state});
+  x.count_passes(fit.passes);
+  if (options.size) return fit.components;
+  const double optimum = fit.error + tail_energy(fit.singular_values, rank);
+  Index kept = rank;
+  for (; kept < found; ++kept) {
+    // Values past those found are at most the last one.
+    const Index known = std::min(rank, found - kept);
+    const double next = fit.singular_values.segment(kept, known).squaredNorm() +
+                        double(rank - known) * square(fit.singular_values[found - 1]);
+    if (next <= (exact ? 1 : 0.8) * eps * optimum) break;
+  }
+  return top_rows(fit.components, kept);
+}
+
+// x has had its first pass.
+template <class S>
+Projection<S> sketch_map(Matrix<S>& x, const SketchOptions& options) {
+  const SketchMethod method = options.method;
+  const Random random = Random(options.random_state).fork("sketch");
+  const double eps = options.eps.value_or(1.0 / 3);
+  const Index size = options.size.value_or(sketch_size(method, options.rank, eps, x.rows(), x.cols()));
+  if (!options.size && size == x.cols() && (is_oblivious(method) || chooses_columns(method))) {
+    return weighted_columns<S>(Vector<double>::Ones(x.cols()));  // no smaller sketch is promised
+  }
+  if (is_oblivious(method)) return {ProjectionMethod(method), size, options.random_state};
+  if (chooses_columns(method)) return column_map(x, method, options.rank, size, random);
+  if (method != SketchMethod::kNonoblivious) return onto_rows(singular_directions(x, options, size, eps));
+  // Theorem 16: the span of a few signed sums of the rows.
+  Survey<S> sums = left_sketching<S>(std::min(size, x.rows()), x.cols(), random);
+  x.run(sums);
+  const Dense<S> span = sketched_span(x, sums);
+  return onto_rows(span.size() > 0 ? transposed(span) : Dense<S>(Dense<S>::Identity(x.cols(), x.cols())));
+}
+
+// The last pass. What an orthonormal map leaves out is the offset.
+template <class S>
+Sketch<S> apply_sketch(const Matrix<S>& x, Projection<S> map, Index rank, bool keeps_data) {
+  Sketch<S> result{.map = std::move(map), .rank = rank};
+  const double scale = x.frame().scale;
+  if (result.map.method == ProjectionMethod::kBasis) {
+    Coordinates<S> pass;
+    pass.basis = transposed(result.map.basis);
+    pass.keeps = keeps_data;
+    if (keeps_data) {
+      result.data = x.map(pass).take();
+      if (scale != 1) result.data /= S(scale);
+    } else {
+      x.run(pass);
+    }
+    result.offset = pass.residuals.sum / scale / scale;
+  } else if (keeps_data) {
+    result.data = projected(x.framed({}), result.map).take();
+  }
+  result.passes = x.passes();
+  return result;
+}
+
+}  // namespace detail
+
+template <class S>
+Sketch<S> sketch(const Matrix<S>& matrix, const SketchOptions& options) {
+  using namespace detail;
+  require_rank("k", options.rank, matrix.rows(), matrix.cols());
+  require_eps(options.eps.value_or(1));
+  require(options.size.value_or(1) >= 1 && options.size.value_or(1) < (1 << 30), "size must be from 1 to 2^30 - 1");
+  Matrix<S> x = matrix.recounted();
+  require_rank("k", options.rank, survey(x).rows, x.cols());
+  Projection<S> map = sketch_map(x, options);
+  return apply_sketch(x, std::move(map), options.rank, options.keeps_data);
+}
+
+// Theorem 9: any good low-rank approximation is a sketch.
+template <class S>
+Sketch<S> sketch(const Matrix<S>& matrix, const LowRank<S>& model, const SketchOptions& options) {
+  using namespace detail;
+  require_columns(matrix.cols(), model.components.cols());
+  require_rank("k", options.rank, matrix.rows(), model.components.rows());
+  Matrix<S> x = matrix.recounted();
+  survey(x);
+  return apply_sketch(x, onto_rows(model.components), options.rank, options.keeps_data);
+}
+
+}  // namespace rowspan
