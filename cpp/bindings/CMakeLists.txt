@@ -1,0 +1,28 @@
+# One hidden-visibility module for each instruction set: in a single shared object the linker
+# would mix the sets' inline functions.
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+set(ROWSPAN_ISAS "host" CACHE STRING
+    "host (baseline and this machine's best), best, all, or a list from baseline;avx2;avx512")
+include(${PROJECT_SOURCE_DIR}/cmake/InstructionSets.cmake)
+rowspan_resolve_isas("${ROWSPAN_ISAS}" isas)
+message(STATUS "rowspan: instruction sets ${isas}")
+
+python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
+install(TARGETS _cpu DESTINATION rowspan)
+
+foreach(isa IN LISTS isas)
+  set(target _core_${isa})
+  pybind11_add_module(${target} NO_EXTRAS clustering.cpp low_rank.cpp remote.cpp kernels.cpp
+                      sampling.cpp sketches.cpp ptas.cpp coresets.cpp matrices.cpp module.cpp)
+  target_link_libraries(${target} PRIVATE rowspan::rowspan)
+  target_compile_definitions(${target} PRIVATE ROWSPAN_MODULE=${target})
+  target_precompile_headers(${target} PRIVATE <pybind11/numpy.h> <pybind11/stl.h>
+                            <Eigen/Eigenvalues> <chrono> <filesystem> <queue>)
+  set_target_properties(${target} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
+  rowspan_tune(${target} ${isa})
+  install(TARGETS ${target} DESTINATION rowspan)
+endforeach()
+
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/cpp/include DESTINATION rowspan)

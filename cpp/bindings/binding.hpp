@@ -1,0 +1,94 @@
+// What every binding shares: a matrix of either scalar type, and a call on it without the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <variant>
+
+#include "instances.hpp"
+
+namespace rowspan::python {
+
+namespace py = pybind11;
+using namespace py::literals;
+
+struct Handle {
+  std::variant<Matrix<float>, Matrix<double>> matrix;
+  py::object owner;                                                  // keeps the rows alive
+  std::variant<std::monostate, RawRows<float>, RawRows<double>> raw{};  // when they are in memory
+  int n_threads = 0;
+  py::object progress = py::none();
+};
+
+// Threads and progress as the handle has them; Ctrl-C is noticed between blocks.
+ScopeOptions scope_options(const Handle& x);
+
+// A field of a dict of options, which converts to whatever it initialises.
+template <class T>
+T get(const py::dict& options, const char* name) {
+  if constexpr (std::is_enum_v<T>) {
+    return T(options[name].cast<int>());
+  } else {
+    return options[name].cast<T>();
+  }
+}
+
+template <class Container>
+auto to_array(Container values) {
+  using T = std::remove_pointer_t<decltype(values.data())>;
+  auto owned = std::make_unique<Container>(std::move(values));
+  std::vector<py::ssize_t> shape{py::ssize_t(owned->size())};
+  if constexpr (std::is_same_v<Container, Dense<T>>) shape = {owned->rows(), owned->cols()};
+  const T* data = owned->data();
+  const py::capsule keeper(owned.release(), [](void* held) { delete static_cast<Container*>(held); });
+  return py::array(py::dtype::of<T>(), std::move(shape), data, keeper);
+}
+
+// A copy of a small array. All axes but the last become rows.
+template <class S>
+Dense<S> dense_from(py::handle object) {
+  const auto array = object.cast<py::array_t<S, py::array::c_style | py::array::forcecast>>();
+  const Index cols = array.ndim() > 0 ? array.shape(array.ndim() - 1) : 1;
+  return Eigen::Map<const Dense<S>>(array.data(), cols > 0 ? array.size() / cols : 0, cols);
+}
+
+template <class S>
+Vector<S> vector_from(py::handle object) {
+  const auto array = object.cast<py::array_t<S, py::array::c_style | py::array::forcecast>>();
+  return Eigen::Map<const Vector<S>>(array.data(), array.size());
+}
+
+template <class M>
+using ScalarOf = typename std::decay_t<M>::Scalar;
+
+template <class Work>
+auto released(const Handle& x, Work work) {
+  const Scope scope(scope_options(x));
+  const py::gil_scoped_release unlocked;
+  return work();
+}
+
+template <class Work>
+py::object with_matrix(const Handle& x, Work work) {
+  if (x.matrix.index() == 0) return work(std::get<0>(x.matrix));
+  return work(std::get<1>(x.matrix));
+}
+
+// Runs compute(matrix) without the GIL, and returns present(its result).
+template <class Compute, class Present>
+py::object call(const Handle& x, Compute compute, Present present) {
+  return with_matrix(x, [&](const auto& matrix) { return present(released(x, [&] { return compute(matrix); })); });
+}
+
+void bind_matrices(py::module_& module);
+void bind_remote(py::module_& module);
+void bind_low_rank(py::module_& module);
+void bind_sampling(py::module_& module);
+void bind_sketches(py::module_& module);
+void bind_clustering(py::module_& module);
+void bind_ptas(py::module_& module);
+void bind_coresets(py::module_& module);
+
+}  // namespace rowspan::python

@@ -1,0 +1,124 @@
+// Handles on arrays, files and Python iterators.
+#include <chrono>
+
+#include "binding.hpp"
+
+namespace rowspan::python {
+namespace {
+
+using detail::require;
+
+template <class T>
+bool holds(const py::array& array) {
+  return array.dtype().equal(py::dtype::of<T>());
+}
+
+template <class S>
+Handle in_memory(const RawRows<S>& raw, py::object owner) {
+  return {as_matrix(raw), std::move(owner), raw};
+}
+
+template <class S>
+Handle dense(const py::array& x) {
+  constexpr auto kBytes = Index{sizeof(S)};
+  require(holds<S>(x) && x.ndim() == 2, "expected a float32 or float64 matrix");
+  return in_memory<S>({x.shape(0), x.shape(1), static_cast<const S*>(x.data()), x.strides(0) / kBytes, x.strides(1) / kBytes}, x);
+}
+
+IndexArray index_array(const py::array& array) {
+  if (holds<std::int32_t>(array)) return static_cast<const std::int32_t*>(array.data());
+  require(holds<std::int64_t>(array), "expected int32 or int64 indices");
+  return static_cast<const std::int64_t*>(array.data());
+}
+
+template <class S>
+Handle csr(const py::array& data, const py::array& indices, const py::array& indptr, Index rows, Index cols) {
+  require(holds<S>(data), "expected float32 or float64 values");
+  require(indptr.size() == rows + 1, "X has a broken indptr: ", indptr.size(), " values for ", rows, " rows");
+  return in_memory<S>({rows, cols, static_cast<const S*>(data.data()), 0, 1, index_array(indptr), index_array(indices),
+                       std::min(data.size(), indices.size())},
+                      py::make_tuple(data, indices, indptr));
+}
+
+// `factory()` gives an iterator of handles on blocks in memory.
+template <class S>
+class IteratorSource final : public RowSource<S> {
+ public:
+  IteratorSource(py::handle factory, Index rows, Index cols, bool sparse) : factory_(factory), rows_(rows), cols_(cols), sparse_(sparse) {}
+
+  Index rows() const override { return rows_; }
+  Index cols() const override { return cols_; }
+  bool sparse() const override { return sparse_; }
+
+  void for_each_batch(typename RowSource<S>::Visitor visit, bool) override {
+    const py::gil_scoped_acquire locked;
+    for (const py::handle block : factory_()) {
+      const RawRows<S> raw = std::get<RawRows<S>>(block.cast<const Handle&>().raw);
+      const py::gil_scoped_release unlocked;
+      visit(raw);
+    }
+  }
+
+ private:
+  py::handle factory_;
+  Index rows_, cols_;
+  bool sparse_;
+};
+
+template <class S>
+Handle stream(const py::object& factory, Index rows, Index cols, bool sparse) {
+  return {Matrix<S>(std::make_shared<IteratorSource<S>>(factory, rows, cols, sparse)), factory};
+}
+
+template <class S>
+Handle file(const std::string& path, const py::object& owner) {
+  return {open<S>(path), owner};
+}
+
+void weigh(Handle& x, const py::array& weights) {
+  std::visit([&](auto& matrix) { matrix = matrix.weighted(vector_from<double>(weights)); }, x.matrix);
+}
+
+}  // namespace
+
+ScopeOptions scope_options(const Handle& x) {
+  using Clock = std::chrono::steady_clock;
+  constexpr std::chrono::milliseconds kInterval(50);
+  const py::handle callback = x.progress;
+  const bool shows = !callback.is_none();
+  return {x.n_threads, [=, due = Clock::now() + kInterval, last = Progress{}](const Progress& now) mutable {
+            const bool moved = shows && (now.pass != last.pass || now.rows != last.rows);
+            if (!moved && Clock::now() < due) return true;
+            const py::gil_scoped_acquire locked;
+            if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+            if (moved) callback(now.pass, now.rows);
+            last = now;
+            due = Clock::now() + kInterval;
+            return true;
+          }};
+}
+
+void bind_matrices(py::module_& module) {
+  py::class_<Handle>(module, "Handle", py::module_local())
+      .def_readwrite("n_threads", &Handle::n_threads)
+      .def_readwrite("progress", &Handle::progress)
+      .def_property_readonly("shape", [](const Handle& x) {
+        return std::visit([](const auto& matrix) { return std::pair(matrix.rows(), matrix.cols()); }, x.matrix);
+      })
+      .def("weigh", &weigh);
+  module.def("dense32", &dense<float>).def("dense64", &dense<double>);
+  module.def("csr32", &csr<float>).def("csr64", &csr<double>);
+  module.def("stream32", &stream<float>).def("stream64", &stream<double>);
+  module.def("file32", &file<float>).def("file64", &file<double>);
+  module.def("survey", [](const Handle& x) {
+    return call(
+        x,
+        [](auto matrix) {
+          const auto first = detail::survey(matrix);
+          return std::pair(first.rows, first.total / matrix.frame().scale / matrix.frame().scale);
+        },
+        [](const auto& pair) { return py::cast(pair); });
+  });
+}
+
+}  // namespace rowspan::python

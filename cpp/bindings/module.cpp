@@ -1,0 +1,32 @@
+// One extension module for one instruction set.
+#include "binding.hpp"
+
+namespace py = pybind11;
+
+PYBIND11_MODULE(ROWSPAN_MODULE, module) {
+  using namespace rowspan::python;
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      std::rethrow_exception(std::move(error));
+    } catch (const std::system_error& failure) {
+      py::set_error(PyExc_OSError, py::make_tuple(failure.code().value(), failure.what()));
+    }
+  });
+#ifdef _OPENMP
+  rowspan::detail::watch_for_fork();
+  module.attr("openmp") = _OPENMP;
+#else
+  module.attr("openmp") = 0;
+#endif
+  module.attr("compiler") = __VERSION__;
+  module.attr("eigen") = rowspan::detail::join(EIGEN_WORLD_VERSION, '.', EIGEN_MAJOR_VERSION, '.', EIGEN_MINOR_VERSION);
+  module.def("thread_count", &rowspan::detail::thread_count);
+  bind_matrices(module);
+  bind_remote(module);
+  bind_low_rank(module);
+  bind_sampling(module);
+  bind_sketches(module);
+  bind_clustering(module);
+  bind_ptas(module);
+  bind_coresets(module);
+}

@@ -1,0 +1,121 @@
+// Passes over rows in other processes. Python carries the bytes; every kernel and merge is C++.
+#include "binding.hpp"
+
+namespace rowspan::detail {
+ROWSPAN_FOR_SCALARS(ROWSPAN_PASSES, template)
+}  // namespace rowspan::detail
+
+namespace rowspan::python {
+namespace {
+
+using namespace detail;
+
+template <class S, template <class> class... Kinds>
+std::unique_ptr<Pass<S>> pass_among(std::string_view name) {
+  std::unique_ptr<Pass<S>> all[] = {std::make_unique<Kinds<S>>()...};
+  for (auto& pass : all) {
+    if (pass->name() == name) return std::move(pass);
+  }
+  throw std::invalid_argument(join("no pass is called ", name));
+}
+
+template <class S>
+std::unique_ptr<Pass<S>> requested(std::string_view name, std::string_view request, Frame<S>& frame) {
+  auto pass = pass_among<S, Assign, ColumnSlab, Coordinates, Covariance, Distances, FusedProduct, Gather, Project, Survey>(name);
+  Archive archive(request);
+  archive(frame);
+  pass->request(archive);
+  return pass;
+}
+
+template <class S>
+py::bytes result_of(Pass<S>& pass) {
+  Archive archive;
+  pass.result(archive);
+  return {archive.bytes()};
+}
+
+// `rows` has shape, sparse, and run(name, request, outputs, number) -> (result, rows or None).
+template <class S>
+class RemoteBackend final : public Backend<S> {
+ public:
+  explicit RemoteBackend(py::object rows)
+      : shape_(rows.attr("shape").cast<std::pair<Index, Index>>()), sparse_(rows.attr("sparse").cast<bool>()), rows_(std::move(rows)) {}
+  ~RemoteBackend() override {
+    const PyGILState_STATE state = PyGILState_Ensure();
+    Py_XDECREF(rows_.release().ptr());
+    PyGILState_Release(state);
+  }
+  RemoteBackend(const RemoteBackend&) = delete;
+  RemoteBackend& operator=(const RemoteBackend&) = delete;
+
+  Index rows() const override { return shape_.first; }
+  Index cols() const override { return shape_.second; }
+  bool sparse() const override { return sparse_; }
+  bool random_access() const override { return false; }
+  bool local() const override { return false; }
+
+  std::shared_ptr<Backend<S>> run(Pass<S>& pass, const Frame<S>& frame, int number) override {
+    if (number > 0) Scope::report({number, 0});
+    Archive request;
+    Frame<S> copy = frame;
+    request(copy);
+    pass.request(request);
+    const py::gil_scoped_acquire locked;
+    const py::tuple answer = rows_.attr("run")(pass.name(), py::bytes(request.bytes()), pass.outputs());
+    Archive result(answer[0].cast<std::string_view>());
+    pass.result(result);
+    if (number > 0) Scope::report({number, rows()});
+    return pass.outputs() > 0 ? std::make_shared<RemoteBackend>(answer[1]) : nullptr;
+  }
+
+ private:
+  std::pair<Index, Index> shape_;
+  bool sparse_;
+  py::object rows_;
+};
+
+template <class S>
+Handle remote(const py::object& rows) {
+  return {Matrix<S>(std::shared_ptr<Backend<S>>(std::make_shared<RemoteBackend<S>>(rows))), rows};
+}
+
+// On a worker: one pass over one block, whose first row has the given number.
+template <class S>
+py::tuple run_block(const Handle& x, std::string_view name, std::string_view request, Index first_row, const py::object& weights) {
+  const auto& raw = std::get<RawRows<S>>(x.raw);
+  const Vector<double> copied = weights.is_none() ? Vector<double>() : vector_from<double>(weights);
+  Frame<S> frame;
+  const auto pass = requested<S>(name, request, frame);
+  Dense<S> outputs = allocate<S>(raw.rows, pass->outputs());
+  released(x, [&] { add_in_pieces(*pass, {raw, &frame, first_row, copied.size() > 0 ? copied.data() : nullptr, outputs.data()}, 0); });
+  return py::make_tuple(result_of(*pass), to_array(std::move(outputs)));
+}
+
+template <class S>
+py::bytes merge_results(std::string_view name, std::string_view request, const std::vector<std::string_view>& results) {
+  std::unique_ptr<Pass<S>> sum;
+  for (const std::string_view bytes : results) {
+    Frame<S> frame;
+    auto part = requested<S>(name, request, frame);
+    Archive archive(bytes);
+    part->result(archive);
+    if (sum) {
+      sum->merge(*part);
+    } else {
+      sum = std::move(part);
+    }
+  }
+  require(sum != nullptr, "there are no results to merge");
+  return result_of(*sum);
+}
+
+}  // namespace
+
+void bind_remote(py::module_& module) {
+  module.def("remote32", &remote<float>).def("remote64", &remote<double>);
+  module.def("run_block32", &run_block<float>).def("run_block64", &run_block<double>);
+  module.def("merge_results32", &merge_results<float>).def("merge_results64", &merge_results<double>);
+}
+
+}  // namespace rowspan::python
