@@ -44,7 +44,9 @@ void bind_streaming(py::module_& module) {
         const Vector<double> v = vector_from<double>(values);
         self.update_entries({i.data(), std::size_t(i.size())}, {j.data(), std::size_t(j.size())}, {v.data(), std::size_t(v.size())});
       })
-      .def("merge", &Streaming::merge)
+      .def("merge", [](Streaming& self, const Streaming& other) { self.merge(other); })
+      .def("merge_result", [](Streaming& self, const py::object& other) { self.merge(low_rank_from<double>(other)); })
+      .def("copy", [](const Streaming& self) { return self; })
       .def("result", [](const Streaming& self, const Handle& settings) { return fields_of(released(settings, [&] { return self.result(); })); })
       .def("state", [](Streaming& self) {
         detail::Archive archive;

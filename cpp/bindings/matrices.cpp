@@ -110,14 +110,18 @@ void bind_matrices(py::module_& module) {
   module.def("csr32", &csr<float>).def("csr64", &csr<double>);
   module.def("stream32", &stream<float>).def("stream64", &stream<double>);
   module.def("file32", &file<float>).def("file64", &file<double>);
-  module.def("survey", [](const Handle& x) {
+  module.def("survey", [](const Handle& x, bool center) {
     return call(
         x,
-        [](auto matrix) {
-          const auto first = detail::survey(matrix);
-          return std::pair(first.rows, first.total / matrix.frame().scale / matrix.frame().scale);
+        [&](auto matrix) {
+          const auto first = detail::survey(matrix, {}, center);
+          const auto& frame = matrix.frame();
+          return std::tuple(first.weight, first.total / frame.scale / frame.scale, frame.mean);
         },
-        [](const auto& pair) { return py::cast(pair); });
+        [](const auto& found) {
+          const auto& [weight, total, mean] = found;
+          return py::make_tuple(weight, total, to_array(mean));
+        });
   });
 }
 

@@ -23,6 +23,10 @@ LowRank<S> low_rank_from(py::handle model) {
   LowRank<S> result;
   result.components = dense_from<S>(model.attr("components"));
   result.mean = vector_from<S>(model.attr("mean"));
+  result.singular_values = vector_from<double>(model.attr("singular_values"));
+  result.error = model.attr("error").cast<double>();
+  result.total = model.attr("total").cast<double>();
+  result.weight = model.attr("weight").cast<double>();
   return result;
 }
 

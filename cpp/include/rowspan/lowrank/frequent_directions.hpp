@@ -34,7 +34,9 @@ class FrequentDirections {
     }
   }
 
-  void add_rows(const Small& rows) {
+  // `lost` is the energy that these rows lack already.
+  void add_rows(const Small& rows, double lost = 0) {
+    lost_ += lost;
     if (exact_) state_ += cross(rows, rows);
     for (Index i = 0; !exact_ && i < rows.rows(); ++i) {
       if (filled_ == state_.rows()) shrink();
@@ -63,7 +65,7 @@ class FrequentDirections {
     }
     const Spectrum spectrum = eigenpairs(state_);
     const Vector<double> values = spectrum.values.cwiseMax(0).cwiseSqrt();
-    return {left_columns(spectrum.vectors, rank), values.head(rank), tail_energy(values, rank) + 8 * precision_ * state_.trace()};
+    return {left_columns(spectrum.vectors, rank), values.head(rank), tail_energy(values, rank) + lost_ + 8 * precision_ * state_.trace()};
   }
 
   void fields(Archive& archive) { archive(size_, exact_, state_, filled_, lost_, precision_); }

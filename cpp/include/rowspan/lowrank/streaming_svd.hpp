@@ -31,6 +31,10 @@ class StreamingSvd {
 
   void update_entries(std::span<const Index> rows, std::span<const Index> cols, std::span<const double> values);
   void merge(const StreamingSvd& other);
+
+  // Adds the rows that an earlier result stands for. Its error carries over.
+  void merge(const LowRank<double>& earlier);
+
   LowRank<S> result() const;
 
   void fields(detail::Archive& archive) { archive(rows_, total_, mean_, directions_, turnstile_); }
@@ -117,6 +121,18 @@ void StreamingSvd<S>::merge(const StreamingSvd& other) {
   }
   total_ += other.total_;
   join(other.rows_, other.mean_);
+}
+
+template <class S>
+void StreamingSvd<S>::merge(const LowRank<double>& earlier) {
+  using detail::require;
+  require(!turnstile(), "only the method 'frequent_directions' merges with a result");
+  require(earlier.components.cols() == options_.n_features && earlier.mean.size() == options_.n_features &&
+          earlier.components.rows() == earlier.singular_values.size(), "the result must have n_features columns");
+  require(options_.center || earlier.mean.isZero(0), "a centred result merges only with a centred sketch");
+  directions_.add_rows(earlier.singular_values.asDiagonal() * earlier.components, earlier.error);
+  total_ += earlier.total;
+  join(earlier.weight, earlier.mean);
 }
 
 template <class S>

@@ -94,8 +94,8 @@ class GreedyPool {
     }
     if (p_ != 1 && i >= kSlowCandidates) return 0;
     const Eigen::Map<const Eigen::Array<S, Eigen::Dynamic, 1>> row(products, count);
-    const auto before = diagonal_.array().max(0);
-    const auto after = (before - row.square() / own).max(0);
+    const auto before = diagonal_.array().max(S(0));
+    const auto after = (before - row.square() / own).max(S(0));
     const double sum = p_ == 1 ? (shares_.array() * (before.sqrt() - after.sqrt())).sum()
                                : (shares_.array() * (before.pow(S(p_ / 2)) - after.pow(S(p_ / 2)))).sum();
     return std::max(sum - echo, 0.0);

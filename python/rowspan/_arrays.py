@@ -1,0 +1,144 @@
+"""Brings a matrix in memory to a form that the core reads: a float array, or float CSR."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array
+from ._native import typed
+
+
+def is_sparse(X: Any) -> bool:
+    module = sys.modules.get("scipy.sparse")
+    return module is not None and module.issparse(X)
+
+
+def is_dask(X: Any) -> bool:
+    return hasattr(X, "__dask_graph__")
+
+
+def working_dtype(dtype: Any, name: str = "X") -> np.dtype[Any]:
+    dtype = np.dtype(dtype)
+    if dtype.kind not in "biuf":
+        kind = "complex" if dtype.kind == "c" else "text" if dtype.kind in "UST" else "of type"
+        raise TypeError(f"{name} must hold real numbers, but its values are {kind} ({dtype})")
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
+
+
+def require_matrix(shape: tuple[Any, ...], name: str = "X") -> None:
+    if len(shape) != 2:
+        raise ValueError(f"{name} must have 2 dimensions, one point a row, but has shape {shape}")
+
+
+def _from_objects(cells: Array, name: str) -> Array:
+    values = np.empty(cells.shape)
+    for position, cell in np.ndenumerate(cells):
+        try:
+            if isinstance(cell, str | bytes | complex):
+                raise TypeError
+            values[position] = cell
+        except (TypeError, ValueError, OverflowError):
+            where = ", column ".join(map(str, position))
+            raise TypeError(
+                f"{name} must hold real numbers, but has {cell!r} at row {where}"
+            ) from None
+    return values
+
+
+def as_floats(values: Any, name: str) -> Array:
+    """An aligned float32 or float64 array of any shape; no copy if it is one already."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        where = ", column ".join(map(str, np.argwhere(np.ma.getmaskarray(values))[0]))
+        raise ValueError(f"{name} has a masked value at row {where}")
+    if hasattr(values, "iloc") and values.ndim == 2 and len(set(values.dtypes)) > 0:
+        types = set(values.dtypes)
+        if all(t.kind in "biuf" for t in types):
+            narrow = all(str(t).lower() == "float32" for t in types)
+            plain = all(isinstance(t, np.dtype) for t in types)
+            missing = {} if plain else {"na_value": np.nan}
+            values = values.to_numpy(np.float32 if narrow else np.float64, **missing)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of one length") from error
+    if array.dtype == object:
+        if array.ndim == 0:
+            raise TypeError(f"{name} must be an array of numbers, got {type(values).__name__}")
+        return _from_objects(array, name)
+    array = array.astype(working_dtype(array.dtype, name), copy=False)
+    whole = array.flags.aligned and not any(s % array.itemsize for s in array.strides)
+    return array if whole else array.copy()
+
+
+def _check_structure(X: Any) -> None:
+    """SciPy's converters trust the indices, and write out of bounds if they are wrong."""
+    limits = []
+    if X.format == "coo":
+        limits = [(X.row, X.shape[0]), (X.col, X.shape[1])]
+    elif X.format in ("csc", "bsr"):
+        high, wide = getattr(X, "blocksize", (1, 1))
+        outer, inner = X.shape[::-1] if X.format == "csc" else X.shape
+        steps = np.diff(X.indptr, prepend=0, append=min(len(X.indices), len(X.data)))
+        if len(X.indptr) != outer // high + 1 or steps.min() < 0:
+            raise ValueError("X has a broken indptr")
+        limits = [(X.indices[: X.indptr[-1]], inner // wide)]
+    for index, limit in limits:
+        if index.size > 0 and (index.min() < 0 or index.max() >= limit):
+            raise ValueError(f"X has an index out of range for its shape {X.shape}")
+
+
+def as_block(X: Any, name: str = "X") -> Any:
+    """A 2-D float array, or a CSR matrix of any real type."""
+    if not is_sparse(X):
+        array = as_floats(X, name)
+        require_matrix(array.shape, name)
+        return array
+    require_matrix(X.shape, name)
+    working_dtype(X.dtype, name)
+    _check_structure(X)
+    return X.tocsr()
+
+
+def like(block: Any, dtype: Any, sparse: bool) -> Any:
+    """The block in the given type and storage."""
+    if is_sparse(block):
+        if sparse:
+            return block
+        block = checked_csr(block).toarray()
+    with np.errstate(over="ignore"):
+        block = block.astype(dtype, copy=False)
+    if not sparse:
+        return block
+    from scipy.sparse import csr_array
+
+    return csr_array(block)
+
+
+def checked_csr(block: Any) -> Any:
+    """A float CSR matrix over the same indices, which SciPy can be trusted with."""
+    data = block.data.astype(working_dtype(block.dtype), copy=False)
+    result = type(block)((data, block.indices, block.indptr), shape=block.shape)
+    result.check_format(full_check=True)
+    return result
+
+
+def handle_of(block: Any, dtype: Any = None) -> Any:
+    """The core's view of what `as_block` returned."""
+    dtype = dtype or working_dtype(block.dtype)
+    if not is_sparse(block):
+        return typed("dense", dtype)(block)
+    indices, indptr = (
+        np.require(index, np.int32 if index.dtype == np.int32 else np.int64, "CA")
+        for index in (block.indices, block.indptr)
+    )
+    return typed("csr", dtype)(np.require(block.data, dtype, "CA"), indices, indptr, *block.shape)
+
+
+def as_weights(sample_weight: Any, rows: int | None) -> Array:
+    weights = as_floats(sample_weight, "sample_weight").astype(np.float64, copy=False)
+    if weights.ndim == 0 and rows is not None:
+        return np.full(rows, weights)
+    if weights.ndim != 1:
+        raise ValueError(f"sample_weight must have one value a row, but has shape {weights.shape}")
+    return weights

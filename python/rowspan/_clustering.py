@@ -1,0 +1,187 @@
+"""k-means, robust subspaces and projective clustering."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import _arguments as check
+from ._arguments import Progress, Seed
+from ._arrays import as_block, like
+from ._flats import Flats
+from ._input import Input, reading
+from ._native import core
+from ._sketch import METHODS as SKETCHES
+from ._warnings import ConvergenceWarning, warn
+
+
+def _flats(x: Input, found: dict[str, Any]) -> Flats:
+    flats = Flats(**found)
+    if x.remote:
+        flats = replace(flats, labels=x.map(flats._bare()._labels, (), np.int64))
+    used, asked = np.count_nonzero(found["sizes"]), len(flats.centers)
+    if used < asked:
+        warn(
+            f"only {used} distinct clusters were found for n_clusters={asked}; "
+            "X may have fewer distinct rows than that",
+            ConvergenceWarning,
+        )
+    return flats
+
+
+def kmeans(
+    X: Any,
+    n_clusters: int,
+    *,
+    sketch: str | None = "auto",
+    n_init: int = 1,
+    init: Any = None,
+    sketch_size: int | None = None,
+    max_iter: int = 300,
+    tol: float | None = None,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Flats:
+    """Centres that leave a small sum of squared distances, found through a sketch.
+
+    Parameters
+    ----------
+    sketch : "auto", a method of `rowspan.sketch`, or None to work on the data throughout
+    n_init : starts, of which the best is kept
+    init : (n_clusters, d) starting centres
+    sketch_size : the sketch's columns, in place of the automatic choice
+    tol : stop when a step would gain less than this share of the cost
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.kmeans([[0], [2], [10], [12]], 2).cost
+    4.0
+    """
+    sketches = sketch not in (None, False, "none")
+    named = sketches and sketch != "auto"
+    options = {
+        "n_clusters": check.integer("n_clusters", n_clusters),
+        "sketches": sketches,
+        "sketch": check.choice("sketch", sketch, (*SKETCHES, "auto")) if named else None,
+        "sketch_size": check.optional(check.integer, "sketch_size", sketch_size),
+        "n_init": check.integer("n_init", n_init),
+        "init": None if init is None else like(as_block(init, "init"), np.float64, False),
+        "max_iter": check.integer("max_iter", max_iter),
+        "tol": check.optional(check.real, "tol", tol),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress, sample_weight) as x:
+        return _flats(x, core.kmeans(x.handle, **options))
+
+
+def fit_subspace(
+    X: Any,
+    k: int,
+    *,
+    p: float = 1,
+    affine: bool = False,
+    max_iter: int = 100,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Flats:
+    """One flat of dimension k with a small sum of distance**p. With p=1, outliers count little.
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> X = [[1, 0], [2, 0], [3, 0], [0, 5]]
+    >>> abs(rowspan.fit_subspace(X, 1, random_state=0).bases).round(3)
+    array([[[1., 0.]]])
+    """
+    options = {
+        "k": check.integer("k", k),
+        "p": check.real("p", p),
+        "affine": check.flag("affine", affine),
+        "max_iter": check.integer("max_iter", max_iter),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress, sample_weight) as x:
+        return _flats(x, core.fit_subspace(x.handle, **options))
+
+
+def _shape_of_flats(n_clusters: int, dim: int, affine: bool) -> dict[str, Any]:
+    return {
+        "n_clusters": check.integer("n_clusters", n_clusters),
+        "dim": check.integer("dim", dim),
+        "affine": check.flag("affine", affine),
+    }
+
+
+def projective_clustering(
+    X: Any,
+    n_clusters: int,
+    dim: int,
+    *,
+    affine: bool = False,
+    p: float = 2,
+    n_init: int | str = "auto",
+    max_iter: int = 100,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Flats:
+    """Flats of dimension `dim` that leave a small sum of distance**p to the nearest one.
+
+    Parameters
+    ----------
+    affine : let the flats leave the origin, as points (dim=0) always do
+    n_init : starts; "auto" makes more for smaller problems
+    """
+    options = _shape_of_flats(n_clusters, dim, affine) | {
+        "p": check.real("p", p),
+        "n_init": None if n_init == "auto" else check.integer("n_init", n_init),
+        "max_iter": check.integer("max_iter", max_iter),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress, sample_weight) as x:
+        return _flats(x, core.projective_clustering(x.handle, **options))
+
+
+def projective_ptas(
+    X: Any,
+    n_clusters: int,
+    dim: int,
+    *,
+    eps: float,
+    affine: bool = False,
+    bound: float | None = None,
+    max_seconds: float = 60,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Flats:
+    """Flats with a proof that their cost is within 1 + eps of the optimum, for small problems.
+
+    Parameters
+    ----------
+    bound : a number that is at least the optimum; by default local search finds one
+    max_seconds : then return the best so far, with a warning and `certified` False
+    """
+    options = _shape_of_flats(n_clusters, dim, affine) | {
+        "eps": check.real("eps", eps),
+        "bound": check.optional(check.real, "bound", bound),
+        "max_seconds": check.real("max_seconds", max_seconds),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress, sample_weight) as x:
+        found, visited, log10_tuples = core.projective_ptas(x.handle, **options)
+        if not found["certified"]:
+            warn(
+                f"the result is not certified: within max_seconds={max_seconds:g} the search "
+                f"visited {visited} cells of a net with about 10^{log10_tuples:.0f} tuples, "
+                f"and proved a lower bound of {found['lower_bound']:.6g}",
+                ConvergenceWarning,
+            )
+        return _flats(x, found)

@@ -1,0 +1,184 @@
+"""Actual rows and columns that explain a matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from . import _arguments as check
+from ._arguments import Array, Progress, Seed
+from ._input import reading
+from ._native import core
+from ._result import Result
+from ._warnings import warn
+
+METHODS = ("greedy", "adaptive", "volume", "norm", "leverage")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(Result):
+    """Chosen rows, or columns.
+
+    Attributes
+    ----------
+    indices : distinct, in the order they were chosen
+    basis : orthonormal rows with the same span; fewer of them when the rank runs out
+    error : the sum of distance**p to that span
+    total : the same for an empty selection
+    exact : False when a Markov chain stood in for volume sampling
+    """
+
+    indices: Array
+    basis: Array
+    error: float
+    total: float
+    exact: bool = field(default=True, repr=False)
+    passes: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CUR(Result):
+    """``X`` is about ``C @ U @ R``, where ``C = X[:, columns]`` and ``R = X[rows]``.
+
+    `error` is the squared Frobenius residual. `U` is always float64.
+    """
+
+    rows: Array
+    columns: Array
+    C: Any
+    U: Array
+    R: Any
+    error: float
+    passes: int = 0
+
+
+def _select(noun: str, X: Any, given: dict[str, Any]) -> Selection:
+    start = () if given["start"] is None else given["start"]
+    options = {
+        "columns": noun == "columns",
+        "size": check.optional(check.integer, "size", given["size"]),
+        "method": check.choice("method", given["method"], METHODS),
+        "p": check.real("p", given["p"]),
+        "rounds": check.optional(check.integer, "rounds", given["rounds"]),
+        "start": check.indices("start", start).tolist(),
+        "tol": check.optional(check.real, "tol", given["tol"]),
+        "seed": check.seed(given["random_state"]),
+    }
+    with reading(X, given["n_threads"], given["progress"], given["sample_weight"]) as x:
+        found = Selection(**core.select(x.handle, **options))
+    if len(found.basis) < len(found.indices) and found.error <= 1e-5 * found.total:
+        warn(f"{len(found.indices)} {noun} were selected, but X has rank {len(found.basis)}")
+    if not found.exact:
+        warn("there are too many subsets to enumerate, so a Metropolis chain drew this sample")
+    return found
+
+
+def select_rows(
+    X: Any,
+    size: int | None = None,
+    *,
+    method: str = "greedy",
+    p: float = 2,
+    rounds: int | None = None,
+    start: Sequence[int] | Array | None = None,
+    tol: float | None = None,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Selection:
+    """Rows whose span leaves a small sum of distance**p.
+
+    Parameters
+    ----------
+    size : how many rows in all, those of `start` included
+    method : "greedy", "adaptive", "volume", "norm" or "leverage"
+    rounds : for "adaptive": draw in this many batches, not one row at a time
+    start : rows that are chosen already
+    tol : stop once the error is this share of the total
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.select_rows([[1, 1], [2, 0], [0, 2]], 1).indices
+    array([0])
+    """
+    return _select("rows", X, locals())
+
+
+def select_columns(
+    X: Any,
+    size: int | None = None,
+    *,
+    method: str = "greedy",
+    p: float = 2,
+    rounds: int | None = None,
+    start: Sequence[int] | Array | None = None,
+    tol: float | None = None,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Selection:
+    """`select_rows` on the transpose. `sample_weight` still weighs the rows of X."""
+    return _select("columns", X, locals())
+
+
+def spanning_rows(
+    X: Any,
+    k: int,
+    *,
+    eps: float,
+    p: float = 2,
+    n_subspaces: int = 1,
+    size: int | None = None,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Selection:
+    """Rows whose span holds `n_subspaces` subspaces of dimension k within 1 + eps of the best."""
+    options = {
+        "k": check.integer("k", k),
+        "eps": check.real("eps", eps),
+        "p": check.real("p", p),
+        "n_subspaces": check.integer("n_subspaces", n_subspaces),
+        "size": check.optional(check.integer, "size", size),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress, sample_weight) as x:
+        found = Selection(**core.spanning_rows(x.handle, **options))
+    return found
+
+
+def _rows_from_core(rows: Any) -> Any:
+    if not isinstance(rows, tuple):
+        return rows
+    from scipy.sparse import csr_array
+
+    return csr_array(*rows)
+
+
+def cur(
+    X: Any,
+    n_rows: int,
+    n_columns: int,
+    *,
+    method: str = "greedy",
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> CUR:
+    """An approximation of X by its own columns and rows. They stay sparse if X is."""
+    options = {
+        "n_rows": check.integer("n_rows", n_rows),
+        "n_columns": check.integer("n_columns", n_columns),
+        "method": check.choice("method", method, METHODS),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress) as x:
+        if x.remote:
+            raise TypeError("cur holds whole columns in memory, so X cannot be a Dask array")
+        found = core.cur(x.handle, **options)
+    columns = _rows_from_core(found["C"]).T
+    found |= {"C": columns.tocsr() if x.sparse else columns, "R": _rows_from_core(found["R"])}
+    return CUR(**found)

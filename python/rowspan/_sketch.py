@@ -1,0 +1,216 @@
+"""Random projections, and sketches that keep the cost of every rank-k projection."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import _arguments as check
+from ._arguments import Array, Progress, Seed
+from ._arrays import checked_csr
+from ._input import Input, reading
+from ._native import core
+from ._result import Result
+from ._svd import LowRank
+from .io.source import Source
+
+PROJECTIONS = ("gaussian", "sign", "mailman", "countsketch", "osnap", "srht")
+COLUMN_METHODS = ("leverage", "residual_leverage", "bss")
+METHODS = (*PROJECTIONS, "svd", "approx_svd", "nonoblivious", *COLUMN_METHODS)
+_BASIS, _COLUMNS = len(PROJECTIONS), len(PROJECTIONS) + 1
+
+
+def _transform(operator: tuple[Any, ...], handle: Any) -> Array:
+    return core.transform(handle, operator)
+
+
+def _sparse_columns(columns: Any, weights: Any, block: Any) -> Any:
+    chosen = checked_csr(block)[:, columns]
+    chosen.data *= weights[chosen.indices]
+    return chosen
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sketch(Result):
+    """For each rank-k projection P, ``|data - P data|² + offset`` is about ``|X - P X|²``.
+
+    Attributes
+    ----------
+    data : (n, size)
+    offset : what the sketch leaves out of every cost
+    basis : (size, d) orthonormal rows, when the sketch is coordinates in them
+    columns, weights : when the sketch is ``X[:, columns] * weights``
+    seed : the operator of a random projection
+    """
+
+    data: Any
+    offset: float
+    k: int
+    method: str
+    size: int = field(repr=False)
+    n_features: int = field(repr=False)
+    seed: int = field(default=0, repr=False)
+    basis: Array | None = field(default=None, repr=False)
+    columns: Array | None = None
+    weights: Array | None = field(default=None, repr=False)
+    passes: int = 0
+
+    def transform(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
+        """The sketch of new rows."""
+        with reading(X, n_threads, progress, one_pass=self.columns is None) as x:
+            x.require_cols(self.n_features)
+            if self.columns is not None and x.sparse and not x.remote and x.handle.shape[0] != 0:
+                core.survey(x.handle, False)
+            return self._apply(x)
+
+    def distortion(
+        self,
+        X: Any,
+        *,
+        random_state: Seed = 0,
+        n_threads: int | None = None,
+        progress: Progress = None,
+    ) -> float:
+        """The worst relative error in cost found over a set of rank-k projections.
+
+        The set has those that X favours, those that the sketch favours, and random ones.
+        """
+        with reading(X, n_threads, progress) as x:
+            x.require_cols(self.n_features)
+            seed = check.seed(random_state)
+            return core.distortion(x.handle, self._operator(), self.offset, self.k, seed)
+
+    def _operator(self) -> tuple[Any, ...]:
+        if self.columns is not None:
+            return _COLUMNS, self.size, 0, None, self.columns.tolist(), self.weights
+        if self.basis is not None:
+            return _BASIS, self.size, 0, self.basis
+        return check.choice("method", self.method, PROJECTIONS), self.size, self.seed
+
+    def _apply(self, x: Input) -> Any:
+        if self.columns is None or not x.sparse:
+            return x.map(partial(_transform, self._operator()), (self.size,))
+        from scipy.sparse import csr_array, vstack
+
+        choose = partial(_sparse_columns, self.columns, self.weights)
+        if x.remote:
+            return x.data.map_blocks(choose, (self.size,), csr_array((0, 0), dtype=x.dtype))
+        if isinstance(x.data, Source):
+            return vstack([choose(block) for block in x.data.blocks()], format="csr")
+        return choose(x.data)
+
+
+def project(
+    X: Any,
+    size: int,
+    *,
+    method: str = "osnap",
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Any:
+    """X times a random d x size matrix that keeps squared lengths on average. One pass.
+
+    Parameters
+    ----------
+    method : "gaussian", "sign", "mailman", "countsketch", "osnap" or "srht"
+    random_state : an integer names the operator, on any block and any machine
+
+    Examples
+    --------
+    >>> import numpy as np, rowspan
+    >>> rowspan.project(np.ones((3, 1000)), 16).shape
+    (3, 16)
+    """
+    size = check.integer("size", size)
+    if size < 1:
+        raise ValueError(f"size must be at least 1, got {size}")
+    operator = check.choice("method", method, PROJECTIONS), size, check.seed(random_state)
+    with reading(X, n_threads, progress, one_pass=True) as x:
+        projected = x.map(partial(_transform, operator), (size,))
+    if projected.shape[0] == 0:
+        raise ValueError("X has no rows")
+    return projected
+
+
+def fit_sketch(
+    x: Input, k: Any, eps: Any, size: Any, method: Any, seed: Seed, keeps_data: bool
+) -> Sketch:
+    model = method if isinstance(method, LowRank) else None
+    found = core.sketch(
+        x.handle,
+        model,
+        k=check.integer("k", k),
+        eps=check.optional(check.real, "eps", eps),
+        size=check.optional(check.integer, "size", size),
+        method=0 if model else check.choice("method", method, METHODS),
+        keeps_data=keeps_data,
+        seed=check.seed(seed),
+    )
+    kind, found["size"], found["seed"], basis, columns, weights = found.pop("map")
+    if kind == _BASIS:
+        found["basis"] = basis
+    elif kind == _COLUMNS:
+        found |= {"columns": columns, "weights": weights}
+    return Sketch(method="low_rank" if model else method, n_features=x.cols, **found)
+
+
+def sketch(
+    X: Any,
+    k: int,
+    *,
+    eps: float | None = None,
+    size: int | None = None,
+    method: str | LowRank = "approx_svd",
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Sketch:
+    """A few columns that keep the cost of every rank-k projection, and so of every k-partition.
+
+    Parameters
+    ----------
+    eps : the relative error allowed in a cost; 1/3 by default
+    size : the number of columns, in place of what `eps` needs
+    method : one of `project`'s; "svd", "approx_svd" or "nonoblivious"; "leverage",
+        "residual_leverage" or "bss", which choose columns; or a `LowRank` of X
+
+    Examples
+    --------
+    >>> import numpy as np, rowspan
+    >>> X = np.random.default_rng(0).normal(size=(100, 40))
+    >>> rowspan.sketch(X, 2, size=6).data.shape
+    (100, 6)
+    """
+    with reading(X, n_threads, progress, sample_weight) as x:
+        may_stay_sparse = x.sparse and method not in ("svd", "approx_svd", "nonoblivious")
+        later = x.remote or may_stay_sparse
+        found = fit_sketch(x, k, eps, size, method, random_state, keeps_data=not later)
+        if not later:
+            return found
+        return replace(found, data=found._apply(x), passes=found.passes + (not x.remote))
+
+
+def sketch_size(
+    method: str, k: int, eps: float, *, shape: tuple[int, int], constants: str = "practical"
+) -> int:
+    """The columns that a sketch needs: as measured, or with constants="proof" as proven.
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.sketch_size("svd", 10, 0.25, shape=(1000, 500))
+    40
+    """
+    extents = check.indices("shape", shape)
+    if len(extents) != 2 or np.any(extents < 1):
+        raise ValueError(f"shape must be two positive integers, got {shape}")
+    return core.sketch_size(
+        check.choice("method", method, METHODS),
+        check.integer("k", k),
+        check.real("eps", eps),
+        *extents.tolist(),
+        check.choice("constants", constants, ("practical", "proof")),
+    )

@@ -1,0 +1,124 @@
+"""A low-rank approximation from one look at the data."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from . import _arguments as check
+from ._arguments import Progress, Seed
+from ._arrays import as_floats, is_dask
+from ._input import opened, reading, settings
+from ._native import core
+from ._svd import LowRank
+from .io.source import Source
+
+METHODS = ("frequent_directions", "turnstile")
+
+
+class StreamingSVD:
+    """A sketch that takes rows, or updates of entries, once each.
+
+    Parameters
+    ----------
+    eps : the error is at most about (1 + eps) times the optimum
+    method : "frequent_directions" is deterministic and takes rows; "turnstile" also takes
+        changes to entries, in any order
+    center : approximate the rows less their mean; not for "turnstile"
+    random_state : None is a fixed seed here, so that turnstile sketches merge
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> stream = rowspan.StreamingSVD(1, 2).update([[3, 0]]).update([[4, 0]])
+    >>> stream.result().singular_values
+    array([5.])
+    """
+
+    def __init__(
+        self,
+        k: int,
+        n_features: int,
+        *,
+        eps: float = 0.1,
+        method: str = "frequent_directions",
+        center: bool = False,
+        random_state: Seed = None,
+        n_threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        self.k, self.n_features, self.eps, self.method = k, n_features, eps, method
+        self.n_threads, self.progress = n_threads, progress
+        self._options = {
+            "k": check.integer("k", k),
+            "n_features": check.integer("n_features", n_features),
+            "eps": check.real("eps", eps),
+            "method": check.choice("method", method, METHODS),
+            "center": check.flag("center", center),
+            "seed": 0 if random_state is None else check.seed(random_state),
+        }
+        self._sketch = core.StreamingSvd(**self._options)
+        self._single = True  # everything so far was float32
+        self._lock = threading.RLock()
+
+    def update(self, block: Any) -> "StreamingSVD":
+        """Add rows: one block, or anything that has blocks. A bad block is left out whole."""
+        if getattr(block, "ndim", None) == 1:
+            block = block.reshape(1, -1)
+        with opened(block, one_pass=True) as data:
+            if is_dask(data):
+                parts = (rows.compute() for rows in data.rechunk({1: -1}).to_delayed().ravel())
+            else:
+                parts = data.blocks() if isinstance(data, Source) else [data]
+            for part in parts:
+                with reading(part, self.n_threads, self.progress) as x, self._lock:
+                    self._sketch.update(x.handle)
+                    self._single &= x.dtype == np.float32 or part.shape[0] == 0
+        return self
+
+    def update_entries(self, rows: Any, cols: Any, values: Any) -> "StreamingSVD":
+        """Add each value to its entry; a negative one deletes. For "turnstile"."""
+        values = as_floats(values, "values")
+        with self._lock:
+            self._sketch.update_entries(
+                check.indices("rows", rows), check.indices("cols", cols), values
+            )
+            self._single &= values.dtype == np.float32
+        return self
+
+    def merge(self, other: "StreamingSVD | LowRank") -> "StreamingSVD":
+        """Add, in place, what another sketch has seen, or the rows that a result stands for."""
+        if isinstance(other, LowRank):
+            with self._lock:
+                self._sketch.merge_result(other)
+                self._single &= other.components.dtype == np.float32
+            return self
+        if not isinstance(other, StreamingSVD):
+            raise TypeError(f"other must be a StreamingSVD, got {type(other).__name__}")
+        with other._lock:
+            copy = other._sketch.copy()
+        with self._lock:
+            self._sketch.merge(copy)
+            self._single &= other._single
+        return self
+
+    def result(self) -> LowRank:
+        """The approximation so far. Its error is the sketch's bound, or its estimate."""
+        with self._lock:
+            found = self._sketch.result(settings(np.float64, self.n_threads))
+        del found["rows"]
+        for name in ("components", "singular_values", "mean") if self._single else ():
+            found[name] = found[name].astype(np.float32)
+        return LowRank(**found)
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return vars(self) | {"_sketch": self._sketch.state(), "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+        self._sketch = core.StreamingSvd(**self._options)
+        self._sketch.restore(state["_sketch"])
+
+    def __repr__(self) -> str:
+        return f"StreamingSVD({self.k}, {self.n_features}, eps={self.eps}, method={self.method!r})"

@@ -1,0 +1,116 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+
+
+class UsageError(Exception):
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def _reading_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a matrix with one point a row")
+    flag = parser.add_argument_group("reading").add_argument
+    flag("--dataset", help="which matrix, in a file that holds several")
+    flag("--dtype", choices=("float32", "float64"))
+    flag("--columns", help="names, or positions from 0, separated by commas")
+    flag("--header", action=argparse.BooleanOptionalAction, help="whether a table has column names")
+    flag("--delimiter", help=r"one character; \t for a tab")
+    flag("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    flag("--encoding")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _job(commands: Any, name: str, summary: str, plot: str | None = None) -> Any:
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    _reading_flags(parser)
+    flag = parser.add_argument_group("running").add_argument
+    flag("-o", "--output", help="the whole result as .npz, or its main array as .npy or .csv")
+    if plot:
+        flag("--plot", metavar="IMAGE", help=f"draw {plot}")
+    flag("--seed", type=int)
+    flag("--threads", type=int)
+    flag("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; for Zarr and Parquet")
+    parser.set_defaults(plot=None)
+    return parser.add_argument
+
+
+def _add_jobs(commands: Any) -> None:
+    rank = {"type": int, "required": True, "dest": "k", "help": "the rank"}
+    clusters = {"type": int, "required": True, "dest": "n_clusters", "help": "how many clusters"}
+    cluster_names = ("-k", "-j", "--clusters", "--n-clusters")
+    power = {"type": float, "help": "the power of the distances"}
+
+    flag = _job(commands, "svd", "truncated SVD or PCA", "the spectrum, and the error by pass")
+    flag("-k", "--rank", **rank)
+    flag("--eps", type=float, help="aim for (1 + eps) times the least error")
+    flag("--center", action="store_true", help="take off the column means")
+    flag("--method", help="auto, exact, adaptive, gaussian or sarlos")
+    flag("--rounds", type=int, help="for adaptive")
+    flag("--max-passes", type=int, help="for auto")
+
+    flag = _job(commands, "select", "rows or columns that explain the rest")
+    flag("-k", "--size", type=int, dest="size", help="how many")
+    flag("--axis", choices=("rows", "columns"), default="rows")
+    flag("--method", help="greedy, adaptive, volume, norm or leverage")
+    flag("-p", "--p", **power)
+    flag("--rounds", type=int, help="for adaptive")
+    flag("--tol", type=float, help="stop at this share of the total")
+
+    flag = _job(commands, "sketch", "few columns that keep rank-k costs")
+    flag("-k", "--rank", **rank)
+    flag("--eps", type=float, help="the relative error allowed in a cost")
+    flag("--size", type=int, help="how many columns")
+    flag("--method", help="approx_svd, or another method of rowspan.sketch")
+
+    flag = _job(commands, "subspace", "a subspace that outliers cannot drag", "the rows in it")
+    flag("-k", "--rank", **rank)
+    flag("-p", "--p", **power)
+    flag("--affine", action="store_true", help="let it leave the origin")
+
+    flag = _job(commands, "kmeans", "k-means", "the rows by cluster")
+    flag(*cluster_names, **clusters)
+    flag("--sketch", help="auto, none, or a method of rowspan.sketch")
+    flag("--n-init", type=int, help="how many starts")
+
+    flag = _job(commands, "cluster", "projective clustering", "the rows by flat")
+    flag(*cluster_names, **clusters)
+    flag("--dim", type=int, required=True, help="the dimension of each flat")
+    flag("--affine", action="store_true", help="let the flats leave the origin")
+    flag("-p", "--p", **power)
+    flag("--n-init", type=int, help="how many starts")
+    flag("--certify", action="store_true", help="prove the cost within 1 + eps of the optimum")
+    flag("--eps", type=float, help="for --certify; 0.25 by default")
+    flag("--max-seconds", type=float, help="for --certify")
+
+    flag = _job(
+        commands, "coreset", "weighted points that stand for the rows", "the points by flat"
+    )
+    flag(*cluster_names, **clusters)
+    flag("--dim", type=int, help="the dimension of each flat")
+    flag("--eps", type=float, help="the relative error allowed")
+    flag("--size", type=int, help="how many points; all rows by default")
+    flag(
+        "--affine", action=argparse.BooleanOptionalAction, help="whether flats may leave the origin"
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="rowspan", description="Find low-dimensional structure in a big matrix.")
+    parser.add_argument("--version", action="version", version=f"rowspan {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands.add_parser("demo", help="compare with scikit-learn on two matrices")
+    _reading_flags(commands.add_parser("info", help="what a file holds"))
+    convert = commands.add_parser("convert", help="keep a binary copy that opens at once")
+    _reading_flags(convert)
+    convert.add_argument("target", nargs="?", help="a .npy file, or a folder for CSR arrays")
+    convert.add_argument("-o", "--output", help="the same as target")
+    _add_jobs(commands)
+    return parser

@@ -1,0 +1,240 @@
+"""KMeans, ProjectiveClustering and RobustSubspace."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .. import _arguments as check
+from .._arguments import Array, Seed
+from .._clustering import fit_subspace, kmeans, projective_clustering
+from .._flats import Flats
+from .._svd import LowRank
+from .base import Estimator
+
+_USUAL_TOL = 1e-4
+
+
+class _FlatsEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+    random_state: Seed
+    n_threads: int | None
+
+    def _flats(self) -> Flats:
+        """Made from the attributes, so that edits to them take effect."""
+        raise NotImplementedError
+
+    def _common(self, sample_weight: Any) -> dict[str, Any]:
+        return {
+            "sample_weight": sample_weight,
+            "random_state": self.random_state,
+            "n_threads": self.n_threads,
+        }
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the cost on X."""
+        with self._checked(X, fitting=False) as data:
+            return -self._flats().cost_of(
+                data, sample_weight=sample_weight, n_threads=self.n_threads
+            )
+
+
+class _Clusterer(ClusterMixin, _FlatsEstimator):
+    n_clusters: int
+
+    def _require_rows(self, data: Any) -> None:
+        rows = data.shape[0]
+        if rows is not None and rows < check.integer("n_clusters", self.n_clusters):
+            raise ValueError(f"n_samples={rows} should be >= n_clusters={self.n_clusters}.")
+
+    def _publish(self, found: Flats) -> None:
+        self.cluster_centers_ = found.centers
+        self.labels_ = found.labels.astype(np.int32)
+        self.inertia_ = found.cost
+        self.n_iter_ = max(found.iterations, 1)
+        self._n_features_out = len(found.centers)
+
+    def predict(self, X: Any) -> Any:
+        """Each row's nearest cluster."""
+        with self._checked(X, fitting=False) as data:
+            return self._flats().predict(data, n_threads=self.n_threads).astype(np.int32)
+
+    def transform(self, X: Any) -> Any:
+        """Each row's distance to each cluster."""
+        with self._checked(X, fitting=False) as data:
+            return self._flats().distances(data, n_threads=self.n_threads)
+
+
+class KMeans(_Clusterer):
+    """scikit-learn's KMeans, on `rowspan.kmeans`.
+
+    `tol`, when changed, is the share of the cost that a step must gain. `verbose` shows a
+    progress bar. `algorithm` and `copy_x` are accepted and not used; X is never changed.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = _USUAL_TOL,
+        verbose: int = 0,
+        random_state: Seed = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
+        sketch: str | None = "auto",
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.algorithm = algorithm
+        self.sketch = sketch
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
+        with self._checked(X, fitting=True) as data:
+            self._require_rows(data)
+            init = self.init
+            if callable(init):
+                init = init(
+                    data, self.n_clusters, random_state=check_random_state(self.random_state)
+                )
+            elif isinstance(init, str):
+                check.choice("init", init, ("k-means++", "random"))
+                init = None
+            found = kmeans(
+                data,
+                self.n_clusters,
+                sketch=self.sketch,
+                n_init=1 if self.n_init == "auto" else check.integer("n_init", self.n_init),
+                init=init,
+                max_iter=self.max_iter,
+                tol=None if self.tol == _USUAL_TOL else self.tol,
+                progress=bool(self.verbose),
+                **self._common(sample_weight),
+            )
+        self._publish(found)
+        return self
+
+    def _flats(self) -> Flats:
+        return Flats(self.cluster_centers_)
+
+
+class ProjectiveClustering(_Clusterer):
+    """Clusters that are flats of dimension `dim`, on `rowspan.projective_clustering`.
+
+    Beside KMeans's attributes it has `bases_`, (n_clusters, dim, d).
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        dim: int = 1,
+        *,
+        affine: bool = False,
+        p: float = 2,
+        n_init: int | str = "auto",
+        max_iter: int = 100,
+        random_state: Seed = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.dim = dim
+        self.affine = affine
+        self.p = p
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "ProjectiveClustering":
+        with self._checked(X, fitting=True) as data:
+            self._require_rows(data)
+            self._require_within("dim", self.dim or 1, data)
+            found = projective_clustering(
+                data,
+                self.n_clusters,
+                self.dim,
+                affine=self.affine,
+                p=self.p,
+                n_init=self.n_init,
+                max_iter=self.max_iter,
+                **self._common(sample_weight),
+            )
+        self._publish(found)
+        self.bases_ = found.bases
+        return self
+
+    def _flats(self) -> Flats:
+        return Flats(self.cluster_centers_, self.bases_, p=self.p)
+
+
+class RobustSubspace(_FlatsEstimator):
+    """The subspace with the least sum of distance**p, on `rowspan.fit_subspace`.
+
+    Attributes: `components_`, `center_` (zero unless `affine`), `cost_` and `n_iter_`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        p: float = 1,
+        affine: bool = False,
+        max_iter: int = 100,
+        random_state: Seed = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.p = p
+        self.affine = affine
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "RobustSubspace":
+        with self._checked(X, fitting=True) as data:
+            self._require_within("n_components", self.n_components, data)
+            found = fit_subspace(
+                data,
+                self.n_components,
+                p=self.p,
+                affine=self.affine,
+                max_iter=self.max_iter,
+                **self._common(sample_weight),
+            )
+        self.components_: Array = found.bases[0]
+        self.center_: Array = found.centers[0]
+        self.cost_ = found.cost
+        self.n_iter_ = max(found.iterations, 1)
+        self._n_features_out = len(self.components_)
+        return self
+
+    def _flats(self) -> Flats:
+        return Flats(self.center_[None], self.components_[None], p=self.p)
+
+    def _axes(self) -> LowRank:
+        check_is_fitted(self)
+        return LowRank(self.components_, np.zeros(len(self.components_)), self.center_, 0.0, 0.0)
+
+    def transform(self, X: Any) -> Any:
+        """The rows' coordinates in the subspace."""
+        with self._checked(X, fitting=False) as data:
+            return self._axes().transform(data, n_threads=self.n_threads)
+
+    def inverse_transform(self, X: Any) -> Any:
+        return self._axes().inverse_transform(X)
+
+    def score_samples(self, X: Any) -> Any:
+        """Minus each row's distance to the subspace: outliers score lowest."""
+        with self._checked(X, fitting=False) as data:
+            return -self._flats().distances(data, n_threads=self.n_threads)[:, 0]

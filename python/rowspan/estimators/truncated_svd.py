@@ -1,0 +1,110 @@
+"""TruncatedSVD."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import Array, Seed
+from .._arrays import as_weights, is_dask
+from .._input import in_memory, reading
+from .._native import core
+from .._svd import LowRank
+from .decomposition import Decomposition
+
+
+class TruncatedSVD(Decomposition):
+    """scikit-learn's TruncatedSVD, on `rowspan.svd`.
+
+    `eps` sets the accuracy. `algorithm="arpack"` asks for nearly exact vectors; the other
+    tuning parameters are accepted and not used.
+    """
+
+    _centers = False
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        algorithm: str = "randomized",
+        n_iter: int = 5,
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+        random_state: Seed = None,
+        tol: float = 0.0,
+        eps: float | None = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.algorithm = algorithm
+        self.n_iter = n_iter
+        self.n_oversamples = n_oversamples
+        self.power_iteration_normalizer = power_iteration_normalizer
+        self.random_state = random_state
+        self.tol = tol
+        self.eps = eps
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TruncatedSVD":
+        with self._checked(X, fitting=True) as data:
+            self._fit(data, sample_weight, in_memory(data))
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        with self._checked(X, fitting=True) as data:
+            return self._fit(data, sample_weight, True)
+
+    def _fit(self, data: Any, sample_weight: Any, maps: bool) -> Any:
+        vars(self).pop("_stream", None)
+        model = self._svd(data, self.n_components, self.algorithm, sample_weight)
+        self._moments = self._moments_of(data, sample_weight)
+        self._publish(model)
+        if not maps:
+            return None
+        coordinates = model.transform(data, n_threads=self.n_threads)
+        if not is_dask(coordinates):
+            # Measured on the coordinates, the variances do not cancel against a large mean.
+            rows = len(coordinates)
+            weights = None if sample_weight is None else as_weights(sample_weight, rows)
+            spread = coordinates - np.average(coordinates, 0, weights).astype(coordinates.dtype)
+            self._publish_variances(np.average(np.square(spread, dtype=float), 0, weights))
+        return coordinates
+
+    def partial_fit(self, X: Any, y: Any = None) -> "TruncatedSVD":
+        """Add rows to a one-pass sketch, `rowspan.StreamingSVD`."""
+        started = self._started()
+        with self._checked(X, fitting=not started) as data:
+            weight, scatter, mean = self._moments_of(data, None)
+            self._stream_rows(data)
+        if started:
+            old_weight, old_scatter, old_mean = self._moments
+            share = weight / (old_weight + weight)
+            scatter += old_scatter + old_weight * share * np.sum((mean - old_mean) ** 2)
+            weight, mean = old_weight + weight, old_mean + share * (mean - old_mean)
+        self._moments = weight, scatter, mean
+        return self
+
+    def _moments_of(self, data: Any, sample_weight: Any) -> tuple[float, float, Array]:
+        with reading(data, self.n_threads, None, sample_weight) as x:
+            weight, scatter, mean = core.survey(x.handle, True)
+        return weight, scatter, mean.astype(float)
+
+    def _publish(self, model: LowRank) -> None:
+        super()._publish(model)
+        weight, _, mean = self._moments
+        squares = model.singular_values.astype(float) ** 2 / weight
+        self._publish_variances(np.maximum(squares - (model.components @ mean) ** 2, 0))
+
+    def _publish_variances(self, variances: Array) -> None:
+        weight, scatter, _ = self._moments
+        dtype = self.components_.dtype
+        with np.errstate(over="ignore"):
+            self.explained_variance_ = variances.astype(dtype)
+        self.explained_variance_ratio_ = (variances * weight / (scatter or np.inf)).astype(dtype)
+
+    def transform(self, X: Any) -> Any:
+        return self._coordinates(X)
+
+    def inverse_transform(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return self._model.inverse_transform(X)

@@ -1,0 +1,38 @@
+"""Numbers as people and programs spell them."""
+
+import re
+
+_GROUPS = " \u00a0\u202f'\u2019"
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?", "-", "."}
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_TRUTHS = {"true": 1.0, "false": 0.0}
+
+
+def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+|\d+)"
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[ed][+-]?\d+)?", re.I | re.A
+    )
+
+
+_NUMBER = {".": _pattern(".", "," + _GROUPS), ",": _pattern(",", "." + _GROUPS)}
+_PLAIN = {
+    decimal: str.maketrans({decimal: ".", "d": "e", "D": "e"} | dict.fromkeys(other + _GROUPS))
+    for decimal, other in (".,", ",.")
+}
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value, or None if it is no number with this decimal mark."""
+    cell = cell.strip().replace("\u2212", "-")
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_PLAIN[decimal]))
+    return _TRUTHS.get(cell.lower())
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING or bool(_NOT_FINITE.fullmatch(cell.strip()))
+
+
+def is_text(cell: str) -> bool:
+    return not is_missing(cell) and number(cell, ".") is None and number(cell, ",") is None

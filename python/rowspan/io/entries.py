@@ -1,0 +1,102 @@
+"""Sorts entries that come in any order into rows, in bounded memory."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from .._arguments import Array
+from .atomic import require_space
+from .mapped import MappedSource, spooled
+from .spool import Spool
+
+_ENTRY = np.dtype([("row", np.int64), ("col", np.int64), ("value", np.float64)])
+MOST_ENTRIES = 1 << 20  # in memory at once
+_BUCKETS = 32
+
+
+def _pieces(path: Path) -> Iterator[Array]:
+    with path.open("rb") as file:
+        while len(entries := np.fromfile(file, _ENTRY, MOST_ENTRIES)):
+            yield entries
+
+
+def _row_blocks(path: Path, begin: int, end: int, cols: int, first_col: int) -> Iterator[Any]:
+    """The rows [begin, end), whose entries are in the file, which is used up."""
+    small = path.stat().st_size <= MOST_ENTRIES * _ENTRY.itemsize and end - begin <= MOST_ENTRIES
+    if small or end - begin == 1:
+        block = coo_array((end - begin, cols)).tocsr()
+        for entries in _pieces(path):
+            where = entries["row"] - begin, entries["col"] - first_col
+            block = block + coo_array((entries["value"], where), shape=block.shape).tocsr()
+        path.unlink()
+        yield block
+        return
+    step = -((begin - end) // _BUCKETS)
+    starts = range(begin, end, step)
+    buckets = [path.with_name(f"{path.name}-{number}") for number in range(len(starts))]
+    with ExitStack() as stack:
+        files = [stack.enter_context(bucket.open("wb")) for bucket in buckets]
+        for entries in _pieces(path):
+            keys = ((entries["row"] - begin) // step).astype(np.uint8)
+            edges = np.cumsum(np.bincount(keys, minlength=len(files)))[:-1]
+            parts = np.split(entries[np.argsort(keys, kind="stable")], edges)
+            for file, part in zip(files, parts, strict=True):
+                file.write(part.tobytes())
+    path.unlink()
+    for start, bucket in zip(starts, buckets, strict=True):
+        yield from _row_blocks(bucket, start, min(start + step, end), cols, first_col)
+
+
+class Entries(Spool):
+    """Entries on disk. Those at one position add up."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._file = self.path / "entries"
+        self._file.touch()
+
+    def __enter__(self) -> "Entries":
+        return self
+
+    def require_room(self, shape: tuple[int, int], count: int) -> None:
+        if min(shape) < 0 or shape[1] >= 2**31:
+            raise ValueError(f"it claims the shape {shape}; the limit is {2**31 - 1} columns")
+        if shape[0] > max(2**28, 1024 * count):
+            raise ValueError(
+                f"it claims {shape[0]} rows with only {count} entries; past {2**28} rows, "
+                "the limit is 1024 rows for each entry"
+            )
+        size = 8.0 * shape[0] + 2.0 * count * _ENTRY.itemsize
+        require_space(self.path, size, f"it claims {shape[0]} rows and {count} entries")
+
+    def add(self, rows: Any, cols: Any, values: Any) -> None:
+        entries = np.empty(len(values), _ENTRY)
+        entries["row"], entries["col"], entries["value"] = rows, cols, values
+        with self._file.open("ab") as file:
+            file.write(entries.data)
+
+    def add_checked(self, rows: Array, cols: Array, values: Any, shape: tuple[int, int]) -> None:
+        for index, extent in zip((rows, cols), shape, strict=True):
+            if index.size > 0 and not 0 <= index.min() <= index.max() < extent:
+                raise ValueError(f"it has an index out of range for its shape {shape}")
+        self.add(rows, cols, values)
+
+    def to_source(self, shape: tuple[int, int], dtype: Any, first_col: int = 0) -> MappedSource:
+        return spooled(_row_blocks(self._file, 0, *shape, first_col), shape[1], dtype, True)
+
+
+def from_csc(columns: Any) -> MappedSource:
+    """The transpose of a CSR source."""
+    shape = columns.shape[::-1]
+    with Entries() as entries:
+        first = count = 0
+        for block in columns.blocks():
+            coo = block.tocoo()
+            entries.add(coo.col, coo.row.astype(np.int64) + first, coo.data)
+            first, count = first + block.shape[0], count + coo.nnz
+        entries.require_room(shape, count)
+        return entries.to_source(shape, columns.dtype)

@@ -1,0 +1,118 @@
+"""The two layouts that the core maps: a .npy file, and a folder of CSR arrays."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _arrays as arrays
+from .._native import typed
+from .source import Source
+from .spool import Spool
+from .streams import csr_source, sliced_source
+
+CSR_ARRAYS = ("data", "indices", "indptr", "shape")
+
+
+class MappedSource(Source):
+    def __init__(self, path: Path, spool: Spool | None = None) -> None:
+        self._path, self._spool = path, spool
+        self._closed = False
+        self.sparse = path.is_dir()
+        self.dtype = np.load(path / "data.npy" if self.sparse else path, mmap_mode="r").dtype
+        self.shape = self._handle().shape
+
+    def blocks(self) -> Iterator[Any]:
+        if self.shape[0] == 0:
+            return iter(())
+        if not self.sparse:
+            return sliced_source(Remapped(self._path)).blocks()
+        data, indices, indptr = (Remapped(self._path / f"{name}.npy") for name in CSR_ARRAYS[:3])
+        return csr_source(data, indices, indptr, self.shape).blocks()
+
+    def _handle(self) -> Any:
+        if self._closed:
+            raise ValueError("the source is closed")
+        return typed("file", self.dtype)(bytes(self._path), self)
+
+    def close(self) -> None:
+        self._closed = True
+        super().close()
+        if self._spool:
+            self._spool.remove()
+
+
+class Remapped:
+    """Maps a .npy file anew for each slice, so that its pages do not stay resident."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        array = np.load(path, mmap_mode="r")
+        self.shape, self.dtype = array.shape, array.dtype
+
+    def __getitem__(self, index: slice) -> Any:
+        return np.load(self._path, mmap_mode="r")[index]
+
+
+class _GrowingNpy:
+    """A .npy file whose first extent is known only at the end."""
+
+    def __init__(self, path: Path, dtype: Any, tail: tuple[int, ...], stack: ExitStack) -> None:
+        self._file = stack.enter_context(path.open("wb"))
+        self._dtype, self._tail = np.dtype(dtype), tail
+        self.length = 0
+        self.write_header()
+
+    def write_header(self) -> None:
+        # NumPy pads a header so that the first extent can grow without moving the values.
+        self._file.seek(0)
+        shape = (self.length, *self._tail)
+        header = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(self._file, header)
+
+    def append(self, values: Any) -> None:
+        with np.errstate(over="ignore"):
+            self._file.write(np.ascontiguousarray(values, self._dtype).data)
+        self.length += len(values)
+
+
+def write_blocks(path: Path, blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool) -> None:
+    """Writes a .npy file, or if `sparse` a folder of CSR arrays."""
+    with ExitStack() as stack:
+        if not sparse:
+            values = _GrowingNpy(path, dtype, (cols,), stack)
+            for block in blocks:
+                values.append(arrays.like(block, dtype, False))
+            values.write_header()
+            return
+        path.mkdir()
+        types = (dtype, np.int32, np.int64, np.int64)
+        files = [
+            _GrowingNpy(path / f"{name}.npy", kind, (), stack)
+            for name, kind in zip(CSR_ARRAYS, types, strict=True)
+        ]
+        data, indices, indptr, shape = files
+        indptr.append([0])
+        for block in blocks:
+            csr = arrays.checked_csr(arrays.like(block, dtype, True))
+            indptr.append(csr.indptr[1:].astype(np.int64) + data.length)
+            indices.append(csr.indices)
+            data.append(csr.data)
+        shape.append([indptr.length - 1, cols])
+        for file in files:
+            file.write_header()
+
+
+def spooled(blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool) -> MappedSource:
+    """The blocks in a temporary binary copy, which lives as long as the source."""
+    if cols >= 2**31:
+        raise ValueError(f"it has {cols} columns; the limit is {2**31 - 1}")
+    with ExitStack() as on_error:
+        spool = on_error.enter_context(Spool())
+        path = spool.path / ("rows.csr" if sparse else "rows.npy")
+        write_blocks(path, blocks, cols, dtype, sparse)
+        source = MappedSource(path, spool)
+        on_error.pop_all()
+    return source

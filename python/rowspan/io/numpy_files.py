@@ -1,0 +1,131 @@
+"""NumPy's .npy and .npz, SciPy's .npz, and folders of CSR arrays."""
+
+import math
+import os
+import shutil
+import tokenize
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._arrays import as_block, require_matrix, working_dtype
+from .atomic import require_space
+from .mapped import CSR_ARRAYS, MappedSource, Remapped, spooled
+from .request import Request
+from .source import BLOCK_VALUES, Source
+from .spool import Spool
+from .streams import csr_source, sliced_source
+
+_NATIVE = ("<f4", "<f8")
+_BEST_DEFLATE = 1032  # no zip member grows by more than this factor
+
+
+def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and type of a .npy stream, which must hold all that they claim."""
+    formats = np.lib.format
+    old = formats.read_magic(file) == (1, 0)
+    try:
+        shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
+            file
+        )
+    except (SyntaxError, TypeError, tokenize.TokenError) as error:
+        raise ValueError("its header is broken") from error
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are not read")
+    claimed, held = math.prod(shape) * dtype.itemsize, size - file.tell()
+    if claimed > held or not all(0 <= extent < 2**62 for extent in shape):
+        raise ValueError(
+            f"the file is truncated: its header claims the shape {shape}, {claimed} bytes, "
+            f"and it holds {held}"
+        )
+    return shape, dtype
+
+
+def _checked(path: Path) -> Remapped:
+    with path.open("rb") as file:
+        _header(file, path.stat().st_size)
+    return Remapped(path)
+
+
+def check_archive(path: str | os.PathLike[str]) -> dict[str, tuple[Any, np.dtype[Any]]]:
+    """The shape and type of each array of an .npz file."""
+    headers = {}
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            if member.file_size > _BEST_DEFLATE * os.path.getsize(path):
+                raise ValueError(f"{member.filename} claims more than the file can hold")
+            if member.filename.endswith(".npy"):
+                with archive.open(member) as file:
+                    headers[member.filename[:-4]] = _header(file, member.file_size)
+    return headers
+
+
+def read_npy(request: Request) -> Source:
+    array = _checked(request.path)
+    require_matrix(array.shape, "the array")
+    return MappedSource(request.path) if array.dtype.str in _NATIVE else sliced_source(array)
+
+
+def _shape(array: Any) -> tuple[int, int]:
+    if array.shape != (2,) or array.dtype.kind not in "iu":
+        raise ValueError("its shape must be two integers")
+    return int(array[:][0]), int(array[:][1])
+
+
+def read_csr_folder(request: Request) -> Source:
+    data, indices, indptr, shape = (_checked(request.path / f"{n}.npy") for n in CSR_ARRAYS)
+    if any(index.dtype.kind not in "iu" for index in (indices, indptr)):
+        raise ValueError("indices.npy and indptr.npy must hold integers")
+    if data.dtype.str in _NATIVE and all(
+        a.dtype.str in ("<i4", "<i8") for a in (indices, indptr, shape)
+    ):
+        return MappedSource(request.path)
+    return csr_source(data, indices, indptr, _shape(shape))
+
+
+def _extract(path: Path, name: str, spool: Spool) -> Remapped:
+    handle = spool.path / f"{len(list(spool.path.iterdir()))}.npy"
+    with zipfile.ZipFile(path) as archive:
+        size = archive.getinfo(f"{name}.npy").file_size
+        require_space(spool.path, 2.0 * size, f"{name} claims {size} bytes")
+        with archive.open(f"{name}.npy") as member, handle.open("wb") as file:
+            shutil.copyfileobj(member, file, 1 << 22)
+    return _checked(handle)
+
+
+def _read_scipy(path: Path, names: Any, spool: Spool) -> Source:
+    from scipy.sparse import load_npz
+
+    from .entries import Entries, from_csc
+
+    with np.load(path) as archive:
+        layout, shape = archive["format"].astype(str).item(), _shape(archive["shape"])
+    if layout in ("csr", "csc"):
+        data, indices, indptr = (_extract(path, name, spool) for name in CSR_ARRAYS[:3])
+        if layout == "csc":
+            return from_csc(csr_source(data, indices, indptr, shape[::-1]))
+        rows = csr_source(data, indices, indptr, shape)
+        return spooled(rows.blocks(), shape[1], working_dtype(data.dtype), True)
+    if layout != "coo" or "row" not in names:
+        block = as_block(load_npz(path))
+        return spooled([block], shape[1], working_dtype(block.dtype), True)
+    data, row, col = (_extract(path, name, spool) for name in ("data", "row", "col"))
+    dtype = working_dtype(data.dtype)
+    with Entries() as entries:
+        entries.require_room(shape, data.shape[0])
+        for first in range(0, data.shape[0], BLOCK_VALUES):
+            part = slice(first, first + BLOCK_VALUES)
+            entries.add_checked(row[part], col[part], data[part], shape)
+        return entries.to_source(shape, dtype)
+
+
+def read_npz(request: Request) -> Source:
+    headers = check_archive(request.path)
+    with Spool() as spool:
+        if {"format", "shape", "data"} <= headers.keys():
+            return _read_scipy(request.path, headers, spool)
+        name = request.choose_dataset([n for n, (shape, _) in headers.items() if len(shape) == 2])
+        rows = sliced_source(_extract(request.path, name, spool))
+        return spooled(rows.blocks(), rows.shape[1], rows.dtype, False)

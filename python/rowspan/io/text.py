@@ -1,0 +1,78 @@
+"""Opens text, whatever its compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+CHUNK_CHARACTERS = 1 << 22
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91A": bz2, b"\xfd7zXZ": lzma}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+class LineError(ValueError):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+def _as_western(error: Any) -> tuple[str, int]:
+    # Numbers are the same in every legacy code page, so a wrong guess can only misspell a name.
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("rowspan.western", _as_western)
+
+
+def _compression(path: Path) -> Any:
+    with path.open("rb") as file:
+        start = file.read(8)
+    start = start[:3] + b"9" + start[4:] if start.startswith(b"BZh") else start  # any level
+    return next((module for mark, module in _COMPRESSIONS.items() if start.startswith(mark)), None)
+
+
+def most_characters(path: Path) -> float:
+    """A bound on the length of the text, without reading it."""
+    growth = {None: 1, gzip: 1032}.get(_compression(path), float("inf"))
+    return growth * path.stat().st_size
+
+
+def _encoding_of(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 and min(even, odd) <= len(start) // 16:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if even + odd > 0:
+        raise ValueError("it is neither text nor a binary format that rowspan reads")
+    return "utf-8"
+
+
+def open_text(path: Path, encoding: str | None) -> TextIO:
+    opener = (_compression(path) or io).open
+    with opener(path, "rb") as file:
+        start = file.read(1024)
+    found = encoding or _encoding_of(start)
+    if codecs.lookup(found).name == "utf-8":
+        found = "utf-8-sig"
+    errors = "rowspan.western" if found == "utf-8-sig" and not encoding else "strict"
+    return io.TextIOWrapper(opener(path, "rb"), found, errors)
+
+
+def chunks(file: TextIO, first_line: int = 1) -> Iterator[tuple[int, list[str]]]:
+    """Runs of whole lines, each with the number of its first."""
+    while lines := file.readlines(CHUNK_CHARACTERS):
+        count = len(lines)
+        lines[-1] = lines[-1].removesuffix("\x1a")  # DOS ends a file with this
+        yield first_line, lines
+        first_line += count
