@@ -1,0 +1,89 @@
+"""Matrices on disk, and one-pass sketches."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+import workloads
+from bench_svd import truth
+from harness import at_least, at_most, peak_megabytes, publish, residual, timed
+from sklearn.decomposition import PCA, IncrementalPCA
+
+import rowspan
+from rowspan.io.mapped import write_blocks
+
+
+def _sparse_blocks():
+    """A million rows of 100 entries; columns are used unevenly, as words are."""
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        columns = np.arange(100) * 200 + (200 * random.random((50_000, 100)) ** 4).astype(np.int32)
+        parts = random.random(5_000_000, np.float32), columns.ravel(), np.arange(50_001) * 100
+        yield scipy.sparse.csr_array(parts, shape=(50_000, 20_000))
+
+
+def on_disk():
+    X = workloads.fashion()
+    with tempfile.TemporaryDirectory(dir=workloads.CACHE) as folder:
+        dense, sparse = Path(folder, "rows.npy"), Path(folder, "rows.csr")
+        write_blocks(dense, [X] * 16, 784, np.float32, False)
+        write_blocks(sparse, _sparse_blocks(), 20_000, np.float32, True)
+        held = np.load(dense)
+        _, in_memory = timed(lambda: rowspan.svd(held, 50, random_state=0))
+        fit, mapped = timed(lambda: rowspan.svd(dense, 50, random_state=0))
+        _, peer = timed(lambda: IncrementalPCA(50, copy=False).fit(held))
+        csr, csr_seconds = timed(lambda: rowspan.svd(sparse, 50, random_state=0))
+        peaks = [peak_megabytes("", f"rowspan.svd({str(p)!r}, 50)")[0] for p in (dense, sparse)]
+    rows = [
+        [
+            "3 GB .npy: error / optimum",
+            at_most(residual(X, fit.components) / truth("fashion", 50)[1], 1.005),
+        ],
+        ["passes", at_most(fit.passes, 3, "d")],
+        ["seconds", mapped],
+        ["time / time in memory", at_most(mapped / in_memory, 1.3, ".2f")],
+        [f"faster than `IncrementalPCA` ({peer:.0f} s) by", at_least(peer / mapped, 40)],
+        ["peak resident MB", at_most(peaks[0], 400, ".0f")],
+        ["CSR, 100 million entries: passes", csr.passes],
+        ["seconds", csr_seconds],
+        ["peak resident MB", at_most(peaks[1], 400, ".0f")],
+    ]
+    publish("files", ["rank 50", "measured"], rows)
+
+
+def streaming():
+    rows = []
+    for name, X, k in (
+        ("fashion", workloads.fashion(), 50),
+        ("wide, 6,000 rows", workloads.wide()[:6000], 20),
+    ):
+
+        def fed(update, X=X):
+            return [update(X[first : first + 2000]) for first in range(0, len(X), 2000)][-1]
+
+        fit, ours = timed(
+            lambda X=X, k=k: fed(rowspan.StreamingSVD(k, X.shape[1], center=True).update).result()
+        )
+        peer, theirs = timed(lambda k=k: fed(IncrementalPCA(k).partial_fit))
+        centred = X - X.mean(axis=0)
+        optimum = residual(centred, PCA(k, svd_solver="arpack").fit(X).components_)
+        errors = [
+            f"{residual(centred, basis) / optimum:.4f}"
+            for basis in (fit.components, peer.components_)
+        ]
+        rows.append(
+            [f"{name}, k={k}", errors[0], ours, errors[1], theirs, at_least(theirs / ours, 5)]
+        )
+    header = [
+        "workload",
+        "error / optimum",
+        "seconds",
+        "`IncrementalPCA`: error",
+        "seconds",
+        "faster by",
+    ]
+    publish("streaming", header, rows)
+
+
+JOBS = (on_disk, streaming)

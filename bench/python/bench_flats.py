@@ -1,0 +1,171 @@
+"""Projective clustering, the PTAS and coresets."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import workloads
+from harness import accuracy, at_least, at_most, publish, timed
+
+import rowspan
+
+
+def _refit(X, labels, count, dim):
+    grams = (X[labels == c].T @ X[labels == c] for c in range(count))
+    return np.array([np.linalg.eigh(gram)[1][:, -dim:].T for gram in grams])
+
+
+def _squared_distances(X, bases):
+    along = (X @ np.concatenate(bases).T).reshape(len(X), len(bases), -1)
+    return np.einsum("ij,ij->i", X, X)[:, None] - np.einsum("ijk,ijk->ij", along, along)
+
+
+def _cost(X, bases):
+    return _squared_distances(X.astype(float), bases.astype(float)).min(axis=1).sum()
+
+
+def _planted_cost(X, labels, dim):
+    return _cost(X, _refit(X.astype(float), labels, labels.max() + 1, dim))
+
+
+def _k_subspaces(X, count, dim):
+    """Plain NumPy, from random subspaces, until the labels stop changing."""
+    random = np.random.default_rng(0)
+    bases = np.array([workloads.subspace(random, X.shape[1], dim) for _ in range(count)], X.dtype)
+    labels = None
+    for _ in range(100):
+        previous, labels = labels, _squared_distances(X, bases).argmin(axis=1)
+        if np.array_equal(previous, labels):
+            break
+        bases = _refit(X, labels, count, dim)
+    return bases
+
+
+def planted():
+    X, labels = workloads.flats()
+    cost = _planted_cost(X, labels, 5)
+    runs = [
+        timed(partial(rowspan.projective_clustering, X, 10, 5, random_state=s), 1)
+        for s in range(20)
+    ]
+    good = sum(_cost(X, fit.bases) <= 1.001 * cost for fit, _ in runs)
+    ours = np.median([seconds for _, seconds in runs])
+    bases, theirs = timed(lambda: _k_subspaces(X, 10, 5))
+    peer = f"{at_least(theirs / ours, 5)}; its cost is {_cost(X, bases) / cost:.3f} of the planted"
+    rows = [["flats, 10 of dimension 5", at_least(good, 19, ""), ours, peer]]
+    for count in (2, 3):
+        good, slowest = 0, 0
+        for seed in range(20):
+            X, labels = workloads.motions(count, seed)
+            fit, seconds = timed(
+                partial(rowspan.projective_clustering, X, count, 4, random_state=seed), 1
+            )
+            good += _cost(X, fit.bases) <= 1.001 * _planted_cost(X, labels, 4)
+            slowest = max(slowest, seconds)
+        rows.append(
+            [
+                f"300 x 60, {count} of dimension 4",
+                at_least(good, 19, ""),
+                at_most(slowest, 0.1, ".3f"),
+                "-",
+            ]
+        )
+    header = [
+        "workload",
+        "seeds of 20 within 1.001 of planted",
+        "seconds",
+        "faster than NumPy K-subspaces by",
+    ]
+    publish("flats", header, rows)
+
+
+def faces(folder):
+    rows = []
+    for name, count, dim, target in (
+        ("COIL20", 20, 5, 62.4),
+        ("ORL", 40, 3, 3.96),
+        ("USPS", 10, 10, 2192),
+    ):
+        X, labels = workloads.images(folder, name)
+        X /= np.linalg.norm(X, axis=1, keepdims=True)
+        runs = [
+            timed(partial(rowspan.projective_clustering, X, count, dim, random_state=s), 1)
+            for s in range(5)
+        ]
+        worst = max(_cost(X, fit.bases) for fit, _ in runs)
+        right = np.mean([accuracy(fit.labels, labels) for fit, _ in runs])
+        rows.append(
+            [
+                f"{name}, {count} of dimension {dim}",
+                at_most(worst, target, ".5g"),
+                f"{right:.1%}",
+                np.mean([s for _, s in runs]),
+            ]
+        )
+    publish("flats-images", ["unit rows", "worst cost of 5 seeds", "accuracy", "seconds"], rows)
+
+
+def ptas():
+    rows = []
+    for count, dim, cols, affine, noise in (
+        (2, 1, 2, False, 0.1), (2, 1, 3, False, 0.1), (2, 1, 2, True, 0.1), (2, 1, 3, True, 0.1),
+        (2, 1, 3, False, 3), (2, 1, 3, True, 3), (3, 1, 3, False, 0.1), (2, 2, 4, False, 0.1),
+        (2, 1, 6, False, 0.1), (3, 1, 3, True, 0.1), (4, 2, 5, False, 0.1),
+    ):  # fmt: skip
+        random = np.random.default_rng(0)
+        X = noise * random.standard_normal((200, cols))
+        for part in np.array_split(X, count):
+            part += random.standard_normal((len(part), dim)) @ workloads.subspace(random, cols, dim)
+            part += affine * random.standard_normal(cols)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rowspan.ConvergenceWarning)
+            solve = partial(
+                rowspan.projective_ptas, X, count, dim, eps=0.25, affine=affine, random_state=0
+            )
+            fit, seconds = timed(solve, 1)
+        kind = f"{count} {'affine' if affine else 'linear'}, dimension {dim}"
+        required = count == 2 and cols <= 3
+        verdict = "yes" if fit.certified else "**no: misses the target**" if required else "no"
+        rows.append([kind, cols, noise, verdict, fit.lower_bound / fit.cost, seconds])
+    publish("ptas", ["flats", "d", "noise", "certified", "lower bound / cost", "seconds"], rows)
+
+
+def coresets():
+    far = workloads.fashion().copy()
+    far[:12] += 40
+    rows = []
+    for name, X in (("fashion", workloads.fashion()), ("with 12 far rows", far)):
+        random = np.random.default_rng(0)
+        for dim in (0, 2):
+            summary, seconds = timed(
+                partial(rowspan.coreset, X, 10, dim, size=2000, random_state=0)
+            )
+            uniform = X[random.choice(len(X), 2000, replace=False)]
+            fit = partial(
+                rowspan.projective_clustering, n_clusters=10, dim=dim, affine=True, random_state=0
+            )
+            fitted = [fit(X), summary.lift(fit(summary.points, sample_weight=summary.weights))]
+            drawn = [
+                rowspan.Flats(
+                    X[random.choice(len(X), 10)],
+                    [workloads.subspace(random, 784, dim) for _ in range(10)],
+                )
+                for _ in range(10)
+            ]
+            row = [name, dim, seconds]
+            for group in (drawn, fitted):
+                costs = np.array(
+                    [[f.cost_of(X), summary.cost(f), f.cost_of(uniform) * 30] for f in group]
+                )
+                ours, theirs = np.abs(costs[:, 1:] / costs[:, :1] - 1).max(axis=0)
+                row += [at_most(ours, 0.05, ".3f"), f"{theirs:.3f}"]
+            rows.append(row)
+    publish(
+        "coresets",
+        ["data", "dim", "seconds", "random flats", "uniform", "fitted flats", "uniform"],
+        rows,
+    )
+
+
+JOBS = (planted, ptas, coresets)
+IMAGE_JOBS = (faces,)

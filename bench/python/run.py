@@ -1,0 +1,59 @@
+"""Reruns the benchmarks beside their peers, and rewrites the tables and figures in docs/."""
+
+import argparse
+import importlib
+import os
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+from harness import publish
+
+TOPICS = (
+    "svd",
+    "files",
+    "selection",
+    "sketches",
+    "kmeans",
+    "reduction",
+    "flats",
+    "dask",
+    "kernels",
+)
+
+
+def describe_machine():
+    from rowspan._native import ISA, core
+
+    info = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", info)
+    peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
+    row = [
+        model[1] if model else platform.machine(),
+        len(os.sched_getaffinity(0)),
+        f"{ISA}, compiler {core.compiler}",
+        ", ".join(f"{name} {version(name)}" for name in peers),
+    ]
+    publish("machine", ["processor", "cores", "build", "peers"], [row])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"from {', '.join(TOPICS)}; or topic.function")
+    parser.add_argument("--data", help="a folder with ORL.mat, COIL20.mat and USPS.mat")
+    arguments = parser.parse_args()
+    describe_machine()
+    for job in arguments.jobs or TOPICS:
+        topic, _, only = job.partition(".")
+        module = importlib.import_module(f"bench_{topic}")
+        for function in module.JOBS:
+            if only in ("", function.__name__):
+                function()
+        for function in getattr(module, "IMAGE_JOBS", ()):
+            if only in ("", function.__name__) and arguments.data:
+                function(arguments.data)
+
+
+if __name__ == "__main__":
+    main()

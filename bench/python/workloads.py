@@ -1,0 +1,125 @@
+"""The matrices that the targets are stated on.
+
+Debian's dataset-fashion-mnist (Zalando Research) and dict-gcide give the real ones.
+"""
+
+import base64
+import gzip
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+CACHE = Path(os.environ.get("ROWSPAN_BENCH_CACHE", Path(tempfile.gettempdir(), "rowspan_bench")))
+CACHE.mkdir(parents=True, exist_ok=True)
+IMAGE_SETS = ("ORL", "COIL20", "USPS")
+
+
+@cache
+def fashion():
+    with gzip.open("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz") as file:
+        pixels = np.frombuffer(file.read()[16:], np.uint8)
+    return pixels.reshape(60_000, 784) / np.float32(255)
+
+
+@cache
+def gcide():
+    """TF-IDF with a row for each entry of the dictionary."""
+    saved = CACHE / "gcide.npz"
+    if not saved.exists():
+        from sklearn.feature_extraction.text import TfidfVectorizer
+
+        def decode(digits):
+            return int.from_bytes(base64.b64decode(digits.rjust(8, b"A")), "big")
+
+        with open("/usr/share/dictd/gcide.index", "rb") as index:
+            places = {tuple(map(decode, line.rstrip().split(b"\t")[1:3])) for line in index}
+        with gzip.open("/usr/share/dictd/gcide.dict.dz", "rt", encoding="latin-1", newline="") as f:
+            text = f.read()
+        terms = TfidfVectorizer(min_df=2, sublinear_tf=True, dtype=np.float32)
+        matrix = terms.fit_transform(text[at : at + length] for at, length in sorted(places))
+        scipy.sparse.save_npz(saved, matrix.sorted_indices(), compressed=False)
+    return scipy.sparse.load_npz(saved)
+
+
+@cache
+def wide():
+    """20,000 x 8,000, with 600 singular values that fall as 1 / sqrt(i), over noise."""
+    normal = np.random.default_rng(0).standard_normal
+    scores = normal((20_000, 600), np.float32) / np.sqrt(np.arange(1, 601, dtype=np.float32))
+    loadings = normal((600, 8_000), np.float32) / np.float32(8_000**0.5)
+    return scores @ loadings + normal((20_000, 8_000), np.float32) * np.float32(0.01)
+
+
+def subspace(random, cols, dim):
+    return np.linalg.qr(random.standard_normal((cols, dim))).Q.T
+
+
+def flats(seed=0):
+    """100,000 x 200, near ten subspaces of dimension 5 whose populations differ 30-fold."""
+    random = np.random.default_rng(seed)
+    populations = np.geomspace(1, 30, 10)
+    labels = random.choice(10, 100_000, p=populations / populations.sum())
+    X = random.standard_normal((100_000, 200)) * 0.05
+    for members in (np.flatnonzero(labels == label) for label in range(10)):
+        basis = subspace(random, 200, 5)
+        X[members] += random.standard_normal((len(members), 5)) @ basis
+    return X.astype(np.float32), labels
+
+
+def outliers(k=5, seed=0):
+    """50,000 x 300 near one subspace, but for 5% that are 8 times longer and in another."""
+    random = np.random.default_rng(seed)
+    planted = subspace(random, 300, k)
+    X = random.standard_normal((50_000, k)) @ planted
+    X += random.standard_normal(X.shape) * 0.01
+    other = subspace(random, 300, k)
+    X[:2_500] = random.standard_normal((2_500, k)) @ other * 8
+    return X, planted
+
+
+def motions(count, seed):
+    """300 x 60 near flats of dimension 4 that nearly share two of their directions."""
+    random = np.random.default_rng(seed)
+    shared = subspace(random, 60, 2)
+    labels = random.integers(count, size=300)
+    X = random.standard_normal((300, 60)) * 0.01
+    for members in (np.flatnonzero(labels == label) for label in range(count)):
+        own = subspace(random, 60, 4)
+        basis = np.linalg.qr(np.vstack([shared + 0.1 * own[:2], shared + 0.5 * own[2:]]).T).Q.T
+        X[members] += random.standard_normal((len(members), 4)) * [3, 3, 1, 1] @ basis
+    return X, labels
+
+
+def rare_rows():
+    """20,000 x 200 in 20 directions, with 20 rows that each have a direction of their own."""
+    random = np.random.default_rng(0)
+    axes = subspace(random, 200, 40)
+    X = random.standard_normal((20_000, 20)) @ axes[:20]
+    X[random.choice(20_000, 20, replace=False)] = 30 * axes[20:]
+    return X + 0.005 * random.standard_normal(X.shape)
+
+
+def blobs():
+    """1,000,000 x 16, in 100 overlapping clusters."""
+    random = np.random.default_rng(0)
+    centres = random.standard_normal((100, 16), np.float32) * 2
+    noise = random.standard_normal((1_000_000, 16), np.float32)
+    return centres[random.integers(100, size=1_000_000)] + noise
+
+
+def synth():
+    """The synthetic set of Boutsidis, Zouzias, Mahoney and Drineas."""
+    random = np.random.default_rng(0)
+    labels = np.repeat(np.arange(5), 200)
+    return random.uniform(0, 2000, (5, 2000))[labels] + random.normal(size=(1000, 2000)), labels
+
+
+def images(folder, name):
+    saved = scipy.io.loadmat(Path(folder, f"{name}.mat"))
+    X, labels = (saved["X"], saved["Y"]) if "X" in saved else (saved["DAT"].T, saved["labels"])
+    return np.array(X, float, order="C"), labels.ravel()
