@@ -14,13 +14,13 @@ install(TARGETS _cpu DESTINATION rowspan)
 
 foreach(isa IN LISTS isas)
   set(target _core_${isa})
-  pybind11_add_module(${target} NO_EXTRAS clustering.cpp low_rank.cpp remote.cpp kernels.cpp
+  pybind11_add_module(${target} NO_EXTRAS clustering.cpp low_rank.cpp remote.cpp
                       sampling.cpp sketches.cpp ptas.cpp coresets.cpp matrices.cpp module.cpp)
   target_link_libraries(${target} PRIVATE rowspan::rowspan)
   target_compile_definitions(${target} PRIVATE ROWSPAN_MODULE=${target})
-  target_precompile_headers(${target} PRIVATE <pybind11/numpy.h> <pybind11/stl.h>
-                            <Eigen/Eigenvalues> <chrono> <filesystem> <queue>)
-  set_target_properties(${target} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
+  # The files share most of their templates, so as one unit they compile in under half the time.
+  set_target_properties(${target} PROPERTIES VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD ON
+                        UNITY_BUILD_BATCH_SIZE 0)
   rowspan_tune(${target} ${isa})
   install(TARGETS ${target} DESTINATION rowspan)
 endforeach()

@@ -7,7 +7,7 @@
 
 #include <variant>
 
-#include "instances.hpp"
+#include "rowspan/rowspan.hpp"
 
 namespace rowspan::python {
 
@@ -16,7 +16,7 @@ using namespace py::literals;
 
 struct Handle {
   std::variant<Matrix<float>, Matrix<double>> matrix;
-  py::object owner;                                                  // keeps the rows alive
+  py::object owner;                                                     // keeps the rows alive
   std::variant<std::monostate, RawRows<float>, RawRows<double>> raw{};  // when they are in memory
   int n_threads = 0;
   py::object progress = py::none();
@@ -42,7 +42,8 @@ auto to_array(Container values) {
   std::vector<py::ssize_t> shape{py::ssize_t(owned->size())};
   if constexpr (std::is_same_v<Container, Dense<T>>) shape = {owned->rows(), owned->cols()};
   const T* data = owned->data();
-  const py::capsule keeper(owned.release(), [](void* held) { delete static_cast<Container*>(held); });
+  const py::capsule keeper(owned.release(),
+                           [](void* held) { delete static_cast<Container*>(held); });
   return py::array(py::dtype::of<T>(), std::move(shape), data, keeper);
 }
 
@@ -79,7 +80,8 @@ py::object with_matrix(const Handle& x, Work work) {
 // Runs compute(matrix) without the GIL, and returns present(its result).
 template <class Compute, class Present>
 py::object call(const Handle& x, Compute compute, Present present) {
-  return with_matrix(x, [&](const auto& matrix) { return present(released(x, [&] { return compute(matrix); })); });
+  return with_matrix(
+      x, [&](const auto& matrix) { return present(released(x, [&] { return compute(matrix); })); });
 }
 
 void bind_matrices(py::module_& module);

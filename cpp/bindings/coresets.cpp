@@ -4,19 +4,26 @@ namespace rowspan::python {
 namespace {
 
 CoresetOptions options_from(const py::dict& o) {
-  return {get<Index>(o, "n_clusters"), get<Index>(o, "dim"), get<std::optional<double>>(o, "eps"),
-          get<std::optional<Index>>(o, "size"), get<bool>(o, "affine"), get<std::uint64_t>(o, "seed")};
+  return {get<Index>(o, "n_clusters"),
+          get<Index>(o, "dim"),
+          get<std::optional<double>>(o, "eps"),
+          get<std::optional<Index>>(o, "size"),
+          get<bool>(o, "affine"),
+          get<std::uint64_t>(o, "seed")};
 }
 
 constexpr auto kCoreset = [](auto found) {
-  return py::dict("points"_a = to_array(std::move(found.points)), "basis"_a = to_array(std::move(found.basis)),
-                  "weights"_a = to_array(std::move(found.weights)), "offset"_a = found.offset, "passes"_a = found.passes);
+  return py::dict("points"_a = to_array(std::move(found.points)),
+                  "basis"_a = to_array(std::move(found.basis)),
+                  "weights"_a = to_array(std::move(found.weights)), "offset"_a = found.offset,
+                  "passes"_a = found.passes);
 };
 
 template <class S>
 Coreset<S> coreset_from(py::handle given) {
-  return {dense_from<S>(given.attr("points")), dense_from<S>(given.attr("basis")), vector_from<double>(given.attr("weights")),
-          given.attr("offset").cast<double>(), given.attr("passes").cast<int>()};
+  return {dense_from<S>(given.attr("points")), dense_from<S>(given.attr("basis")),
+          vector_from<double>(given.attr("weights")), given.attr("offset").cast<double>(),
+          given.attr("passes").cast<int>()};
 }
 
 }  // namespace
@@ -27,7 +34,8 @@ void bind_coresets(py::module_& module) {
     const CoresetOptions options = options_from(o);
     return call(x, [&](const auto& matrix) { return coreset(matrix, options); }, kCoreset);
   });
-  module.def("merge_coresets", [](const Handle& x, const py::object& first, const py::object& second, const py::kwargs& o) {
+  module.def("merge_coresets", [](const Handle& x, const py::object& first,
+                                  const py::object& second, const py::kwargs& o) {
     const CoresetOptions options = options_from(o);
     return with_matrix(x, [&](const auto& matrix) {
       using S = ScalarOf<decltype(matrix)>;

@@ -1,25 +1,29 @@
 #include "results.hpp"
 
-namespace rowspan {
-ROWSPAN_FOR_SCALARS(ROWSPAN_LOW_RANK, template)
-}  // namespace rowspan
-
 namespace rowspan::python {
 namespace {
 
 template <class S>
-py::dict fields_of(LowRank<S> fit) {
+py::dict low_rank_fields(LowRank<S> fit) {
   return py::dict("components"_a = to_array(std::move(fit.components)),
                   "singular_values"_a = to_array(Vector<S>(fit.singular_values.template cast<S>())),
-                  "mean"_a = to_array(std::move(fit.mean)), "error"_a = fit.error, "total"_a = fit.total, "weight"_a = fit.weight,
-                  "converged"_a = fit.converged, "rows"_a = to_array(std::move(fit.rows)),
+                  "mean"_a = to_array(std::move(fit.mean)), "error"_a = fit.error,
+                  "total"_a = fit.total, "weight"_a = fit.weight, "converged"_a = fit.converged,
+                  "rows"_a = to_array(std::move(fit.rows)),
                   "errors"_a = to_array(std::move(fit.errors)), "passes"_a = fit.passes);
 }
 
 py::object run_svd(const Handle& x, const py::kwargs& o) {
-  const SvdOptions options{get<Index>(o, "k"), get<std::optional<double>>(o, "eps"), get<bool>(o, "center"), get<SvdMethod>(o, "method"),
-                           get<std::optional<int>>(o, "rounds"), get<std::optional<int>>(o, "max_passes"), get<std::uint64_t>(o, "seed")};
-  return call(x, [&](const auto& matrix) { return svd(matrix, options); }, [](auto fit) { return fields_of(std::move(fit)); });
+  const SvdOptions options{get<Index>(o, "k"),
+                           get<std::optional<double>>(o, "eps"),
+                           get<bool>(o, "center"),
+                           get<SvdMethod>(o, "method"),
+                           get<std::optional<int>>(o, "rounds"),
+                           get<std::optional<int>>(o, "max_passes"),
+                           get<std::uint64_t>(o, "seed")};
+  return call(
+      x, [&](const auto& matrix) { return svd(matrix, options); },
+      [](auto fit) { return low_rank_fields(std::move(fit)); });
 }
 
 py::object transform_low_rank(const Handle& x, const py::object& model) {
@@ -30,29 +34,43 @@ py::object transform_low_rank(const Handle& x, const py::object& model) {
 }
 
 void bind_streaming(py::module_& module) {
-  using Streaming = StreamingSvd<double>;
-  py::class_<Streaming>(module, "StreamingSvd", py::module_local())
+  using Streaming = StreamingSVD<double>;
+  py::class_<Streaming>(module, "StreamingSVD", py::module_local())
       .def(py::init([](const py::kwargs& o) {
-        return Streaming({get<Index>(o, "k"), get<Index>(o, "n_features"), get<double>(o, "eps"), get<StreamingMethod>(o, "method"),
-                          get<bool>(o, "center"), get<std::uint64_t>(o, "seed")});
+        return Streaming({get<Index>(o, "k"), get<Index>(o, "n_features"), get<double>(o, "eps"),
+                          get<StreamingMethod>(o, "method"), get<bool>(o, "center"),
+                          get<std::uint64_t>(o, "seed")});
       }))
-      .def("update", [](Streaming& self, const Handle& x) {
-        released(x, [&] { std::visit([&](const auto& block) { self.update(block); }, x.matrix); });
-      })
-      .def("update_entries", [](Streaming& self, const py::array& rows, const py::array& cols, const py::array& values) {
-        const Vector<Index> i = vector_from<Index>(rows), j = vector_from<Index>(cols);
-        const Vector<double> v = vector_from<double>(values);
-        self.update_entries({i.data(), std::size_t(i.size())}, {j.data(), std::size_t(j.size())}, {v.data(), std::size_t(v.size())});
-      })
+      .def("update",
+           [](Streaming& self, const Handle& x) {
+             released(
+                 x, [&] { std::visit([&](const auto& block) { self.update(block); }, x.matrix); });
+           })
+      .def("update_entries",
+           [](Streaming& self, const py::array& rows, const py::array& cols,
+              const py::array& values) {
+             const Vector<Index> i = vector_from<Index>(rows), j = vector_from<Index>(cols);
+             const Vector<double> v = vector_from<double>(values);
+             self.update_entries({i.data(), std::size_t(i.size())},
+                                 {j.data(), std::size_t(j.size())},
+                                 {v.data(), std::size_t(v.size())});
+           })
       .def("merge", [](Streaming& self, const Streaming& other) { self.merge(other); })
-      .def("merge_result", [](Streaming& self, const py::object& other) { self.merge(low_rank_from<double>(other)); })
+      .def("merge_result",
+           [](Streaming& self, const py::object& other) {
+             self.merge(low_rank_from<double>(other));
+           })
       .def("copy", [](const Streaming& self) { return self; })
-      .def("result", [](const Streaming& self, const Handle& settings) { return fields_of(released(settings, [&] { return self.result(); })); })
-      .def("state", [](Streaming& self) {
-        detail::Archive archive;
-        archive(self);
-        return py::bytes(archive.bytes());
-      })
+      .def("result",
+           [](const Streaming& self, const Handle& settings) {
+             return low_rank_fields(released(settings, [&] { return self.result(); }));
+           })
+      .def("state",
+           [](Streaming& self) {
+             detail::Archive archive;
+             archive(self);
+             return py::bytes(archive.bytes());
+           })
       .def("restore", [](Streaming& self, std::string_view state) {
         detail::Archive archive(state);
         archive(self);

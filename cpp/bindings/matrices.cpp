@@ -22,7 +22,9 @@ template <class S>
 Handle dense(const py::array& x) {
   constexpr auto kBytes = Index{sizeof(S)};
   require(holds<S>(x) && x.ndim() == 2, "expected a float32 or float64 matrix");
-  return in_memory<S>({x.shape(0), x.shape(1), static_cast<const S*>(x.data()), x.strides(0) / kBytes, x.strides(1) / kBytes}, x);
+  return in_memory<S>({x.shape(0), x.shape(1), static_cast<const S*>(x.data()),
+                       x.strides(0) / kBytes, x.strides(1) / kBytes},
+                      x);
 }
 
 IndexArray index_array(const py::array& array) {
@@ -32,11 +34,13 @@ IndexArray index_array(const py::array& array) {
 }
 
 template <class S>
-Handle csr(const py::array& data, const py::array& indices, const py::array& indptr, Index rows, Index cols) {
+Handle csr(const py::array& data, const py::array& indices, const py::array& indptr, Index rows,
+           Index cols) {
   require(holds<S>(data), "expected float32 or float64 values");
-  require(indptr.size() == rows + 1, "X has a broken indptr: ", indptr.size(), " values for ", rows, " rows");
-  return in_memory<S>({rows, cols, static_cast<const S*>(data.data()), 0, 1, index_array(indptr), index_array(indices),
-                       std::min(data.size(), indices.size())},
+  require(indptr.size() == rows + 1, "X has a broken indptr: ", indptr.size(), " values for ", rows,
+          " rows");
+  return in_memory<S>({rows, cols, static_cast<const S*>(data.data()), 0, 1, index_array(indptr),
+                       index_array(indices), std::min(data.size(), indices.size())},
                       py::make_tuple(data, indices, indptr));
 }
 
@@ -44,7 +48,8 @@ Handle csr(const py::array& data, const py::array& indices, const py::array& ind
 template <class S>
 class IteratorSource final : public RowSource<S> {
  public:
-  IteratorSource(py::handle factory, Index rows, Index cols, bool sparse) : factory_(factory), rows_(rows), cols_(cols), sparse_(sparse) {}
+  IteratorSource(py::handle factory, Index rows, Index cols, bool sparse)
+      : factory_(factory), rows_(rows), cols_(cols), sparse_(sparse) {}
 
   Index rows() const override { return rows_; }
   Index cols() const override { return cols_; }
@@ -76,7 +81,8 @@ Handle file(const std::string& path, const py::object& owner) {
 }
 
 void weigh(Handle& x, const py::array& weights) {
-  std::visit([&](auto& matrix) { matrix = matrix.weighted(vector_from<double>(weights)); }, x.matrix);
+  std::visit([&](auto& matrix) { matrix = matrix.weighted(vector_from<double>(weights)); },
+             x.matrix);
 }
 
 }  // namespace
@@ -86,7 +92,8 @@ ScopeOptions scope_options(const Handle& x) {
   constexpr std::chrono::milliseconds kInterval(50);
   const py::handle callback = x.progress;
   const bool shows = !callback.is_none();
-  return {x.n_threads, [=, due = Clock::now() + kInterval, last = Progress{}](const Progress& now) mutable {
+  return {x.n_threads,
+          [=, due = Clock::now() + kInterval, last = Progress{}](const Progress& now) mutable {
             const bool moved = shows && (now.pass != last.pass || now.rows != last.rows);
             if (!moved && Clock::now() < due) return true;
             const py::gil_scoped_acquire locked;
@@ -102,9 +109,13 @@ void bind_matrices(py::module_& module) {
   py::class_<Handle>(module, "Handle", py::module_local())
       .def_readwrite("n_threads", &Handle::n_threads)
       .def_readwrite("progress", &Handle::progress)
-      .def_property_readonly("shape", [](const Handle& x) {
-        return std::visit([](const auto& matrix) { return std::pair(matrix.rows(), matrix.cols()); }, x.matrix);
-      })
+      .def_property_readonly(
+          "shape",
+          [](const Handle& x) {
+            return std::visit(
+                [](const auto& matrix) { return std::pair(matrix.rows(), matrix.cols()); },
+                x.matrix);
+          })
       .def("weigh", &weigh);
   module.def("dense32", &dense<float>).def("dense64", &dense<double>);
   module.def("csr32", &csr<float>).def("csr64", &csr<double>);

@@ -19,7 +19,8 @@ PYBIND11_MODULE(ROWSPAN_MODULE, module) {
   module.attr("openmp") = 0;
 #endif
   module.attr("compiler") = __VERSION__;
-  module.attr("eigen") = rowspan::detail::join(EIGEN_WORLD_VERSION, '.', EIGEN_MAJOR_VERSION, '.', EIGEN_MINOR_VERSION);
+  module.attr("eigen") = rowspan::detail::join(EIGEN_WORLD_VERSION, '.', EIGEN_MAJOR_VERSION, '.',
+                                               EIGEN_MINOR_VERSION);
   module.def("thread_count", &rowspan::detail::thread_count);
   bind_matrices(module);
   bind_remote(module);

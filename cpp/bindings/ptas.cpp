@@ -4,14 +4,21 @@ namespace rowspan::python {
 
 void bind_ptas(py::module_& module) {
   module.def("projective_ptas", [](const Handle& x, const py::kwargs& o) {
-    const PtasOptions options{get<Index>(o, "n_clusters"), get<Index>(o, "dim"), get<double>(o, "eps"), get<bool>(o, "affine"),
-                              get<std::optional<double>>(o, "bound"), get<double>(o, "max_seconds"), get<std::uint64_t>(o, "seed")};
-    return call(x, [&](const auto& matrix) { return projective_ptas(matrix, options); }, [](auto found) {
-      py::dict fields = fields_of(std::move(found.flats));
-      fields["certified"] = found.certified;
-      fields["lower_bound"] = found.lower_bound;
-      return py::make_tuple(fields, found.visited, found.log10_tuples);
-    });
+    const PtasOptions options{get<Index>(o, "n_clusters"),
+                              get<Index>(o, "dim"),
+                              get<double>(o, "eps"),
+                              get<bool>(o, "affine"),
+                              get<std::optional<double>>(o, "bound"),
+                              get<double>(o, "max_seconds"),
+                              get<std::uint64_t>(o, "seed")};
+    return call(
+        x, [&](const auto& matrix) { return projective_ptas(matrix, options); },
+        []<class S>(const CertifiedFlats<S>& found) {
+          py::dict fields = fields_of(Flats<S>(found));
+          fields["certified"] = found.certified;
+          fields["lower_bound"] = found.lower_bound;
+          return py::make_tuple(fields, found.visited, found.log10_tuples);
+        });
   });
 }
 

@@ -1,9 +1,6 @@
 // Passes over rows in other processes. Python carries the bytes; every kernel and merge is C++.
 #include "binding.hpp"
-
-namespace rowspan::detail {
-ROWSPAN_FOR_SCALARS(ROWSPAN_PASSES, template)
-}  // namespace rowspan::detail
+#include "rowspan/passes/column_slab.hpp"
 
 namespace rowspan::python {
 namespace {
@@ -20,8 +17,10 @@ std::unique_ptr<Pass<S>> pass_among(std::string_view name) {
 }
 
 template <class S>
-std::unique_ptr<Pass<S>> requested(std::string_view name, std::string_view request, Frame<S>& frame) {
-  auto pass = pass_among<S, Assign, ColumnSlab, Coordinates, Covariance, Distances, FusedProduct, Gather, Project, Survey>(name);
+std::unique_ptr<Pass<S>> requested(std::string_view name, std::string_view request,
+                                   Frame<S>& frame) {
+  auto pass = pass_among<S, Assign, ColumnSlab, Coordinates, Covariance, Distances, FusedProduct,
+                         Gather, Project, Survey>(name);
   Archive archive(request);
   archive(frame);
   pass->request(archive);
@@ -40,7 +39,9 @@ template <class S>
 class RemoteBackend final : public Backend<S> {
  public:
   explicit RemoteBackend(py::object rows)
-      : shape_(rows.attr("shape").cast<std::pair<Index, Index>>()), sparse_(rows.attr("sparse").cast<bool>()), rows_(std::move(rows)) {}
+      : shape_(rows.attr("shape").cast<std::pair<Index, Index>>()),
+        sparse_(rows.attr("sparse").cast<bool>()),
+        rows_(std::move(rows)) {}
   ~RemoteBackend() override {
     const PyGILState_STATE state = PyGILState_Ensure();
     Py_XDECREF(rows_.release().ptr());
@@ -62,7 +63,8 @@ class RemoteBackend final : public Backend<S> {
     request(copy);
     pass.request(request);
     const py::gil_scoped_acquire locked;
-    const py::tuple answer = rows_.attr("run")(pass.name(), py::bytes(request.bytes()), pass.outputs());
+    const py::tuple answer =
+        rows_.attr("run")(pass.name(), py::bytes(request.bytes()), pass.outputs());
     Archive result(answer[0].cast<std::string_view>());
     pass.result(result);
     if (number > 0) Scope::report({number, rows()});
@@ -82,18 +84,24 @@ Handle remote(const py::object& rows) {
 
 // On a worker: one pass over one block, whose first row has the given number.
 template <class S>
-py::tuple run_block(const Handle& x, std::string_view name, std::string_view request, Index first_row, const py::object& weights) {
+py::tuple run_block(const Handle& x, std::string_view name, std::string_view request,
+                    Index first_row, const py::object& weights) {
   const auto& raw = std::get<RawRows<S>>(x.raw);
   const Vector<double> copied = weights.is_none() ? Vector<double>() : vector_from<double>(weights);
   Frame<S> frame;
   const auto pass = requested<S>(name, request, frame);
   Dense<S> outputs = allocate<S>(raw.rows, pass->outputs());
-  released(x, [&] { add_in_pieces(*pass, {raw, &frame, first_row, copied.size() > 0 ? copied.data() : nullptr, outputs.data()}, 0); });
+  released(x, [&] {
+    add_in_pieces(
+        *pass,
+        {raw, &frame, first_row, copied.size() > 0 ? copied.data() : nullptr, outputs.data()}, 0);
+  });
   return py::make_tuple(result_of(*pass), to_array(std::move(outputs)));
 }
 
 template <class S>
-py::bytes merge_results(std::string_view name, std::string_view request, const std::vector<std::string_view>& results) {
+py::bytes merge_results(std::string_view name, std::string_view request,
+                        const std::vector<std::string_view>& results) {
   std::unique_ptr<Pass<S>> sum;
   for (const std::string_view bytes : results) {
     Frame<S> frame;
@@ -115,7 +123,8 @@ py::bytes merge_results(std::string_view name, std::string_view request, const s
 void bind_remote(py::module_& module) {
   module.def("remote32", &remote<float>).def("remote64", &remote<double>);
   module.def("run_block32", &run_block<float>).def("run_block64", &run_block<double>);
-  module.def("merge_results32", &merge_results<float>).def("merge_results64", &merge_results<double>);
+  module.def("merge_results32", &merge_results<float>)
+      .def("merge_results64", &merge_results<double>);
 }
 
 }  // namespace rowspan::python

@@ -8,14 +8,17 @@ namespace rowspan::python {
 template <class S>
 py::dict fields_of(Flats<S>&& flats) {
   const std::vector<Index> shape{flats.centers.rows(), flats.dim(), flats.centers.cols()};
-  return py::dict("centers"_a = to_array(std::move(flats.centers)), "bases"_a = to_array(std::move(flats.bases)).reshape(shape),
-                  "p"_a = flats.p, "labels"_a = to_array(std::move(flats.labels)), "cost"_a = flats.cost,
-                  "sizes"_a = to_array(std::move(flats.sizes)), "iterations"_a = flats.iterations, "passes"_a = flats.passes);
+  return py::dict("centers"_a = to_array(std::move(flats.centers)),
+                  "bases"_a = to_array(std::move(flats.bases)).reshape(shape), "p"_a = flats.p,
+                  "labels"_a = to_array(std::move(flats.labels)), "cost"_a = flats.cost,
+                  "sizes"_a = to_array(std::move(flats.sizes)), "iterations"_a = flats.iterations,
+                  "passes"_a = flats.passes);
 }
 
 template <class S>
 Flats<S> flats_from(py::handle flats) {
-  return {dense_from<S>(flats.attr("centers")), dense_from<S>(flats.attr("bases")), flats.attr("p").cast<double>()};
+  return {dense_from<S>(flats.attr("centers")), dense_from<S>(flats.attr("bases")),
+          flats.attr("p").cast<double>()};
 }
 
 template <class S>

@@ -1,6 +1,9 @@
 """Brings a matrix in memory to a form that the core reads: a float array, or float CSR."""
 
+import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -133,6 +136,16 @@ def handle_of(block: Any, dtype: Any = None) -> Any:
         for index in (block.indices, block.indptr)
     )
     return typed("csr", dtype)(np.require(block.data, dtype, "CA"), indices, indptr, *block.shape)
+
+
+@contextmanager
+def rows_from(first: int) -> Iterator[None]:
+    """Makes an error about a block name the row of the whole matrix."""
+    try:
+        yield
+    except ValueError as error:
+        message = re.sub(r"\brow (\d+)", lambda row: f"row {first + int(row[1])}", str(error))
+        raise ValueError(message) from None
 
 
 def as_weights(sample_weight: Any, rows: int | None) -> Array:

@@ -1,6 +1,5 @@
 """The core's matrix interface on Dask. This moves bytes; every kernel and merge is C++."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -73,11 +72,8 @@ def _through_handle(layout: _Layout, function: Callable[[Any], Any], block: Any)
 
 def _apply(layout: _Layout, function: Any, parts: Any, first: int, rows: int) -> Any:
     block = layout.block(parts, first, rows)
-    try:
+    with arrays.rows_from(first):
         return function(block)
-    except ValueError as error:
-        message = re.sub(r"\brow (\d+)", lambda row: f"row {first + int(row[1])}", str(error))
-        raise ValueError(message) from None
 
 
 def _known_chunks(X: Any) -> Any:

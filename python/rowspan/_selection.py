@@ -179,6 +179,5 @@ def cur(
         if x.remote:
             raise TypeError("cur holds whole columns in memory, so X cannot be a Dask array")
         found = core.cur(x.handle, **options)
-    columns = _rows_from_core(found["C"]).T
-    found |= {"C": columns.tocsr() if x.sparse else columns, "R": _rows_from_core(found["R"])}
+    found |= {name: _rows_from_core(found[name]) for name in "CR"}
     return CUR(**found)

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _arguments as check
 from ._arguments import Progress, Seed
-from ._arrays import as_floats, is_dask
+from ._arrays import as_floats, is_dask, rows_from
 from ._input import opened, reading, settings
 from ._native import core
 from ._svd import LowRank
@@ -57,7 +57,7 @@ class StreamingSVD:
             "center": check.flag("center", center),
             "seed": 0 if random_state is None else check.seed(random_state),
         }
-        self._sketch = core.StreamingSvd(**self._options)
+        self._sketch = core.StreamingSVD(**self._options)
         self._single = True  # everything so far was float32
         self._lock = threading.RLock()
 
@@ -70,8 +70,14 @@ class StreamingSVD:
                 parts = (rows.compute() for rows in data.rechunk({1: -1}).to_delayed().ravel())
             else:
                 parts = data.blocks() if isinstance(data, Source) else [data]
+            first = 0
             for part in parts:
-                with reading(part, self.n_threads, self.progress) as x, self._lock:
+                with (
+                    reading(part, self.n_threads, self.progress) as x,
+                    rows_from(first),
+                    self._lock,
+                ):
+                    first += part.shape[0]
                     self._sketch.update(x.handle)
                     self._single &= x.dtype == np.float32 or part.shape[0] == 0
         return self
@@ -117,7 +123,7 @@ class StreamingSVD:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
-        self._sketch = core.StreamingSvd(**self._options)
+        self._sketch = core.StreamingSVD(**self._options)
         self._sketch.restore(state["_sketch"])
 
     def __repr__(self) -> str:

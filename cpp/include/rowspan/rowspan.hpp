@@ -12,10 +12,10 @@
 
 namespace rowspan {
 
-#define ROWSPAN_TAKE_EIGEN(function, Options)                                \
-  template <class Derived>                                                   \
+#define ROWSPAN_TAKE_EIGEN(function, Options)                                 \
+  template <class Derived>                                                    \
   auto function(const Eigen::EigenBase<Derived>& x, const Options& options) { \
-    return function(as_matrix(x.derived()), options);                        \
+    return function(as_matrix(x.derived()), options);                         \
   }
 
 ROWSPAN_TAKE_EIGEN(svd, SvdOptions)

@@ -87,8 +87,8 @@ def format_of(path: Path, encoding: str | None = None) -> str:
         lines = list(islice(file, 50))
     if "".join(lines).lstrip().lower().lstrip("%").startswith("matrixmarket"):
         return "mtx"
-    pairs = re.compile(r"[-+.,\deE]*\s+(qid:\S+\s+)?(\d+:[^\s:,]+\s*)+(#.*)?\s*")
-    return "svmlight" if any(pairs.fullmatch(line[:200] + "0") for line in lines) else "table"
+    first_pair = re.compile(r"[-+.,\deE]*\s+(qid:\S+\s+)?\d+:[-+.\deE]+(\s+\d+:|\s*(#|$))")
+    return "svmlight" if any(map(first_pair.match, lines)) else "table"
 
 
 def _adapted(source: Source, chosen: list[int] | None, dtype: Any) -> Source:

@@ -12,21 +12,29 @@ template <class S>
 class DistortionMeter {
  public:
   DistortionMeter(const Matrix<S>& matrix, const Sketch<S>& sketch)
-      : x_(matrix.recounted()), total_(survey(x_).total), map_(sketch.map), rank_(sketch.rank),
-        image_(projected(x_, map_)), offset_(sketch.offset * square(x_.frame().scale)) {
+      : x_(matrix.recounted()),
+        total_(survey(x_).total),
+        map_(sketch.map),
+        rank_(sketch.rank),
+        image_(projected(x_, map_)),
+        offset_(sketch.offset * square(x_.frame().scale)) {
     Survey<S> first;
     image_.run(first);
     image_total_ = first.total;
   }
 
   double worst(Random random) {
-    const Index rank = std::min({rank_, x_.rows(), x_.cols()}), image_rank = std::min(rank, map_.size);
+    const Index rank = std::min({rank_, x_.rows(), x_.cols()}),
+                image_rank = std::min(rank, map_.size);
     const auto leading = [&](const Matrix<S>& m, Index count) {
-      return transposed(svd(m, {.rank = count, .eps = 1e-3, .random_state = random.key()}).components);
+      return transposed(
+          svd(m, {.rank = count, .eps = 1e-3, .random_state = random.key()}).components);
     };
-    double result = std::max(along(leading(x_, rank)), along(pulled_back(leading(image_, image_rank))));
+    double result =
+        std::max(along(leading(x_, rank)), along(pulled_back(leading(image_, image_rank))));
     for (int trial = 0; trial < 2; ++trial) {
-      result = std::max(result, along(gaussian_matrix<S>(x_.cols(), rank, random.fork("random", trial))));
+      result = std::max(result,
+                        along(gaussian_matrix<S>(x_.cols(), rank, random.fork("random", trial))));
     }
     return std::max(result, of_partition(rank, random));
   }
@@ -43,9 +51,11 @@ class DistortionMeter {
   // `kept` is Yᵀ X for orthonormal columns Y, which the map takes to Yᵀ image.
   double error_of(const Dense<S>& kept) const {
     const double cost = total_ - squared_sum(kept);
-    const double estimate = image_total_ - squared_sum(projected(borrowed_matrix(kept), map_).take()) + offset_;
+    const double estimate =
+        image_total_ - squared_sum(projected(borrowed_matrix(kept), map_).take()) + offset_;
     const double noise = 64 * kEpsilon<S> * total_;
-    return std::abs(estimate - cost) <= noise ? 0 : std::abs(estimate - cost) / std::max(cost, noise);
+    return std::abs(estimate - cost) <= noise ? 0
+                                              : std::abs(estimate - cost) / std::max(cost, noise);
   }
 
   // For the projection onto the columns of X · directions.
@@ -59,13 +69,15 @@ class DistortionMeter {
     Small whitening = spectrum.vectors;
     for (Index t = 0; t < whitening.cols(); ++t) {
       const double value = spectrum.values[t];
-      whitening.col(t) *= value > 256 * kEpsilon<S> * spectrum.values[0] && value > 0 ? 1 / std::sqrt(value) : 0;
+      whitening.col(t) *=
+          value > 256 * kEpsilon<S> * spectrum.values[0] && value > 0 ? 1 / std::sqrt(value) : 0;
     }
     return error_of(transposed(multiply(z, converted<S>(whitening))));
   }
 
   double of_partition(Index clusters, Random random) const {
-    const Flats<S> found = kmeans(image_, {.n_clusters = clusters, .max_iter = 20, .random_state = random.key()});
+    const Flats<S> found =
+        kmeans(image_, {.n_clusters = clusters, .max_iter = 20, .random_state = random.key()});
     Assign<S> pass = assignment_to(points_at(found.centers), 2);
     pass.map = map_;
     pass.accumulates = true;
@@ -89,7 +101,8 @@ template <class S>
 double distortion(const Matrix<S>& x, const Sketch<S>& sketch, std::uint64_t random_state = 0) {
   detail::require_at_least("k", sketch.rank, 1);
   detail::require_applicable(sketch.map, x.cols());
-  return detail::DistortionMeter<S>(x, sketch).worst(detail::Random(random_state).fork("distortion"));
+  return detail::DistortionMeter<S>(x, sketch).worst(
+      detail::Random(random_state).fork("distortion"));
 }
 
 }  // namespace rowspan

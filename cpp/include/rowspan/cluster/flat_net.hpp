@@ -58,7 +58,8 @@ class FlatNet {
     for (Index t = 0; t <= dim_; ++t) {
       double* row = row_of(flat, (t + 1) % (dim_ + 1));
       if (t < dim_) row[cell.axes[t]] = 1;
-      for (Index r = dim_; r < cols(); ++r) row[cell.axes[r]] = cell.middle[(r - dim_) * (dim_ + 1) + t];
+      for (Index r = dim_; r < cols(); ++r)
+        row[cell.axes[r]] = cell.middle[(r - dim_) * (dim_ + 1) + t];
     }
     for (Index t = 1; t <= dim_; ++t) {
       for (Index u = 1; u < t; ++u) flat.row(t) -= flat.row(t).dot(flat.row(u)) * flat.row(u);
@@ -96,7 +97,8 @@ inline void FlatNet::measure(const Cell& cell, double* low, double* middle, doub
       for (Index j = 0; j < cols; ++j) rest[j] -= along * flat(t, j);
     }
     double slack = 0;
-    for (const double* half = cell.half.data(); half < cell.half.data() + cell.half.size(); half += dim_ + 1) {
+    for (const double* half = cell.half.data(); half < cell.half.data() + cell.half.size();
+         half += dim_ + 1) {
       double sum = half[dim_];
       for (Index t = 0; t < dim_; ++t) sum += half[t] * std::abs(x[cell.axes[t]]);
       slack += sum * sum;

@@ -13,8 +13,8 @@ struct Flats {
   Dense<S> centers;  // a row for each flat; zero when linear
   Dense<S> bases{};  // dim() orthonormal rows for each flat, one flat after another
   double p = 2;
-  Indices labels{};  // each row's nearest flat; empty when the rows are in other processes
-  double cost = 0;   // the weighted sum of distance^p
+  Indices labels{};        // each row's nearest flat; empty when the rows are in other processes
+  double cost = 0;         // the weighted sum of distance^p
   Vector<double> sizes{};  // the weight of each flat's rows
   int iterations = 0;
   int passes = 0;
@@ -63,7 +63,8 @@ Flats<S> out_of_frame(Clustering<S> found, const Frame<S>& frame, double p) {
 template <class S>
 Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats) {
   const Index count = flats.centers.rows(), cols = flats.centers.cols();
-  require(count > 0 && flats.bases.rows() % count == 0 && (flats.dim() == 0 || flats.bases.cols() == cols),
+  require(count > 0 && flats.bases.rows() % count == 0 &&
+              (flats.dim() == 0 || flats.bases.cols() == cols),
           "flats need at least one centre, and equally many basis rows for each");
   require(flats.centers.allFinite() && flats.bases.allFinite(), "flats must be finite");
   require(matrix.cols() == cols, "X has ", matrix.cols(), " columns, but ", cols, " were expected");

@@ -33,22 +33,30 @@ Schedule lloyd_schedule(const Matrix<S>& x, const KMeansOptions& options, double
 
 template <class S>
 Index seeding_sample_size(const Matrix<S>& x, Index clusters) {
-  const Index size = std::max(std::min(std::max<Index>(64 * clusters, 2048), rows_within(x, 64 << 20)), 4 * clusters);
+  const Index size = std::max(
+      std::min(std::max<Index>(64 * clusters, 2048), rows_within(x, 64 << 20)), 4 * clusters);
   return x.rows() != kUnknownRows && 2 * x.rows() <= 3 * size ? std::max<Index>(x.rows(), 1) : size;
 }
 
 template <class S>
-FlatSet<S> seed_centers(const Matrix<S>& x, const RowSample<S>& uniform, Index clusters, Random random) {
-  const Search search{.moves = 6, .patience = 3, .schedule = {8, 5e-4}};
+FlatSet<S> seed_centers(const Matrix<S>& x, const RowSample<S>& uniform, Index clusters,
+                        Random random) {
+  // A move costs a few Lloyd steps on the sample: cheap beside many rows, or on few of both.
+  const int moves = x.rows() > 4 * uniform.size()              ? 16
+                    : x.rows() * x.cols() * clusters < 100'000 ? 24
+                                                               : 8;
+  const Search search{.moves = moves, .patience = moves / 2, .schedule = {8, 5e-4}};
   const auto fresh_seeds = [&](const WeightedRows<S>& rows) {
-    return Seeder<S>(rows, 2, random.fork("seeds")).extend(blank_flats<S>(0, x.cols(), 0, true), clusters);
+    return Seeder<S>(rows, 2, random.fork("seeds"))
+        .extend(blank_flats<S>(0, x.cols(), 0, true), clusters);
   };
   WeightedRows<S> sample = weighted_rows(uniform);
   FlatSet<S> centers = fresh_seeds(sample);
   if (!uniform.complete()) {
     // A uniform sample misses small, far clusters; a second one, drawn by cost, has them.
     const Clustering<S> rough = refine(sample.matrix(), centers, 2, {});
-    const Assign<S> drawn = draw_by_sensitivity(x, rough, 2, uniform.capacity(), random.fork("sensitive"));
+    const Assign<S> drawn =
+        draw_by_sensitivity(x, rough, 2, uniform.capacity(), random.fork("sensitive"));
     sample = weighted_rows(drawn.sample);
     if (drawn.cost > 1.25 * rough.cost) centers = fresh_seeds(sample);
   }
@@ -57,24 +65,28 @@ FlatSet<S> seed_centers(const Matrix<S>& x, const RowSample<S>& uniform, Index c
 
 // The best of n_init runs on x itself.
 template <class S>
-FlatSet<S> cluster_directly(const Matrix<S>& x, RowSample<S> uniform, const KMeansOptions& options, Random random,
-                            double tolerance) {
+FlatSet<S> cluster_directly(const Matrix<S>& x, RowSample<S> uniform, const KMeansOptions& options,
+                            Random random, double tolerance) {
   Clustering<S> best;
   for (int run = 0; run < options.n_init; ++run) {
     FlatSet<S> seeds = seed_centers(x, uniform, options.n_clusters, random.fork("run", run));
     if (options.n_init == 1 && tolerance == 0) return seeds;
-    Clustering<S> found = refine(x, std::move(seeds), 2, lloyd_schedule(x, options, std::max(tolerance, 1e-5)));
+    Clustering<S> found =
+        refine(x, std::move(seeds), 2, lloyd_schedule(x, options, std::max(tolerance, 1e-5)));
     if (run == 0 || found.cost < best.cost) best = std::move(found);
   }
   return std::move(best.flats);
 }
 
-inline Index usual_sketch_size(Index clusters) { return std::clamp<Index>(round_up(clusters / 2, kPanel), 32, 256); }
+inline Index usual_sketch_size(Index clusters) {
+  return std::clamp<Index>(round_up(clusters / 2, kPanel), 32, 256);
+}
 
 // Leading directions of a sample: enough to hold nearly all that the centres could explain.
 // Empty where that many would save too little.
 template <class S>
-Dense<S> sketch_directions(const Matrix<S>& x, const Survey<S>& first, const KMeansOptions& options, Random random) {
+Dense<S> sketch_directions(const Matrix<S>& x, const Survey<S>& first, const KMeansOptions& options,
+                           Random random) {
   const Index clusters = options.n_clusters, entries = first.entries / first.rows;
   const WeightedRows<S> sample = weighted_rows(first.norms.sample);
   for (Index size = options.sketch_size.value_or(usual_sketch_size(clusters));; size *= 2) {
@@ -103,43 +115,54 @@ FlatSet<S> lift_centers(const Matrix<S>& x, FlatSet<S> centers, Projection<S> ma
 }
 
 template <class S>
-FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random random, double tolerance);
+FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random random,
+                        double tolerance);
 
 // Clusters the image of x under `map`, and lifts the centres back.
 template <class S>
-FlatSet<S> cluster_sketch(const Matrix<S>& x, Projection<S> map, KMeansOptions options, Random random) {
+FlatSet<S> cluster_sketch(const Matrix<S>& x, Projection<S> map, KMeansOptions options,
+                          Random random) {
   Matrix<S> sketch = projected(x, map);
   // An oblivious sketch is wide enough to be worth reducing again: the paper's Corollary 20.
   options.sketches = map.method != ProjectionMethod::kBasis;
   options.sketch = {};
   options.sketch_size = {};
   Clustering<S> found{find_centers(sketch, options, random.fork("sketch"), 1e-4)};
-  return lift_centers(x, points_at(out_of_frame(std::move(found), sketch.frame(), 2).centers), std::move(map));
+  return lift_centers(x, points_at(out_of_frame(std::move(found), sketch.frame(), 2).centers),
+                      std::move(map));
 }
 
 // Centres in the frame that x is left with. A positive `tolerance` has them run Lloyd on x.
 template <class S>
-FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random random, double tolerance) {
+FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random random,
+                        double tolerance) {
   const Index clusters = options.n_clusters;
   if (options.sketches && options.sketch) {
     // Nothing of length d travels before the lift, so x is not centred here.
     survey_for_clustering(x, clusters, false, 0, random);
-    const Index size = options.sketch_size.value_or(kmeans_sketch_size(*options.sketch, clusters, x.cols()));
-    const SketchOptions request{.rank = std::min({clusters, size, x.cols()}), .size = size, .method = *options.sketch,
+    const Index size =
+        options.sketch_size.value_or(kmeans_sketch_size(*options.sketch, clusters, x.cols()));
+    const SketchOptions request{.rank = std::min({clusters, size, x.cols()}),
+                                .size = size,
+                                .method = *options.sketch,
                                 .random_state = random.fork("map").key()};
     return cluster_sketch(x, sketch_map(x, request), options, random);
   }
-  Survey<S> first = survey_for_clustering(x, clusters, true, seeding_sample_size(x, clusters), random);
-  Dense<S> directions = options.sketches ? sketch_directions(x, first, options, random) : Dense<S>();
-  if (directions.size() == 0) return cluster_directly(x, std::move(first.norms.sample), options, random, tolerance);
+  Survey<S> first =
+      survey_for_clustering(x, clusters, true, seeding_sample_size(x, clusters), random);
+  Dense<S> directions =
+      options.sketches ? sketch_directions(x, first, options, random) : Dense<S>();
+  if (directions.size() == 0)
+    return cluster_directly(x, std::move(first.norms.sample), options, random, tolerance);
   first = {};
   return cluster_sketch(x, onto_rows(std::move(directions)), options, random);
 }
 
 template <class S>
 FlatSet<S> given_centers(Matrix<S>& x, const KMeansOptions& options) {
-  require(options.init.rows() == options.n_clusters && options.init.cols() == x.cols(), "init must have shape (",
-          options.n_clusters, ", ", x.cols(), "), got (", options.init.rows(), ", ", options.init.cols(), ")");
+  require(options.init.rows() == options.n_clusters && options.init.cols() == x.cols(),
+          "init must have shape (", options.n_clusters, ", ", x.cols(), "), got (",
+          options.init.rows(), ", ", options.init.cols(), ")");
   require(options.init.allFinite(), "init must be finite");
   survey_for_clustering(x, options.n_clusters, true, 0, Random());
   Small centers = options.init;
@@ -160,10 +183,13 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   require(options.tol.value_or(0) >= 0, "tol must not be negative");
   Matrix<S> x = matrix.recounted();
   const bool given = options.init.size() > 0;
-  FlatSet<S> start = given ? given_centers(x, options)
-                           : find_centers(x, options, Random(options.random_state).fork("kmeans"), 0);
+  FlatSet<S> start = given
+                         ? given_centers(x, options)
+                         : find_centers(x, options, Random(options.random_state).fork("kmeans"), 0);
   // A step on the data is dear in proportion to its width, and the sketch has done the most.
-  const double tolerance = given || x.cols() < 3 * usual_sketch_size(options.n_clusters) ? 2e-5 : x.sparse() ? 1e-5 : 3e-4;
+  const double tolerance = given || x.cols() < 3 * usual_sketch_size(options.n_clusters) ? 2e-5
+                           : x.sparse()                                                  ? 1e-5
+                                                                                         : 1e-4;
   return finish(x, std::move(start), 2, lloyd_schedule(x, options, tolerance));
 }
 

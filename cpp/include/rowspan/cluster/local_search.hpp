@@ -24,6 +24,8 @@ FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, 
   x.run(pass);
   const FlatSet<S>& all = pass.flats;
   Vector<double> utilities = pass.utilities;
+  // A new flat is slow to earn its place, and dropping it would only undo the move.
+  if (all.dim > 0) utilities.tail(count).setConstant(kInfinity);
   std::vector<bool> dropped(all.count());
   for (Index done = 0; done < count; ++done) {
     Index least = -1, twin = -1;
@@ -31,7 +33,9 @@ FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, 
       if (!dropped[f] && (least < 0 || utilities[f] < utilities[least])) least = f;
     }
     dropped[least] = true;
-    const auto apart = [&](Index f) { return squared_distance(row_of(all.centers, f), row_of(all.centers, least), all.cols()); };
+    const auto apart = [&](Index f) {
+      return squared_distance(row_of(all.centers, f), row_of(all.centers, least), all.cols());
+    };
     for (Index f = 0; f < all.count(); ++f) {
       if (!dropped[f] && (twin < 0 || apart(f) < apart(twin))) twin = f;
     }
@@ -45,15 +49,19 @@ FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, 
 }
 
 template <class S>
-Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, const Search& search, Random random) {
+Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, const Search& search,
+                           Random random) {
   const Matrix<S> x = sample.matrix();
-  const Schedule brief{std::min(search.schedule.max_steps, start.dim == 0 ? 2 : 5), search.schedule.tolerance};
+  const Schedule brief{std::min(search.schedule.max_steps, start.dim == 0 ? 2 : 5),
+                       search.schedule.tolerance};
   Index breadth = start.dim == 0 ? std::max<Index>(start.count() / 8, 1) : 1;
   Clustering<S> best = refine(x, std::move(start), search.p, search.schedule);
   Seeder<S> seeder(sample, search.p, random);
-  for (int move = 0, failed = 0; move < search.moves && failed < search.patience && best.cost > 0; ++move) {
+  for (int move = 0, failed = 0; move < search.moves && failed < search.patience && best.cost > 0;
+       ++move) {
     FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth), search.p, brief).flats;
-    Clustering<S> trial = refine(x, drop_least_useful(x, std::move(more), breadth, search.p), search.p, search.schedule);
+    Clustering<S> trial = refine(x, drop_least_useful(x, std::move(more), breadth, search.p),
+                                 search.p, search.schedule);
     const bool gained = trial.cost < (1 - 2 * search.schedule.tolerance) * best.cost;
     if (trial.cost < best.cost) best = std::move(trial);
     failed = gained ? 0 : failed + 1;

@@ -33,10 +33,14 @@ template <class = void>
 class NetSearch {
  public:
   NetSearch(Small points, Vector<double> away, Vector<double> weights, const NetProblem& problem)
-      : points_(std::move(points)), weights_(std::move(weights)), problem_(problem),
-        net_(points_, away, weights_, problem.dim, problem.affine), away_(std::move(away)) {}
+      : points_(std::move(points)),
+        weights_(std::move(weights)),
+        problem_(problem),
+        net_(points_, away, weights_, problem.dim, problem.affine),
+        away_(std::move(away)) {}
 
-  NetOutcome run(double cost) const;
+  // Stops unfinished after about `budget` cells.
+  NetOutcome run(double cost, Index budget) const;
 
  private:
   struct Node {
@@ -54,7 +58,8 @@ class NetSearch {
   };
 
   double target(const NetOutcome& outcome) const {
-    return outcome.cost <= problem_.negligible ? 0 : outcome.cost / (1 + problem_.eps) * (1 + 1e-12);
+    return outcome.cost <= problem_.negligible ? 0
+                                               : outcome.cost / (1 + problem_.eps) * (1 + 1e-12);
   }
 
   bool next_charts(std::vector<Indices>& charts) const;
@@ -124,15 +129,18 @@ double NetSearch<T>::bound_by_partitions(const Work& work, double target) const 
 template <class T>
 void NetSearch<T>::polish(const Node& node, NetOutcome& outcome) const {
   const Index dim = problem_.dim;
-  FlatSet<double> flats{Small(problem_.n_clusters, net_.cols()), Small(problem_.n_clusters * dim, net_.cols()), dim, problem_.affine};
+  FlatSet<double> flats{Small(problem_.n_clusters, net_.cols()),
+                        Small(problem_.n_clusters * dim, net_.cols()), dim, problem_.affine};
   for (Index f = 0; f < flats.count(); ++f) {
     const Small flat = net_.middle_flat(node.cells[f]);
     flats.centers.row(f) = flat.row(0);
     flats.bases.middleRows(f * dim, dim) = flat.bottomRows(dim);
   }
-  Clustering<double> found = refine(borrowed_matrix(points_).weighted(weights_), std::move(flats), 2, {30, 1e-9});
+  Clustering<double> found =
+      refine(borrowed_matrix(points_).weighted(weights_), std::move(flats), 2, {30, 1e-9});
   found.cost += weights_.dot(away_);
-  if (found.cost < outcome.cost) std::tie(outcome.cost, outcome.flats) = std::pair(found.cost, std::move(found.flats));
+  if (found.cost < outcome.cost)
+    std::tie(outcome.cost, outcome.flats) = std::pair(found.cost, std::move(found.flats));
 }
 
 template <class T>
@@ -166,7 +174,8 @@ void NetSearch<T>::explore(Work& work, Index budget) const {
     work.stack.pop_back();
     Index flat = 0;
     for (Index f = 1; f < count; ++f) {
-      if (net_.longest_side(node.cells[f]).second > net_.longest_side(node.cells[flat]).second) flat = f;
+      if (net_.longest_side(node.cells[f]).second > net_.longest_side(node.cells[flat]).second)
+        flat = f;
     }
     const auto [side, length] = net_.longest_side(node.cells[flat]);
     if (node.bound >= target(work.outcome) || length <= problem_.mesh / 2) {
@@ -183,9 +192,11 @@ void NetSearch<T>::explore(Work& work, Index budget) const {
       child.cells[flat].middle[side] += sign * child.cells[flat].half[side];
       // Flats in one chart are kept in the order of their first parameter.
       const auto mirrored = [](const Cell& a, const Cell& b) {
-        return a.axes == b.axes && a.middle[0] - a.half[0] >= b.middle[0] + b.half[0] && a.half[0] > 0;
+        return a.axes == b.axes && a.middle[0] - a.half[0] >= b.middle[0] + b.half[0] &&
+               a.half[0] > 0;
       };
-      if (std::adjacent_find(child.cells.begin(), child.cells.end(), mirrored) != child.cells.end()) continue;
+      if (std::adjacent_find(child.cells.begin(), child.cells.end(), mirrored) != child.cells.end())
+        continue;
       measure(child, flat, work);
       judge(child, work);
       work.stack.push_back(std::move(child));
@@ -196,15 +207,15 @@ void NetSearch<T>::explore(Work& work, Index budget) const {
 
 // Rounds of fixed size share the best cost, so the result does not depend on the threads.
 template <class T>
-NetOutcome NetSearch<T>::run(double cost) const {
+NetOutcome NetSearch<T>::run(double cost, Index budget) const {
   constexpr Index kRound = 32;
   NetOutcome outcome{cost};
   std::vector<Node> heap;
   std::vector<Indices> charts(problem_.n_clusters, first_indices(problem_.dim));
   bool more_charts = true;
-  while ((more_charts || !heap.empty()) && !problem_.late()) {
+  while ((more_charts || !heap.empty()) && outcome.visited < budget && !problem_.late()) {
     std::vector<Work> round;
-    for (; std::ssize(round) < kRound && (more_charts || !heap.empty());) {
+    while (std::ssize(round) < kRound && (more_charts || !heap.empty())) {
       Node node;
       if (more_charts && std::ssize(heap) < 1024) {
         for (const Indices& chart : charts) node.cells.push_back(net_.whole(chart));
@@ -217,8 +228,8 @@ NetOutcome NetSearch<T>::run(double cost) const {
       round.push_back({{outcome.cost}, {std::move(node)}, {}, {}, {}});
     }
     // Longer dives leave fewer nodes behind, which bounds the heap.
-    const Index budget = 64 + std::ssize(heap) / 8;
-    parallel_for(std::ssize(round), [&](Index task, int) { explore(round[task], budget); });
+    const Index dive = 64 + std::ssize(heap) / 8;
+    parallel_for(std::ssize(round), [&](Index task, int) { explore(round[task], dive); });
     for (Work& work : round) {
       if (work.outcome.cost < outcome.cost) {
         outcome.cost = work.outcome.cost;

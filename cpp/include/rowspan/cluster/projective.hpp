@@ -32,17 +32,21 @@ namespace detail {
 // The flats' images under right-multiplication by `map`, with orthonormal bases again.
 template <class S>
 FlatSet<S> mapped_flats(const FlatSet<S>& flats, Strided<S> map) {
-  FlatSet<S> image{multiply(view(flats.centers), map), multiply(view(flats.bases), map), flats.dim, flats.affine};
+  FlatSet<S> image{multiply(view(flats.centers), map), multiply(view(flats.bases), map), flats.dim,
+                   flats.affine};
   for (Index f = 0; f < image.count(); ++f) {
-    write_basis(block_of(image.bases).slice(f * image.dim, image.dim), image.dim, row_of(image.bases, f * image.dim));
+    write_basis(block_of(image.bases).slice(f * image.dim, image.dim), image.dim,
+                row_of(image.bases, f * image.dim));
   }
   return image;
 }
 
 template <class S>
-Flats<S> principal_flat(const Matrix<S>& x, Index dim, bool affine, double eps, std::uint64_t seed) {
+Flats<S> principal_flat(const Matrix<S>& x, Index dim, bool affine, double eps,
+                        std::uint64_t seed) {
   LowRank<S> fit = svd(x, {.rank = dim, .eps = eps, .center = affine, .random_state = seed});
-  return {.centers = fit.mean.transpose(), .bases = std::move(fit.components), .passes = fit.passes};
+  return {
+      .centers = fit.mean.transpose(), .bases = std::move(fit.components), .passes = fit.passes};
 }
 
 template <class S>
@@ -67,8 +71,10 @@ class SampleSolver {
 
 template <class S>
 void SampleSolver<S>::reduce() {
-  const Index needed = options_.n_clusters * (options_.dim + options_.affine), cols = sample_.rows.cols;
-  const Index width = round_up(std::min(needed, std::max<Index>(256, 4 * options_.dim)) + 8, kPanel);
+  const Index needed = options_.n_clusters * (options_.dim + options_.affine),
+              cols = sample_.rows.cols;
+  const Index width =
+      round_up(std::min(needed, std::max<Index>(256, 4 * options_.dim)) + 8, kPanel);
   if (2 * cols <= 3 * width || sample_.size() < options_.dim + 2) {
     sample_.rows = {.cols = cols, .dense = densified(sample_.block())};
     return;
@@ -79,7 +85,8 @@ void SampleSolver<S>::reduce() {
     const double norm = sample_.block().squared_norm_of(i);
     weights[i] *= norm > 0 ? power_of_distance(norm, options_.p) / norm : 1;
   }
-  const SvdOptions request{.rank = std::min(width, sample_.size()), .eps = 0.2, .random_state = random_.key()};
+  const SvdOptions request{
+      .rank = std::min(width, sample_.size()), .eps = 0.2, .random_state = random_.key()};
   span_ = svd(sample_.matrix().weighted(weights), request).components;
   sample_.rows = {.cols = span_.rows(), .dense = multiply(sample_.block(), transposed(span_))};
 }
@@ -87,7 +94,10 @@ void SampleSolver<S>::reduce() {
 template <class S>
 FlatSet<S> SampleSolver<S>::solve(const FlatSet<S>& start, std::optional<int> runs) const {
   const Index count = options_.n_clusters, dim = options_.dim, cols = sample_.rows.cols;
-  const Search search{options_.p, int(std::min<Index>(4 * count + 4, 200)), int(std::min<Index>(count + 2, 16)), {12, 5e-4}};
+  const Search search{options_.p,
+                      int(std::min<Index>(4 * count + 4, 200)),
+                      int(std::min<Index>(count + 2, 16)),
+                      {25, 2e-4}};
   const double step = double(sample_.size()) * double(cols + 16) * double((count + 4) * (dim + 1));
   const int usual = int(std::clamp(1e8 / (step * search.patience), 1.0, 6.0));
   Clustering<S> best;
@@ -95,10 +105,12 @@ FlatSet<S> SampleSolver<S>::solve(const FlatSet<S>& start, std::optional<int> ru
     if (best.flats.count() == 0 || found.cost < best.cost) best = std::move(found);
   };
   if (start.count() > 0) {
-    consider(local_search(sample_, span_.size() > 0 ? mapped_flats(start, view(span_).t()) : start, search, random_));
+    consider(local_search(sample_, span_.size() > 0 ? mapped_flats(start, view(span_).t()) : start,
+                          search, random_));
   }
   if (count == 1 && dim > 0 && dim <= sample_.size()) {
-    FlatSet<S> principal = in_frame(principal_flat(sample_.matrix(), dim, options_.affine, 0.005, 0), {});
+    FlatSet<S> principal =
+        in_frame(principal_flat(sample_.matrix(), dim, options_.affine, 0.005, 0), {});
     principal.affine = options_.affine;
     consider(refine(sample_.matrix(), std::move(principal), options_.p, search.schedule));
   }
@@ -115,10 +127,15 @@ template <class S>
 FlatSet<S> find_flats(Matrix<S>& x, const ProjectiveOptions& options) {
   const Random random = Random(options.random_state).fork("flats");
   const Index needed = options.n_clusters * (options.dim + 1);
-  const Index size = std::max(std::min(std::max<Index>(40 * needed, 2048), rows_within(x, 64 << 20)), 4 * needed);
-  const Survey<S> first = survey_for_clustering(x, options.n_clusters, options.affine, size, random, options.p);
+  // Where a sample would be much of x, all of x costs little more and has the true minima.
+  const Index usual = std::max<Index>(40 * needed, 2048);
+  const Index wanted = x.rows() != kUnknownRows && x.rows() <= 3 * usual ? 3 * usual : usual;
+  const Index size = std::max(std::min(wanted, rows_within(x, 64 << 20)), 4 * needed);
+  const Survey<S> first =
+      survey_for_clustering(x, options.n_clusters, options.affine, size, random, options.p);
   const WeightedRows<S> uniform = weighted_rows(first.norms.sample);
-  const FlatSet<S> flats = SampleSolver<S>(uniform, options, random.fork("first")).solve({}, options.n_init);
+  const FlatSet<S> flats =
+      SampleSolver<S>(uniform, options, random.fork("first")).solve({}, options.n_init);
   if (first.norms.sample.complete()) return flats;
   const Clustering<S> rough = refine(uniform.matrix(), flats, options.p, {});
   const Assign<S> drawn = draw_by_sensitivity(x, rough, options.p, size, random.fork("sensitive"));
@@ -143,11 +160,14 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
   require_at_least("max_iter", options.max_iter, 1);
   options.affine |= options.dim == 0;
   if (options.p == 2 && options.dim == 0) {
-    return kmeans(matrix, {.n_clusters = options.n_clusters, .n_init = options.n_init.value_or(1),
-                           .max_iter = 3 * options.max_iter, .random_state = options.random_state});
+    return kmeans(matrix, {.n_clusters = options.n_clusters,
+                           .n_init = options.n_init.value_or(1),
+                           .max_iter = 3 * options.max_iter,
+                           .random_state = options.random_state});
   }
   if (options.p == 2 && options.n_clusters == 1) {
-    const Flats<S> fit = principal_flat(matrix, options.dim, options.affine, 1e-5, options.random_state);
+    const Flats<S> fit =
+        principal_flat(matrix, options.dim, options.affine, 1e-5, options.random_state);
     Flats<S> flats = predict(matrix, fit);
     flats.passes += fit.passes;
     return flats;
@@ -161,7 +181,8 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
 template <class S>
 Flats<S> fit_subspace(const Matrix<S>& x, const SubspaceOptions& options) {
   detail::require_rank("k", options.rank, x.rows(), x.cols());
-  return projective_clustering(x, {1, options.rank, options.affine, options.p, {}, options.max_iter, options.random_state});
+  return projective_clustering(
+      x, {1, options.rank, options.affine, options.p, {}, options.max_iter, options.random_state});
 }
 
 }  // namespace rowspan

@@ -6,8 +6,8 @@
 
 #include <set>
 
-#include "rowspan/cluster/net_search.hpp"
 #include "rowspan/cluster/projective.hpp"
+#include "rowspan/cluster/suffix_bound.hpp"
 
 namespace rowspan {
 
@@ -22,8 +22,7 @@ struct PtasOptions {
 };
 
 template <class S>
-struct CertifiedFlats {
-  Flats<S> flats;
+struct CertifiedFlats : Flats<S> {
   bool certified = false;   // the search proved that the cost is within 1 + eps of the optimum
   double lower_bound = 0;   // on the optimum
   Index visited = 0;        // tuples of cells
@@ -58,7 +57,10 @@ class Enumerator {
     return inside;
   }
 
-  NetOutcome search(const Small& basis, double cost) const;
+  // Searches one span's net for flats that beat `best`. Returns a lower bound for that span.
+  double search(const Small& basis, NetOutcome& best, Index budget) const;
+
+  void search_whole_span(const Small& basis, NetOutcome& best) const;
 
   Small points_;
   Vector<double> weights_;
@@ -67,14 +69,48 @@ class Enumerator {
 
 // `basis` has orthonormal rows. Its principal axes suit the net's boxes best.
 template <class T>
-NetOutcome Enumerator<T>::search(const Small& basis, double cost) const {
+double Enumerator<T>::search(const Small& basis, NetOutcome& best, Index budget) const {
   const Small inside = multiply(view(points_), view(basis).t());
   const Small axes = multiply(view(eigenpairs(cross(inside, inside)).vectors).t(), view(basis));
   Small coordinates = multiply(view(points_), view(axes).t());
   Vector<double> away = (points_ - multiply(coordinates, axes)).rowwise().squaredNorm();
-  NetOutcome outcome = NetSearch<>(std::move(coordinates), std::move(away), weights_, problem_).run(cost);
-  if (outcome.flats.count() > 0) outcome.flats = mapped_flats(outcome.flats, view(axes));
-  return outcome;
+  const NetOutcome found = NetSearch<>(std::move(coordinates), std::move(away), weights_, problem_)
+                               .run(best.cost, budget);
+  best.visited += found.visited;
+  best.finished = found.finished;
+  if (found.flats.count() > 0) {
+    best.cost = found.cost;
+    best.flats = mapped_flats(found.flats, view(axes));
+  }
+  return found.lower_bound;
+}
+
+// The net and the bound on all of it take turns, with budgets that grow.
+template <class T>
+void Enumerator<T>::search_whole_span(const Small& basis, NetOutcome& best) const {
+  const Small inside = multiply(view(points_), view(basis).t());
+  // The bound recurses once for each point, and keeps scatter matrices at each level.
+  const bool affordable = inside.rows() <= 4096 && inside.cols() * problem_.n_clusters <= 64;
+  const auto proves = [&](double bound) {
+    best.lower_bound = std::max(best.lower_bound, bound);
+    return best.cost <= (1 + problem_.eps) * best.lower_bound;
+  };
+  for (Index budget = 4096; !problem_.late(); budget *= 2) {
+    if (proves(search(basis, best, budget)) || best.finished) return;
+    if (!affordable) continue;
+    Small squared(points_.rows(), problem_.n_clusters);
+    squared_distances(FlatTable<double>(best.flats), squared.cols(), block_of(points_),
+                      squared.data(), squared.cols());
+    const Vector<double> shares =
+        squared.rowwise().minCoeff().cwiseProduct(weights_) * ((1 + 1e-9) / (1 + problem_.eps));
+    // Its time hangs on the order of the points, so several orders are tried.
+    Vector<double> bounds(6);
+    parallel_for(bounds.size(), [&](Index order, int) {
+      bounds[order] = SuffixBound<>(inside, weights_, problem_, Random(budget + order))
+                          .prove(shares, 64 * budget);
+    });
+    if (proves(bounds.maxCoeff())) return;
+  }
 }
 
 template <class T>
@@ -82,30 +118,31 @@ void Enumerator<T>::run(NetOutcome& best, double bound, double& log10_tuples) {
   const Index rows = points_.rows(), count = problem_.n_clusters, dim = problem_.dim;
   const Index k = dim + problem_.affine;
   const double eps = problem_.eps;
-  const LowRank<double> spectrum = svd(borrowed_matrix(points_).weighted(weights_),
-                                       {.rank = std::min(rows, points_.cols()), .method = SvdMethod::kExact});
+  const LowRank<double> spectrum =
+      svd(borrowed_matrix(points_).weighted(weights_),
+          {.rank = std::min(rows, points_.cols()), .method = SvdMethod::kExact});
   const Index rank = (spectrum.singular_values.array() > 0).count();
-  const Index subset = capped(double(count * k) * (8 * double(k) / eps + 1), std::max<Index>(rank, 1));
-  const double delta = eps * std::sqrt(bound) / (16 * double(count * k) * std::sqrt((1 + eps / 2) * weights_.sum()));
+  const Index subset =
+      capped(double(count * k) * (8 * double(k) / eps + 1), std::max<Index>(rank, 1));
+  const double delta =
+      eps * std::sqrt(bound) / (16 * double(count * k) * std::sqrt((1 + eps / 2) * weights_.sum()));
   problem_.radius = std::sqrt((1 + eps / 2) * bound) + 2 * delta * double(k);
   problem_.mesh = delta / std::sqrt(double(subset));
   if (best.cost <= problem_.negligible) return;
-  log10_tuples = (subset < rank ? log10_subsets(rows, subset) : 0) +
-                 double(count * k) * (std::log10(double(rows)) + double(subset) * std::log10(2 * problem_.radius / problem_.mesh));
+  log10_tuples =
+      (subset < rank ? log10_subsets(rows, subset) : 0) +
+      double(count * k) * (std::log10(double(rows)) +
+                           double(subset) * std::log10(2 * problem_.radius / problem_.mesh));
 
   // Together the flats span at most n_clusters * k dimensions.
   const double spectral = tail_energy(spectrum.singular_values, std::min(count * k, rank));
   best.lower_bound = spectral * (1 - 1e-9);
   if (best.cost <= (1 + eps) * best.lower_bound) return;
-  const auto absorb = [&](NetOutcome found) {
-    best.visited += found.visited;
-    if (found.flats.count() > 0) std::tie(best.cost, best.flats) = std::pair(found.cost, found.flats);
-    return found;
-  };
   if (subset == rank) {
     // Every subset that matters has the same span, that of all rows, where the bounds are proofs.
-    const Small basis = top_rows(spectrum.components, std::min(std::max(rank, dim + 1), spectrum.components.rows()));
-    best.lower_bound = std::max(best.lower_bound, absorb(search(basis, best.cost)).lower_bound);
+    const Small basis = top_rows(spectrum.components,
+                                 std::min(std::max(rank, dim + 1), spectrum.components.rows()));
+    search_whole_span(basis, best);
     return;
   }
   // Some subset's span holds a solution within 1 + eps / 2 of the optimum.
@@ -117,7 +154,8 @@ void Enumerator<T>::run(NetOutcome& best, double bound, double& log10_tuples) {
     if (problem_.late()) return;
     const GramSchmidt span = span_of_rows(chosen);
     if (span.size() == subset && seen.insert(members(span)).second) {
-      least = std::min(least, absorb(search(span.as_rows<double>(), best.cost)).lower_bound);
+      least =
+          std::min(least, search(span.as_rows<double>(), best, std::numeric_limits<Index>::max()));
     }
     if (!next_subset(chosen, rows)) break;
   }
@@ -126,7 +164,8 @@ void Enumerator<T>::run(NetOutcome& best, double bound, double& log10_tuples) {
 
 // Any flats at all: through the first points, along the first axes.
 inline FlatSet<double> arbitrary_flats(const Small& points, const NetProblem& problem) {
-  FlatSet<double> flats = blank_flats<double>(problem.n_clusters, points.cols(), problem.dim, problem.affine);
+  FlatSet<double> flats =
+      blank_flats<double>(problem.n_clusters, points.cols(), problem.dim, problem.affine);
   for (Index f = 0; f < flats.count(); ++f) {
     if (problem.affine) flats.centers.row(f) = points.row(f % points.rows());
     flats.bases.middleRows(f * problem.dim, problem.dim).setIdentity();
@@ -142,13 +181,23 @@ CertifiedFlats<S> projective_ptas(const Matrix<S>& matrix, const PtasOptions& op
   require_flats(options.n_clusters, options.dim, matrix.rows(), matrix.cols());
   require_eps(options.eps);
   require(options.max_seconds >= 0, "max_seconds must not be negative, got ", options.max_seconds);
-  require(options.bound.value_or(1) > 0 && options.bound.value_or(1) < kInfinity, "bound must be positive and finite");
-  NetProblem problem{options.n_clusters, options.dim, options.affine || options.dim == 0, options.eps, 0, 0, 0, {}};
-  problem.deadline = std::chrono::steady_clock::now() +
-                     std::chrono::microseconds(std::int64_t(1e6 * std::min(options.max_seconds, 1e9)));
+  require(options.bound.value_or(1) > 0 && options.bound.value_or(1) < kInfinity,
+          "bound must be positive and finite");
+  NetProblem problem{options.n_clusters,
+                     options.dim,
+                     options.affine || options.dim == 0,
+                     options.eps,
+                     0,
+                     0,
+                     0,
+                     {}};
+  problem.deadline =
+      std::chrono::steady_clock::now() +
+      std::chrono::microseconds(std::int64_t(1e6 * std::min(options.max_seconds, 1e9)));
 
   Matrix<S> x = matrix.recounted();
-  const Survey<S> first = survey_for_clustering(x, options.n_clusters, problem.affine, Index{1} << 40, Random());
+  const Survey<S> first =
+      survey_for_clustering(x, options.n_clusters, problem.affine, Index{1} << 40, Random());
   const WeightedRows<S> all = weighted_rows(first.norms.sample);
   Small points = converted<double>(densified(all.block()));
   const Small mean = all.weights.transpose() * points * (problem.affine ? 1 / first.weight : 0);
@@ -157,19 +206,26 @@ CertifiedFlats<S> projective_ptas(const Matrix<S>& matrix, const PtasOptions& op
 
   const Matrix<double> local = borrowed_matrix(points).weighted(all.weights);
   const bool searches = !options.bound && all.size() >= std::max(options.n_clusters, options.dim);
-  const ProjectiveOptions search{options.n_clusters, options.dim, problem.affine, 2, {}, 100, options.random_state};
-  const Clustering<double> start = refine(
-      local, searches ? in_frame(projective_clustering(local, search), {}) : arbitrary_flats(points, problem), 2, {});
+  const ProjectiveOptions search{options.n_clusters,  options.dim, problem.affine, 2, {}, 100,
+                                 options.random_state};
+  const Clustering<double> start =
+      refine(local,
+             searches ? in_frame(projective_clustering(local, search), {})
+                      : arbitrary_flats(points, problem),
+             2, {});
   NetOutcome best{start.cost, start.flats, 0};
   const double scale = square(x.frame().scale);
   CertifiedFlats<S> result;
-  Enumerator<>(points, all.weights, problem).run(best, options.bound ? *options.bound * scale : best.cost, result.log10_tuples);
+  Enumerator<>(points, all.weights, problem)
+      .run(best, options.bound ? *options.bound * scale : best.cost, result.log10_tuples);
 
   best.flats.centers.rowwise() += mean.row(0);
-  FlatSet<S> found{converted<S>(best.flats.centers), converted<S>(best.flats.bases), options.dim, problem.affine};
-  result.flats = label_rows(x, std::move(found), 2);
-  result.lower_bound = std::min(best.lower_bound / scale, result.flats.cost);
-  result.certified = best.cost <= (1 + options.eps) * best.lower_bound || best.cost <= problem.negligible;
+  FlatSet<S> found{converted<S>(best.flats.centers), converted<S>(best.flats.bases), options.dim,
+                   problem.affine};
+  static_cast<Flats<S>&>(result) = label_rows(x, std::move(found), 2);
+  result.lower_bound = std::min(best.lower_bound / scale, result.cost);
+  result.certified =
+      best.cost <= (1 + options.eps) * best.lower_bound || best.cost <= problem.negligible;
   result.visited = best.visited;
   return result;
 }

@@ -35,7 +35,8 @@ bool revive_empty(const Matrix<S>& x, Clustering<S>& state, double p, Random ran
       if (flats.affine) {
         flats.centers.row(f) = row;
       } else {
-        write_basis(drawn.block().slice(next, drawn.rows() - next), flats.dim, row_of(flats.bases, f * flats.dim));
+        write_basis(drawn.block().slice(next, drawn.rows() - next), flats.dim,
+                    row_of(flats.bases, f * flats.dim));
       }
     }
   }
@@ -58,14 +59,17 @@ class Refiner {
   Refiner(Matrix<S> x, double p, Indices* labels) : x_(std::move(x)), p_(p), labels_(labels) {}
 
   Clustering<S> run(FlatSet<S> flats, const Schedule& schedule) {
-    if (flats.dim == 0 && flats.count() > kPanel && !x_.sparse() && x_.local() && schedule.max_steps > 0) {
+    if (flats.dim == 0 && flats.count() > kPanel && !x_.sparse() && x_.local() &&
+        schedule.max_steps > 0) {
       bounds_.emplace(x_.rows());
     }
-    return flats.dim == 0 && p_ == 2 ? lloyd(std::move(flats), schedule) : descend(std::move(flats), schedule);
+    return flats.dim == 0 && p_ == 2 ? lloyd(std::move(flats), schedule)
+                                     : descend(std::move(flats), schedule);
   }
 
  private:
   static constexpr int kMostRevivals = 8;
+  static constexpr double kOvershoot = 1.8;
 
   Clustering<S> measure(FlatSet<S> flats, Refit<S>* refit) {
     round_as_returned(flats, x_.frame());
@@ -103,13 +107,13 @@ class Refiner {
 // the cost, and this one about halves the number of steps.
 template <class S>
 Clustering<S> Refiner<S>::lloyd(FlatSet<S> flats, const Schedule& schedule) {
-  constexpr double kOvershoot = 1.8;
   double gain = 0, expected = 0, previous = kInfinity;
   for (Refit<S> refit;; ++steps_) {
     const bool last = steps_ == schedule.max_steps;
     Clustering<S> state = measure(std::move(flats), last ? nullptr : &refit);
     if (last) return state;
-    const bool changing = expected - state.cost > std::max(gain / 8, 8 * schedule.tolerance * state.cost);
+    const bool changing =
+        expected - state.cost > std::max(gain / 8, 8 * schedule.tolerance * state.cost);
     const double length = changing && steps_ + 1 < schedule.max_steps ? kOvershoot : 1;
     gain = refit.gain_of_points();
     const bool settled = gain <= schedule.tolerance * state.cost || state.cost >= previous;
@@ -132,9 +136,9 @@ Clustering<S> Refiner<S>::descend(FlatSet<S> flats, const Schedule& schedule) {
   // Rows that a starting flat passes through would pin it down, so the smoothing starts high.
   if (p_ != 2) reweigh(measure(flats, nullptr), 0.01);
   Clustering<S> best = measure(std::move(flats), &refit);
-  double length = std::min(1.0, 1 / (p_ - 1));
+  double length = p_ == 2 ? kOvershoot : std::min(1.0, 1 / (p_ - 1));
   int failures = 0;
-  while (steps_++ < schedule.max_steps && best.cost > 0 && failures < (p_ == 2 ? 1 : 3)) {
+  while (steps_++ < schedule.max_steps && best.cost > 0 && failures < (p_ == 2 ? 2 : 3)) {
     Clustering<S> trial = best;
     revive(trial);
     refit.apply(trial.flats, length);
@@ -142,14 +146,16 @@ Clustering<S> Refiner<S>::descend(FlatSet<S> flats, const Schedule& schedule) {
     trial = measure(std::move(trial.flats), &next_refit);
     if (!(trial.cost <= best.cost)) {
       ++failures;
-      length /= 4;
+      length = length > 1 ? 1 : length / 4;
       continue;
     }
     const bool settled = best.cost - trial.cost <= schedule.tolerance * length * trial.cost;
     failures = 0;
     best = std::move(trial);
     std::swap(refit, next_refit);
-    if (settled) break;
+    // An overshoot swings about the fit, and a plain step lands on it.
+    if (settled && length <= 1) break;
+    if (settled || steps_ + 1 == schedule.max_steps) length = std::min(length, 1.0);
   }
   return failures > 0 && labels_ ? measure(std::move(best.flats), nullptr) : best;
 }

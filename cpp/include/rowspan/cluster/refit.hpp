@@ -40,7 +40,8 @@ class Refit {
   // The means, after a pass that assigned the rows in the image of a map.
   Dense<S> means() const {
     Dense<S> result = vectors_;
-    for (Index f = 0; f < result.rows(); ++f) result.row(f) *= S(factors_(f, 0) > 0 ? 1 / factors_(f, 0) : 0);
+    for (Index f = 0; f < result.rows(); ++f)
+      result.row(f) *= S(factors_(f, 0) > 0 ? 1 / factors_(f, 0) : 0);
     return result;
   }
 
@@ -50,7 +51,7 @@ class Refit {
     parallel_ranges(flats.count(), grain, [&](Index begin, Index end) {
       for (Index f = begin; f < end; ++f) {
         if (!(factors_(f, 0) > 0)) continue;
-        if (flats.dim > 0) turn(flats, f, std::min(length, 1.0));
+        if (flats.dim > 0) turn(flats, f, length);
         if (flats.affine) {
           add_scaled(row_of(flats.centers, f), S(length / factors_(f, 0)),
                      row_of(vectors_, f * (flats.dim + 1)), flats.cols());
@@ -82,8 +83,8 @@ void Refit<S>::turn(FlatSet<S>& flats, Index f, double length) const {
     S* image = row_of(wanted, t);
     std::copy_n(sum + (t + 1) * cols, cols, image);
     if (flats.affine) add_scaled(image, S(-factors_(f, t + 1) / factors_(f, 0)), sum, cols);
-    // A shorter step is the same as a longer part within the old flat.
-    for (Index u = 0; length < 1 && u < dim; ++u) {
+    // Scaling the part within the old flat scales the step inversely.
+    for (Index u = 0; length != 1 && u < dim; ++u) {
       const S* old = flats.direction(f, u);
       add_scaled(image, S(1 / length - 1) * dot(image, old, cols), old, cols);
     }

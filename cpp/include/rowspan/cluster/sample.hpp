@@ -25,14 +25,16 @@ WeightedRows<S> weighted_rows(const RowSample<S>& sample) {
 // The first pass of a clustering, with a uniform sample. Affine flats can take a centred x, which
 // costs another pass and a copy of each block: only a mean that dwarfs the spread is worth that.
 template <class S>
-Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index sample_size, Random random,
-                                double p = 2) {
+Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index sample_size,
+                                Random random, double p = 2) {
   Survey<S> request = sampling<S>(sample_size, random.fork("uniform"), p);
   request.norms.uniform = true;
   const bool may_centre = affine && !x.sparse();
   Survey<S> first = may_centre ? survey_moments(x, request) : survey(x, request);
-  require(clusters <= first.rows, "n_clusters=", clusters, " is above the number of rows, ", first.rows);
-  if (!may_centre || (first.sums / std::sqrt(first.weight)).squaredNorm() <= 0.95 * first.total) return first;
+  require(clusters <= first.rows, "n_clusters=", clusters, " is above the number of rows, ",
+          first.rows);
+  if (!may_centre || (first.sums / std::sqrt(first.weight)).squaredNorm() <= 0.95 * first.total)
+    return first;
   x = centred(x, first);
   return survey(x, request);
 }
@@ -40,13 +42,15 @@ Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index
 // Draws rows by how much each could matter to any clustering, judged from a rough one. See
 // Bachem, Lucic and Krause, "Practical Coreset Constructions for Machine Learning".
 template <class S>
-Assign<S> draw_by_sensitivity(const Matrix<S>& x, const Clustering<S>& rough, double p, Index size, Random random) {
+Assign<S> draw_by_sensitivity(const Matrix<S>& x, const Clustering<S>& rough, double p, Index size,
+                              Random random) {
   const double cost = rough.cost > 0 ? rough.cost : 1e-100, weight = rough.sizes.sum();
   Assign<S> pass = assignment_to(rough.flats, p);
   pass.sample = {size, random};
   pass.floors.resize(rough.sizes.size());
   for (Index f = 0; f < pass.floors.size(); ++f) {
-    const double share = rough.sizes[f] > 0 ? 0.5 / (rough.sizes[f] * double(pass.floors.size())) : 0;
+    const double share =
+        rough.sizes[f] > 0 ? 0.5 / (rough.sizes[f] * double(pass.floors.size())) : 0;
     pass.floors[f] = cost * (0.5 / weight + share);
   }
   x.run(pass);

@@ -15,7 +15,8 @@ FlatSet<S> blank_flats(Index count, Index cols, Index dim, bool affine) {
 template <class S>
 void copy_flat(const FlatSet<S>& source, Index from, FlatSet<S>& target, Index to) {
   target.centers.row(to) = source.centers.row(from);
-  std::copy_n(source.direction(from, 0), source.dim * source.cols(), row_of(target.bases, to * source.dim));
+  std::copy_n(source.direction(from, 0), source.dim * source.cols(),
+              row_of(target.bases, to * source.dim));
 }
 
 template <class S>
@@ -37,7 +38,8 @@ class Seeder {
     std::vector<double> cumulative(rows_.rows);
     for (const bool plain : {false, true}) {
       double sum = 0;
-      for (Index i = 0; i < rows_.rows; ++i) cumulative[i] = sum += weights_[i] * (plain ? 1 : costs[i]);
+      for (Index i = 0; i < rows_.rows; ++i)
+        cumulative[i] = sum += weights_[i] * (plain ? 1 : costs[i]);
       if (sum > 0 && sum < kInfinity) break;
     }
     Indices drawn(count);
@@ -69,7 +71,8 @@ Dense<S> Seeder<S>::costs_to(const FlatSet<S>& flats) const {
   const FlatTable<S> table(flats);
   Dense<S> costs = allocate<S>(rows_.rows, flats.count());
   parallel_ranges(rows_.rows, 192, [&](Index begin, Index end) {
-    squared_distances(table, flats.count(), rows_.slice(begin, end - begin), row_of(costs, begin), flats.count());
+    squared_distances(table, flats.count(), rows_.slice(begin, end - begin), row_of(costs, begin),
+                      flats.count());
   });
   return costs;
 }
@@ -80,7 +83,10 @@ void Seeder<S>::fit_neighbourhood(FlatSet<S>& flats, Index f, Index row, Index s
   std::vector<std::pair<S, Index>> ranked(rows_.rows);
   for (Index i = 0; i < rows_.rows; ++i) {
     const S product = dot(rows_.row(i), rows_.row(row), rows_.cols);
-    ranked[i] = {flats.affine ? norms_[i] - 2 * product : norms_[i] > 0 ? -product / norms_[i] * product : 1, i};
+    ranked[i] = {flats.affine    ? norms_[i] - 2 * product
+                 : norms_[i] > 0 ? -product / norms_[i] * product
+                                 : 1,
+                 i};
   }
   size = std::min(size, rows_.rows);
   std::partial_sort(ranked.begin(), ranked.begin() + size, ranked.end());
@@ -95,7 +101,8 @@ void Seeder<S>::fit_neighbourhood(FlatSet<S>& flats, Index f, Index row, Index s
   S* basis = row_of(flats.bases, f * flats.dim);
   write_basis(block_of(near), flats.dim, basis);
   for (int step = 0; step < 3; ++step) {
-    const Dense<S> y = multiply(view(flats.bases).row_range(f * flats.dim, flats.dim), view(near).t());
+    const Dense<S> y =
+        multiply(view(flats.bases).row_range(f * flats.dim, flats.dim), view(near).t());
     const Dense<S> image = multiply(y, near);
     write_basis(block_of(image), flats.dim, basis);
   }
@@ -114,7 +121,8 @@ void Seeder<S>::fit_adaptive_draws(FlatSet<S>& flats, Index f, Index row) {
     const auto power = [&](S squared) { return power_of_distance(squared, p_); };
     members.push_back(draw(costs_to(part).col(0).unaryExpr(power), 1)[0]);
   }
-  write_basis(block_of(offsets(members, row_of(flats.centers, f))), flats.dim, row_of(flats.bases, f * flats.dim));
+  write_basis(block_of(offsets(members, row_of(flats.centers, f))), flats.dim,
+              row_of(flats.bases, f * flats.dim));
 }
 
 template <class S>
@@ -127,7 +135,8 @@ FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count) {
     const FlatTable<S> table(old);
     parallel_ranges(rows_.rows, 96, [&](Index begin, Index end) {
       Dense<S> part(end - begin, old.count());
-      squared_distances(table, old.count(), rows_.slice(begin, end - begin), part.data(), old.count());
+      squared_distances(table, old.count(), rows_.slice(begin, end - begin), part.data(),
+                        old.count());
       nearest.segment(begin, end - begin) = part.rowwise().minCoeff();
     });
   }
@@ -138,18 +147,23 @@ FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count) {
   FlatSet<S> candidates = blank_flats<S>(kCandidates, rows_.cols, dim, old.affine);
   for (Index f = old.count(); f < flats.count(); ++f) {
     const Indices drawn = draw(nearest.unaryExpr(power), kCandidates);
-    for (Index c = 0; old.affine && c < kCandidates; ++c) rows_.copy_row(drawn[c], row_of(candidates.centers, c));
+    for (Index c = 0; old.affine && c < kCandidates; ++c)
+      rows_.copy_row(drawn[c], row_of(candidates.centers, c));
     if (dim > 0) {
       fit_adaptive_draws(candidates, 0, drawn[0]);
-      parallel_ranges(kCandidates - 1, 1 + (1 << 16) / (rows_.rows * rows_.cols), [&](Index begin, Index end) {
-        for (Index c = begin + 1; c <= end; ++c) fit_neighbourhood(candidates, c, drawn[c], (dim + 1) * (c + 1) / 2 + 1);
-      });
+      parallel_ranges(kCandidates - 1, 1 + (1 << 16) / (rows_.rows * rows_.cols),
+                      [&](Index begin, Index end) {
+                        for (Index c = begin + 1; c <= end; ++c)
+                          fit_neighbourhood(candidates, c, drawn[c], (dim + 1) * (c + 1) / 2 + 1);
+                      });
     }
     const Dense<S> squared = costs_to(candidates);
     Eigen::Array<double, kCandidates, 1> totals = Eigen::Array<double, kCandidates, 1>::Zero();
     for (Index i = 0; i < rows_.rows; ++i) {
-      const Eigen::Array<S, kCandidates, 1> least = Eigen::Map<const Eigen::Array<S, kCandidates, 1>>(row_of(squared, i)).min(nearest[i]);
-      totals += weights_[i] * (p_ == 2 ? least.template cast<double>().eval() : least.unaryExpr(power).eval());
+      const Eigen::Array<S, kCandidates, 1> least =
+          Eigen::Map<const Eigen::Array<S, kCandidates, 1>>(row_of(squared, i)).min(nearest[i]);
+      totals += weights_[i] *
+                (p_ == 2 ? least.template cast<double>().eval() : least.unaryExpr(power).eval());
     }
     Index best = 0;
     totals.minCoeff(&best);

@@ -118,9 +118,8 @@ inline void parallel_reduce(Index tasks, FunctionRef<Index, int> work,
 // Runs work(begin, end) over [0, size) in pieces of `grain`.
 inline void parallel_ranges(Index size, Index grain, FunctionRef<Index, Index> work) {
   grain = std::max<Index>(grain, 1);
-  parallel_for(ceil_div(size, grain), [&](Index task, int) {
-    work(task * grain, std::min(size, (task + 1) * grain));
-  });
+  parallel_for(ceil_div(size, grain),
+               [&](Index task, int) { work(task * grain, std::min(size, (task + 1) * grain)); });
 }
 
 // Cuts rows into a power of two of equal tasks, from the shape alone. A task is long enough to

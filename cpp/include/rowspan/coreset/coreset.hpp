@@ -36,8 +36,10 @@ namespace detail {
 template <class S>
 WeightedRows<S> sensitive_rows(const Matrix<S>& y, const CoresetOptions& options, Random random) {
   const Index wanted = options.n_clusters * (options.dim + 1) * 2;
-  const Index clusters = std::clamp<Index>(wanted, 1, std::max<Index>(std::min(*options.size / 16, y.rows()), 1));
-  const Flats<S> rough = kmeans(y, {.n_clusters = clusters, .max_iter = 3, .random_state = random.key()});
+  const Index clusters =
+      std::clamp<Index>(wanted, 1, std::max<Index>(std::min(*options.size / 16, y.rows()), 1));
+  const Flats<S> rough =
+      kmeans(y, {.n_clusters = clusters, .max_iter = 3, .random_state = random.key()});
   const Clustering<S> start{points_at(rough.centers), rough.cost, rough.sizes};
   const Assign<S> drawn = draw_by_sensitivity(y, start, 2, *options.size, random.fork("rows"));
   WeightedRows<S> sample = weighted_rows(drawn.sample);
@@ -62,10 +64,12 @@ Coreset<S> coreset(const Matrix<S>& matrix, const CoresetOptions& options) {
   Matrix<S> x = matrix.recounted();
   if (x.rows() == kUnknownRows) survey(x);
   // The flats span `spanned` dimensions. The proof asks for 52 / eps² times that; this is measured.
-  const double spanned = double(options.n_clusters) * double(options.dim + (options.affine || options.dim == 0));
+  const double spanned =
+      double(options.n_clusters) * double(options.dim + (options.affine || options.dim == 0));
   const Index rank = capped(spanned * (1 + 1 / eps), std::min(x.rows(), x.cols()));
   double weight = 0;
-  Fit<S> fit = auto_svd(x, {rank, std::min(eps / 2, 0.1), x.passes() + 2, false}, false, random, weight);
+  Fit<S> fit =
+      auto_svd(x, {rank, std::min(eps / 2, 0.1), x.passes() + 2, false}, false, random, weight);
 
   Coreset<S> result{{}, transposed(fit.basis)};
   const auto [y, residual] = coordinates_in(x, std::move(fit.basis));
@@ -97,7 +101,11 @@ double cost(const Coreset<S>& summary, const Flats<S>& flats) {
     const Index count = std::min(step, rows - first);
     const Vector<double> weights = summary.weights.segment(first, count);
     if (weights.isZero(0)) continue;
-    sum += predict(local_matrix(multiply(view(summary.points).row_range(first, count), view(summary.basis))).weighted(weights), flats).cost;
+    sum += predict(local_matrix(
+                       multiply(view(summary.points).row_range(first, count), view(summary.basis)))
+                       .weighted(weights),
+                   flats)
+               .cost;
   }
   return sum;
 }
@@ -106,14 +114,17 @@ double cost(const Coreset<S>& summary, const Flats<S>& flats) {
 template <class S>
 Coreset<S> merge(const Coreset<S>& a, const Coreset<S>& b, const CoresetOptions& options) {
   using namespace detail;
-  require(a.basis.cols() == b.basis.cols(), "coresets of ", a.basis.cols(), " and ", b.basis.cols(), " columns cannot merge");
+  require(a.basis.cols() == b.basis.cols(), "coresets of ", a.basis.cols(), " and ", b.basis.cols(),
+          " columns cannot merge");
   Dense<S> joint = span_of(side_by_side(view(a.basis).t(), view(b.basis).t()), 0);
   if (joint.size() == 0) joint.setIdentity(a.basis.cols(), a.basis.cols());
   Dense<S> points = allocate<S>(a.points.rows() + b.points.rows(), joint.cols());
-  points << multiply(a.points, multiply(a.basis, joint)), multiply(b.points, multiply(b.basis, joint));
+  points << multiply(a.points, multiply(a.basis, joint)),
+      multiply(b.points, multiply(b.basis, joint));
   Vector<double> weights(points.rows());
   weights << a.weights, b.weights;
-  Coreset<S> merged = coreset(local_matrix(std::move(points)).weighted(std::move(weights)), options);
+  Coreset<S> merged =
+      coreset(local_matrix(std::move(points)).weighted(std::move(weights)), options);
   merged.basis = multiply(view(merged.basis), view(joint).t());
   merged.offset += a.offset + b.offset;
   merged.passes = std::max(a.passes, b.passes);

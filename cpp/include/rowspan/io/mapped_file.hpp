@@ -18,11 +18,13 @@ class MappedFile {
  public:
   explicit MappedFile(std::filesystem::path path) : path_(std::move(path)) {
     descriptor_.value = ::open(path_.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    if (descriptor_.value < 0) throw std::system_error(errno, std::generic_category(), path_.string());
+    if (descriptor_.value < 0)
+      throw std::system_error(errno, std::generic_category(), path_.string());
     size_ = current_size();
     require(size_ > 0, path_.string(), ": the file is empty");
     void* address = mmap(nullptr, size_, PROT_READ, MAP_SHARED, descriptor_.value, 0);
-    if (address == MAP_FAILED) throw std::system_error(errno, std::generic_category(), path_.string());
+    if (address == MAP_FAILED)
+      throw std::system_error(errno, std::generic_category(), path_.string());
     data_ = static_cast<char*>(address);
   }
   ~MappedFile() { munmap(data_, size_); }
@@ -33,7 +35,9 @@ class MappedFile {
   std::string_view bytes() const { return {data_, std::size_t(size_)}; }
 
   // Touching a page past a file's end kills the process, so look before each batch.
-  void require_unchanged() const { require(current_size() == size_, name(), ": the file changed size while it was in use"); }
+  void require_unchanged() const {
+    require(current_size() == size_, name(), ": the file changed size while it was in use");
+  }
 
   // Starts the disk on bytes that are wanted soon.
   void read_ahead(Index begin, Index end) const { advise(begin, end, MADV_WILLNEED); }
@@ -49,8 +53,9 @@ class MappedFile {
   };
 
   Index current_size() const {
-    struct stat status {};
-    require(fstat(descriptor_.value, &status) == 0 && S_ISREG(status.st_mode), name(), ": not a regular file");
+    struct stat status{};
+    require(fstat(descriptor_.value, &status) == 0 && S_ISREG(status.st_mode), name(),
+            ": not a regular file");
     return status.st_size;
   }
 

@@ -34,7 +34,9 @@ inline NpyHeader parse_npy(std::string_view file, const std::string& name) {
     return text.substr(at);
   };
 
-  NpyHeader header{std::string(value_of("descr").substr(1, 4)), value_of("fortran_order").starts_with("True"), {},
+  NpyHeader header{std::string(value_of("descr").substr(1, 4)),
+                   value_of("fortran_order").starts_with("True"),
+                   {},
                    Index(8 + length_bytes + length)};
   const std::string type = header.type.substr(0, 3);
   require(header.type.size() == 4 && (header.type[3] == '\'' || header.type[3] == '"') &&
@@ -44,26 +46,31 @@ inline NpyHeader parse_npy(std::string_view file, const std::string& name) {
   require(header.start % header.item_bytes() == 0, name, ": the values are not aligned");
 
   std::string_view shape = value_of("shape");
-  require(shape.starts_with('(') && shape.find(')') != shape.npos, name, ": the header has a broken shape");
+  require(shape.starts_with('(') && shape.find(')') != shape.npos, name,
+          ": the header has a broken shape");
   shape = shape.substr(1, shape.find(')') - 1);
   double bytes = double(header.item_bytes());
   for (std::size_t at = 0; (at = shape.find_first_not_of(", L", at)) != shape.npos;) {
     Index extent = -1;
-    const auto [end, error] = std::from_chars(shape.data() + at, shape.data() + shape.size(), extent);
+    const auto [end, error] =
+        std::from_chars(shape.data() + at, shape.data() + shape.size(), extent);
     require(error == std::errc() && extent >= 0, name, ": the header has a broken shape");
     header.shape.push_back(extent);
     bytes *= double(extent);
     at = end - shape.data();
   }
   const Index held = std::ssize(file) - header.start;
-  require(bytes <= double(held), name, ": the file is truncated: its header claims ", bytes, " bytes of values, and it holds ", held);
+  require(bytes <= double(held), name, ": the file is truncated: its header claims ", bytes,
+          " bytes of values, and it holds ", held);
   return header;
 }
 
 class NpyFile {
  public:
-  NpyFile(const std::filesystem::path& path, Index dimensions) : file_(path), header_(parse_npy(file_.bytes(), file_.name())) {
-    require(std::ssize(header_.shape) == dimensions, file_.name(), ": expected ", dimensions, " dimensions, found ", header_.shape.size());
+  NpyFile(const std::filesystem::path& path, Index dimensions)
+      : file_(path), header_(parse_npy(file_.bytes(), file_.name())) {
+    require(std::ssize(header_.shape) == dimensions, file_.name(), ": expected ", dimensions,
+            " dimensions, found ", header_.shape.size());
   }
 
   const NpyHeader& header() const { return header_; }
@@ -72,7 +79,8 @@ class NpyFile {
   template <class T>
   const T* values() const {
     const std::string type{'<', std::is_integral_v<T> ? 'i' : 'f', char('0' + sizeof(T))};
-    require(header_.type == type, file_.name(), ": holds ", header_.type, " where ", type, " was expected");
+    require(header_.type == type, file_.name(), ": holds ", header_.type, " where ", type,
+            " was expected");
     return reinterpret_cast<const T*>(file_.bytes().data() + header_.start);
   }
 

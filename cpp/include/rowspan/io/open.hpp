@@ -16,7 +16,8 @@ class NpySource final : public RowSource<S> {
  public:
   explicit NpySource(const std::filesystem::path& path) : file_(path, 2) {
     const bool fortran = file_.header().fortran;
-    raw_ = {file_.extent(0), file_.extent(1), file_.values<S>(), fortran ? 1 : file_.extent(1), fortran ? file_.extent(0) : 1};
+    raw_ = {file_.extent(0), file_.extent(1), file_.values<S>(), fortran ? 1 : file_.extent(1),
+            fortran ? file_.extent(0) : 1};
   }
 
   Index rows() const override { return raw_.rows; }
@@ -25,7 +26,8 @@ class NpySource final : public RowSource<S> {
   bool random_access() const override { return true; }
 
   void for_each_batch(typename RowSource<S>::Visitor visit, bool skimming) override {
-    const Index step = std::max<Index>(kWindowBytes / Index{sizeof(S)} / std::max<Index>(cols(), 1), 1);
+    const Index step =
+        std::max<Index>(kWindowBytes / Index{sizeof(S)} / std::max<Index>(cols(), 1), 1);
     const bool fortran = file_.header().fortran;
     for (Index first = 0; first < rows(); first += step) {
       const Index end = std::min(rows(), first + step);
@@ -50,13 +52,18 @@ template <class S>
 class CsrSource final : public RowSource<S> {
  public:
   explicit CsrSource(const std::filesystem::path& folder)
-      : values_(folder / "data.npy", 1), columns_(folder / "indices.npy", 1), offsets_(folder / "indptr.npy", 1) {
+      : values_(folder / "data.npy", 1),
+        columns_(folder / "indices.npy", 1),
+        offsets_(folder / "indptr.npy", 1) {
     const NpyFile shape(folder / "shape.npy", 1);
     require(shape.extent(0) == 2, folder.string(), ": shape.npy must hold two numbers");
-    raw_ = {indices_in(shape)[0], indices_in(shape)[1], values_.values<S>(), 0, 1, indices_in(offsets_), indices_in(columns_), values_.extent(0)};
-    require(raw_.rows >= 0 && raw_.cols >= 0 && offsets_.extent(0) - 1 == raw_.rows, folder.string(),
-            ": indptr.npy has ", offsets_.extent(0), " values for a shape of ", raw_.rows, " x ", raw_.cols);
-    require(columns_.extent(0) == raw_.entries, folder.string(), ": data.npy and indices.npy differ in length");
+    raw_ = {indices_in(shape)[0], indices_in(shape)[1], values_.values<S>(), 0, 1,
+            indices_in(offsets_), indices_in(columns_), values_.extent(0)};
+    require(raw_.rows >= 0 && raw_.cols >= 0 && offsets_.extent(0) - 1 == raw_.rows,
+            folder.string(), ": indptr.npy has ", offsets_.extent(0), " values for a shape of ",
+            raw_.rows, " x ", raw_.cols);
+    require(columns_.extent(0) == raw_.entries, folder.string(),
+            ": data.npy and indices.npy differ in length");
   }
 
   Index rows() const override { return raw_.rows; }
@@ -66,7 +73,9 @@ class CsrSource final : public RowSource<S> {
 
   void for_each_batch(typename RowSource<S>::Visitor visit, bool skimming) override {
     const Index step = kWindowBytes / (Index{sizeof(S)} + columns_.header().item_bytes());
-    const auto position = [&](Index row) { return std::clamp<Index>(raw_.offsets[row], 0, raw_.entries); };
+    const auto position = [&](Index row) {
+      return std::clamp<Index>(raw_.offsets[row], 0, raw_.entries);
+    };
     for (Index first = 0, end = 0; first < rows(); first = end) {
       for (const NpyFile* file : {&values_, &columns_, &offsets_}) file->require_unchanged();
       do {
@@ -76,7 +85,8 @@ class CsrSource final : public RowSource<S> {
         if (!skimming) file->read_ahead(position(end), position(end) + step);
       }
       visit(raw_.slice(first, end - first));
-      for (const NpyFile* file : {&values_, &columns_}) file->release(position(first), position(end));
+      for (const NpyFile* file : {&values_, &columns_})
+        file->release(position(first), position(end));
       offsets_.release(first, end);
     }
   }
@@ -91,7 +101,8 @@ class CsrSource final : public RowSource<S> {
 // The values on disk must have type S.
 template <class S>
 Matrix<S> open(const std::filesystem::path& path) {
-  if (std::filesystem::is_directory(path)) return Matrix<S>(std::make_shared<detail::CsrSource<S>>(path));
+  if (std::filesystem::is_directory(path))
+    return Matrix<S>(std::make_shared<detail::CsrSource<S>>(path));
   return Matrix<S>(std::make_shared<detail::NpySource<S>>(path));
 }
 

@@ -16,14 +16,16 @@ class Bounds {
   void move_to(const Dense<S>& centers) {
     std::fill_n(drift_, kPanel, S(0));
     for (Index f = 0; f < centers_.rows(); ++f) {
-      const S moved = std::sqrt(squared_distance(row_of(centers, f), row_of(centers_, f), centers.cols()));
+      const S moved =
+          std::sqrt(squared_distance(row_of(centers, f), row_of(centers_, f), centers.cols()));
       drift_[f % kPanel] = std::max(drift_[f % kPanel], moved);
     }
     centers_ = centers;
   }
 
   // The nearest centre and its squared distance for each row of x, which starts at `first_row`.
-  void nearest(const FlatTable<S>& table, const Block<S>& x, Index first_row, Index* labels, double* squared);
+  void nearest(const FlatTable<S>& table, const Block<S>& x, Index first_row, Index* labels,
+               double* squared);
 
  private:
   // Loosens a row's bounds by the drift, and returns the least.
@@ -56,8 +58,8 @@ class Bounds {
 };
 
 template <class S>
-void Bounds<S>::nearest(const FlatTable<S>& table, const Block<S>& x, Index first_row, Index* labels,
-                        double* squared) {
+void Bounds<S>::nearest(const FlatTable<S>& table, const Block<S>& x, Index first_row,
+                        Index* labels, double* squared) {
   thread_local Scratch<S> rows_scratch, scores_scratch;
   thread_local Scratch<Index> open_scratch;
   Index* open = open_scratch.get(x.rows);

@@ -62,7 +62,8 @@ class FlatTable {
     S least = std::numeric_limits<S>::infinity();
     for (Index flat = 0; flat < count_; ++flat) {
       if (!(norm + scores[flat] - margin(norm, flat) <= reach)) continue;
-      if (const S squared = exact(x, i, flat); squared < least) std::tie(best, least) = std::pair(flat, squared);
+      if (const S squared = exact(x, i, flat); squared < least)
+        std::tie(best, least) = std::pair(flat, squared);
     }
     return {best, least};
   }
@@ -87,7 +88,8 @@ FlatTable<S>::FlatTable(const FlatSet<S>& flats) : flats_(flats), count_(flats.c
                 target + t * count_, width);
     }
     if (flats.affine) {
-      copy_rows(view(flats.centers).t().row_range(begin, end - begin), target + dim * count_, width);
+      copy_rows(view(flats.centers).t().row_range(begin, end - begin), target + dim * count_,
+                width);
     }
   });
   center_norms_.setZero(count_);
@@ -95,7 +97,8 @@ FlatTable<S>::FlatTable(const FlatSet<S>& flats) : flats_(flats), count_(flats.c
   for (Index f = 0; flats.affine && f < count_; ++f) {
     const S* center = row_of(flats.centers, f);
     center_norms_[f] = squared_norm(center, cols);
-    for (Index t = 0; t < dim; ++t) center_coordinates_[t * count_ + f] = dot(center, flats.direction(f, t), cols);
+    for (Index t = 0; t < dim; ++t)
+      center_coordinates_[t * count_ + f] = dot(center, flats.direction(f, t), cols);
   }
   offsets_.setConstant(round_up(count_, kPanel), std::numeric_limits<S>::infinity());
   offsets_.head(count_) = center_norms_;
@@ -148,7 +151,8 @@ S FlatTable<S>::exact(const Block<S>& x, Index i, Index flat) const {
 
 // Writes the squared distance from each row to each flat, `stride` values a row.
 template <class S>
-void squared_distances(const FlatTable<S>& table, Index count, const Block<S>& x, S* out, Index stride) {
+void squared_distances(const FlatTable<S>& table, Index count, const Block<S>& x, S* out,
+                       Index stride) {
   thread_local Scratch<S> scratch;
   S* scores = scratch.get(x.rows * table.stride());
   table.score(x, scores);

@@ -155,8 +155,16 @@ void gemm(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into = Into::kO
       }
       const Into mode = piece > 0 && into == Into::kOverwrite ? Into::kAdd : into;
       const Index ahead = along ? 6 * a.row_stride : 128 / Index{sizeof(S)};
-      const Tile<S> tile{a.data + first * a.col_stride, a.row_stride, a.col_stride, ahead,
-                         panel.data, panel.row_stride, depth, c + j, c_stride, mode};
+      const Tile<S> tile{a.data + first * a.col_stride,
+                         a.row_stride,
+                         a.col_stride,
+                         ahead,
+                         panel.data,
+                         panel.row_stride,
+                         depth,
+                         c + j,
+                         c_stride,
+                         mode};
       with_constant<kTilePacks>(width / kLanes<S>, [&](auto packs) {
         multiply_panel<S, packs()>(tile, a.rows, panel.cols);
       });

@@ -41,7 +41,8 @@ template <class S, std::size_t... Lane>
 
 // Calls visit(j, column j) for columns [begin, end) of a dense block of at most kLanes rows.
 template <class S, class Visit>
-[[gnu::always_inline]] inline void for_columns(const Block<S>& x, Index begin, Index end, Visit visit) {
+[[gnu::always_inline]] inline void for_columns(const Block<S>& x, Index begin, Index end,
+                                               Visit visit) {
   constexpr Index kCount = kLanes<S>;
   const S* values = x.values;
   const Index stride = x.stride;
@@ -73,7 +74,8 @@ void map_in_lanes(const Block<S>& x, Index size, Index space, S scale, S* y, Fil
     std::fill_n(sums, space, Pack<S>{});
     fill(rows, sums);
     for (Index t = 0; t < size; ++t) sums[t] *= scale;
-    copy_rows(Strided<S>{reinterpret_cast<S*>(sums), rows.rows, size, 1, kLanes<S>}, y + first * size, size);
+    copy_rows(Strided<S>{reinterpret_cast<S*>(sums), rows.rows, size, 1, kLanes<S>},
+              y + first * size, size);
   }
 }
 
@@ -94,24 +96,25 @@ void hash_dense(const Block<S>& x, const Target* targets, Index size, S scale, S
 template <class S>
 void mailman_dense(const Block<S>& x, const std::uint8_t* patterns, Index size, S scale, S* y) {
   const Index groups = ceil_div(size, 8);
-  map_in_lanes(x, size, 8 * groups + 256 + x.cols, scale, y, [&](const Block<S>& rows, Pack<S>* sums) {
-    Pack<S>* buckets = sums + 8 * groups;
-    Pack<S>* columns = buckets + 256;
-    for_columns(rows, 0, rows.cols, [=](Index j, Pack<S> column) { columns[j] = column; });
-    for (Index group = 0; group < groups; ++group) {
-      std::fill_n(buckets, 256, Pack<S>{});
-      const std::uint8_t* pattern = patterns + group * rows.cols;
-      for (Index j = 0; j < rows.cols; ++j) buckets[pattern[j]] += columns[j];
-      for (Index bit = 7, half = 128; bit >= 0; --bit, half /= 2) {
-        Pack<S> sum{};
-        for (Index b = 0; b < half; ++b) {
-          sum += buckets[b] - buckets[b + half];
-          buckets[b] += buckets[b + half];
+  map_in_lanes(
+      x, size, 8 * groups + 256 + x.cols, scale, y, [&](const Block<S>& rows, Pack<S>* sums) {
+        Pack<S>* buckets = sums + 8 * groups;
+        Pack<S>* columns = buckets + 256;
+        for_columns(rows, 0, rows.cols, [=](Index j, Pack<S> column) { columns[j] = column; });
+        for (Index group = 0; group < groups; ++group) {
+          std::fill_n(buckets, 256, Pack<S>{});
+          const std::uint8_t* pattern = patterns + group * rows.cols;
+          for (Index j = 0; j < rows.cols; ++j) buckets[pattern[j]] += columns[j];
+          for (Index bit = 7, half = 128; bit >= 0; --bit, half /= 2) {
+            Pack<S> sum{};
+            for (Index b = 0; b < half; ++b) {
+              sum += buckets[b] - buckets[b + half];
+              buckets[b] += buckets[b + half];
+            }
+            sums[8 * group + bit] = sum;
+          }
         }
-        sums[8 * group + bit] = sum;
-      }
-    }
-  });
+      });
 }
 
 // The Walsh-Hadamard transform of a power of four of vectors.
@@ -142,7 +145,8 @@ void hadamard_dense(const Block<S>& x, const S* signs, const Indices& kept, S sc
     Pack<S>* work = sums + size;
     for (Index begin = 0; begin < rows.cols; begin += chunk) {
       const Index end = std::min(rows.cols, begin + chunk);
-      for_columns(rows, begin, end, [=](Index j, Pack<S> column) { work[j - begin] = signs[j] * column; });
+      for_columns(rows, begin, end,
+                  [=](Index j, Pack<S> column) { work[j - begin] = signs[j] * column; });
       std::fill(work + (end - begin), work + chunk, Pack<S>{});
       hadamard_in_place<S>(work, chunk);
       for (Index t = 0; t < size; ++t) {

@@ -133,9 +133,8 @@ void add_transposed(const Block<S>& x, const S* y, Index width, S* z, ColumnRang
   }
   Index done = 0;
   while (const Index packs = std::min<Index>(kSparsePacks, (width - done) / kLanes<S>)) {
-    with_constant<kSparsePacks>(packs, [&](auto count) {
-      scatter_panel<S, count()>(x, range, y + done, z + done, width);
-    });
+    with_constant<kSparsePacks>(
+        packs, [&](auto count) { scatter_panel<S, count()>(x, range, y + done, z + done, width); });
     done += packs * kLanes<S>;
   }
   for (Index i = 0; done < width && i < x.rows; ++i) {

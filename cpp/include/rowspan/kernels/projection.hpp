@@ -53,7 +53,8 @@ inline constexpr Index kOsnapEntries = 4;
 
 // Row j of a sparse map has one entry in each of `count` equal parts of its `size` columns. See
 // Nelson and Nguyen, "OSNAP"; one entry is Clarkson and Woodruff's CountSketch.
-inline void sparse_targets(Random random, std::uint64_t j, Index size, Index count, Target* targets) {
+inline void sparse_targets(Random random, std::uint64_t j, Index size, Index count,
+                           Target* targets) {
   const RandomWords words = random.words(j);
   for (Index t = 0; t < count; ++t) {
     const Index begin = size * t / count, width = size * (t + 1) / count - begin;

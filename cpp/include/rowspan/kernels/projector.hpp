@@ -10,12 +10,14 @@ template <class S>
 class Projector {
  public:
   // `entries` is about how many stored values the blocks have in all. `shift` is their shift.
-  Projector(const Projection<S>& map, Index cols, bool sparse, Index entries, const Vector<S>& shift);
+  Projector(const Projection<S>& map, Index cols, bool sparse, Index entries,
+            const Vector<S>& shift);
 
   // Writes map.size values for each row.
   void apply(const Block<S>& x, S* y) const {
     apply_stored(x, y);
-    for (Index i = 0; x.shift && i < x.rows; ++i) add_scaled(y + i * size_, -1, shifted_.data(), size_);
+    for (Index i = 0; x.shift && i < x.rows; ++i)
+      add_scaled(y + i * size_, -1, shifted_.data(), size_);
   }
 
  private:
@@ -88,7 +90,8 @@ void Projector<S>::tabulate(Index cols, bool sparse) {
   };
   if (hashes()) {
     targets_.resize(cols * per_row_);
-    for_rows([&](Index j) { sparse_targets(random_, j, size_, per_row_, &targets_[j * per_row_]); });
+    for_rows(
+        [&](Index j) { sparse_targets(random_, j, size_, per_row_, &targets_[j * per_row_]); });
   } else if (method_ == Method::kSrht && !sparse) {
     factors_.resize(cols);
     for_rows([&](Index j) { random_.signs(j, &factors_[j], 1); });
@@ -122,7 +125,8 @@ void Projector<S>::apply_stored(const Block<S>& x, S* y) const {
   } else if (!factors_.empty()) {
     hadamard_dense(x, factors_.data(), kept_, scale_, y);
   } else if (!targets_.empty() && !x.sparse() && (per_row_ == 1 || per_row_ == kOsnapEntries)) {
-    (per_row_ == 1 ? hash_dense<S, 1> : hash_dense<S, kOsnapEntries>)(x, targets_.data(), size_, scale_, y);
+    (per_row_ == 1 ? hash_dense<S, 1> : hash_dense<S, kOsnapEntries>)(x, targets_.data(), size_,
+                                                                      scale_, y);
   } else {
     apply_entries(x, y);
   }
@@ -142,7 +146,8 @@ void Projector<S>::apply_entries(const Block<S>& x, S* y) const {
       Target fresh[kOsnapEntries];
       if (targets_.empty()) sparse_targets(random_, j, size_, per_row_, fresh);
       const Target* targets = targets_.empty() ? fresh : &targets_[j * per_row_];
-      for (Index t = 0; t < per_row_; ++t) y[targets[t].column()] += S(targets[t].sign()) * scale_ * value;
+      for (Index t = 0; t < per_row_; ++t)
+        y[targets[t].column()] += S(targets[t].sign()) * scale_ * value;
     });
   }
 }

@@ -5,7 +5,8 @@
 
 #include <span>
 
-#include "rowspan/linalg/decompositions.hpp"
+#include "rowspan/linalg/cholesky.hpp"
+#include "rowspan/linalg/eigenpairs.hpp"
 
 namespace rowspan::detail {
 
@@ -101,7 +102,8 @@ Spectrum left_singular_pairs(Small matrix, double precision) {
     if (!(level.values[0] > square(kEpsilon<double> * result.values[0]))) break;
     matrix = multiply(matrix, level.vectors);
     Index count = 0;
-    for (; count < matrix.cols() && level.values[count] > std::max(resolved, 1e-10) * level.values[0];
+    for (;
+         count < matrix.cols() && level.values[count] > std::max(resolved, 1e-10) * level.values[0];
          ++count) {
       result.values[done + count] = std::sqrt(level.values[count]);
       result.vectors.col(done + count) = matrix.col(count) / result.values[done + count];
@@ -111,7 +113,8 @@ Spectrum left_singular_pairs(Small matrix, double precision) {
     if (done < size) project_out(matrix, left_columns(result.vectors, done));
   }
   orthonormalize(result.vectors);
-  for (Index j = 1; j < size; ++j) result.values[j] = std::min(result.values[j], result.values[j - 1]);
+  for (Index j = 1; j < size; ++j)
+    result.values[j] = std::min(result.values[j], result.values[j - 1]);
   result.values *= largest;
   return result;
 }

@@ -45,7 +45,8 @@ template <class S>
 Dense<S> multiply_transposed(const Block<S>& x, const Dense<S>& y) {
   if (!x.sparse()) return multiply(x.dense().t(), view(y));
   Dense<S> z = zeros<S>(x.cols, y.cols());
-  for_column_ranges(x, [&](ColumnRange range) { add_transposed(x, y.data(), y.cols(), z.data(), range); });
+  for_column_ranges(
+      x, [&](ColumnRange range) { add_transposed(x, y.data(), y.cols(), z.data(), range); });
   return z;
 }
 
@@ -94,11 +95,10 @@ Small cross(const Dense<S>& a, const Dense<S>& b) {
 template <class S>
 Dense<S> copy_of(Strided<S> source) {
   Dense<S> copy = allocate<S>(source.rows, source.cols);
-  parallel_ranges(source.rows, std::max<Index>(64, (1 << 18) / (source.cols + 1)),
-                  [&](Index begin, Index end) {
-                    copy_rows(source.row_range(begin, end - begin), row_of(copy, begin),
-                              source.cols);
-                  });
+  parallel_ranges(
+      source.rows, std::max<Index>(64, (1 << 18) / (source.cols + 1)), [&](Index begin, Index end) {
+        copy_rows(source.row_range(begin, end - begin), row_of(copy, begin), source.cols);
+      });
   return copy;
 }
 

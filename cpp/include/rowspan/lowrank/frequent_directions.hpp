@@ -13,7 +13,8 @@ class FrequentDirections {
  public:
   FrequentDirections() = default;
   FrequentDirections(Index size, Index cols)
-      : size_(size), exact_(cols <= std::max(2 * size, std::min<Index>(8 * size, 1536))),
+      : size_(size),
+        exact_(cols <= std::max(2 * size, std::min<Index>(8 * size, 1536))),
         state_(zeros<double>(exact_ ? cols : 2 * size, cols)) {}
 
   // Adds the rows of a matrix that has had its first pass, divided by its frame's scale.
@@ -65,7 +66,8 @@ class FrequentDirections {
     }
     const Spectrum spectrum = eigenpairs(state_);
     const Vector<double> values = spectrum.values.cwiseMax(0).cwiseSqrt();
-    return {left_columns(spectrum.vectors, rank), values.head(rank), tail_energy(values, rank) + lost_ + 8 * precision_ * state_.trace()};
+    return {left_columns(spectrum.vectors, rank), values.head(rank),
+            tail_energy(values, rank) + lost_ + 8 * precision_ * state_.trace()};
   }
 
   void fields(Archive& archive) { archive(size_, exact_, state_, filled_, lost_, precision_); }
@@ -77,7 +79,8 @@ class FrequentDirections {
     const Spectrum spectrum = eigenpairs(cross(columns, columns));
     const double cut = std::max(spectrum.values[size_], 0.0);
     Small mix = left_columns(spectrum.vectors, size_);
-    for (Index t = 0; t < size_; ++t) mix.col(t) *= spectrum.values[t] > cut ? std::sqrt(1 - cut / spectrum.values[t]) : 0;
+    for (Index t = 0; t < size_; ++t)
+      mix.col(t) *= spectrum.values[t] > cut ? std::sqrt(1 - cut / spectrum.values[t]) : 0;
     lost_ += double(size_) * cut + spectrum.values.tail(size_).cwiseMax(0).sum();
     state_.topRows(size_) = multiply(view(mix).t(), view(state_));
     filled_ = size_;

@@ -12,9 +12,10 @@
 namespace rowspan::detail {
 
 struct Nystrom {
-  Spectrum spectrum;     // N's singular values, and its left vectors as coefficients of [K P]
-  Small lookahead;       // B L⁻ᵀ
-  double cancelled = 0;  // the energy whose rounding the values inherit
+  Spectrum spectrum;      // N's singular values, and its left vectors as coefficients of [K P]
+  Small lookahead;        // B L⁻ᵀ
+  double cancelled = 0;   // the energy whose rounding the values inherit
+  Vector<double> shifts;  // what was added to the diagonal of H so that it factors
 };
 
 template <class S>
@@ -32,7 +33,9 @@ class BlockKrylov {
   bool has_room() const { return size() + 2 * width() <= first().rows(); }
 
   // The energy of X in K's columns from `begin` on.
-  double captured(Index begin = 0) const { return projected_.diagonal().tail(size() - begin).sum(); }
+  double captured(Index begin = 0) const {
+    return projected_.diagonal().tail(size() - begin).sum();
+  }
 
   // One pass, which moves P into K. `pass` may ask for the rows' distances to span(P).
   Tally<S> step(const Matrix<S>& x, FusedProduct<S> pass = {});
@@ -72,7 +75,13 @@ Tally<S> BlockKrylov<S>::step(const Matrix<S>& x, FusedProduct<S> pass) {
     }
   }
   projected_ = std::move(grown);
-  link_ = orthonormalize<S>(z, blocks_);
+  // One projection is enough for the first block, unless nearly all of a column cancelled.
+  link_ = old > 0 ? Small(Small::Identity(b, b)) : orthonormalize(z);
+  bool again = old > 0;
+  for (Index j = 0; j < b; ++j) again |= !(link_(j, j) > 0.005 * own.col(j).norm());
+  if (again) {
+    link_ = multiply(orthonormalize<S>(z, blocks_), link_);
+  }
   blocks_.push_back(std::move(z));
   return std::move(pass.residuals);
 }
@@ -80,9 +89,10 @@ Tally<S> BlockKrylov<S>::step(const Matrix<S>& x, FusedProduct<S> pass) {
 template <class S>
 Nystrom BlockKrylov<S>::nystrom() const {
   const Index b = width();
-  const Cholesky factor = shifted_cholesky(projected_, 4 * kEpsilon<S>);
+  const Cholesky factor = shifted_cholesky(projected_, 4 * kEpsilon<S>, true);
   Nystrom result;
   result.cancelled = factor.cancelled;
+  result.shifts = factor.shifts;
   result.lookahead = multiply(link_, Small(factor.inverse.bottomRightCorner(b, b)));
   for (Index j = 0; j < b; ++j) {
     const Index at = size() - b + j;

@@ -50,6 +50,13 @@ class KrylovSvd {
     return last < before ? last * std::max(1.0, 3 * last / (before - last)) : kInfinity;
   }
 
+  // How far rounding may have moved the error. Shifts of the leading columns do not reach it.
+  static double rounding_in(const Nystrom& nystrom, Index rank) {
+    Vector<double> shifts = nystrom.shifts;
+    std::sort(shifts.begin(), shifts.end());
+    return 8 * kEpsilon<S> * nystrom.cancelled + shifts.head(shifts.size() - rank).sum();
+  }
+
   void finish(const BlockKrylov<S>& krylov, const Nystrom& nystrom, bool measure);
 
   Matrix<S> x_;
@@ -57,7 +64,8 @@ class KrylovSvd {
   Random random_;
   Index width_ = 0;
   Fit<S> fit_;
-  std::vector<double> energies_;  // of the leading vectors, after each pass of this cycle
+  std::vector<double> energies_;    // of the leading vectors, after each pass of this cycle
+  double first_noise_ = kInfinity;  // the rounding after the first pass of the latest cycle
   bool done_ = false;
 };
 
@@ -68,12 +76,20 @@ Dense<S> KrylovSvd<S>::cycle(BlockKrylov<S> krylov) {
   const Holdout<S> holdout(std::exchange(outside.sample, {}));
   fit_.total = outside.sum + krylov.captured();
   const double floor = rounding_floor<S>(fit_.total);
+  double inherent = 0;
   for (energies_.clear();; krylov.step(x_)) {
     const Nystrom nystrom = krylov.nystrom();
-    const double error = std::max(outside.sum - krylov.captured(b) - squared_sum(nystrom.lookahead), 0.0) +
-                         tail_energy(nystrom.spectrum.values, rank);
-    const double noise = 8 * kEpsilon<S> * nystrom.cancelled;
-    const double margin = noise + outside.rounding + 8 * kEpsilon<S> * outside.sum + floor / 16;
+    const double error =
+        std::max(outside.sum - krylov.captured(b) - squared_sum(nystrom.lookahead), 0.0) +
+        tail_energy(nystrom.spectrum.values, rank);
+    const double noise = rounding_in(nystrom, rank);
+    // A restart grades the basis, which cuts the rounding until only the data's own is left.
+    if (krylov.size() == b) {
+      inherent = noise > first_noise_ / 2 ? noise : 0;
+      first_noise_ = noise;
+    }
+    const double margin =
+        noise + outside.rounding + 8 * kEpsilon<S> * (outside.sum + error) + floor / 16;
     fit_.error = error + margin;
     fit_.record(x_.passes());
     energies_.push_back(-error);
@@ -82,8 +98,9 @@ Dense<S> KrylovSvd<S>::cycle(BlockKrylov<S> krylov) {
     const double excess = std::min(shortfall.excess, extrapolated_gain());
     const double optimum = std::max(error - shortfall.slack - excess, 0.0);
     const double allowed = 0.9 * std::max(goal_.eps, 16 * kEpsilon<S>) * optimum + floor;
-    const bool trusted = noise <= std::max(allowed / 4, 64 * kEpsilon<S> * error) + floor &&
-                         margin <= error / 4 + floor;
+    const bool trusted =
+        noise <= std::max({allowed / 4, 64 * kEpsilon<S> * error, 2 * inherent}) + floor &&
+        margin <= error / 4 + floor + 2 * inherent;
     auto [directions, missed] = krylov.size() == b && fit_.error > floor
                                     ? holdout.missed(krylov, nystrom, rank, random_.fork("missed"))
                                     : std::pair<Dense<S>, double>();

@@ -10,9 +10,9 @@ template <class S>
 struct LowRank {
   Dense<S> components;  // k x d, orthonormal, with the largest entry of each positive
   Vector<double> singular_values;
-  Vector<S> mean;    // zero unless centred
-  double error = 0;  // the squared Frobenius residual, never understated
-  double total = 0;  // the squared Frobenius norm
+  Vector<S> mean;     // zero unless centred
+  double error = 0;   // the squared Frobenius residual, never understated
+  double total = 0;   // the squared Frobenius norm
   double weight = 0;  // the number of rows, or their total weight
   bool converged = true;
   Indices rows;                // the sampled rows, for SvdMethod::kAdaptive

@@ -20,17 +20,18 @@ inline Goal exact_in_span(Index rank) { return {rank, 1e-3}; }
 
 // The SVD to working precision, from the Gram matrix on the shorter side.
 template <class S>
-Fit<S> exact_svd(const Matrix<S>& x, Index rank, double eps = 0) {
-  if (x.rows() >= x.cols()) return fit_in_span<S>(x, {}, {rank, eps});
+Fit<S> exact_svd(const Matrix<S>& x, const Goal& goal) {
+  if (x.rows() >= x.cols()) return fit_in_span<S>(x, {}, goal);
   const RowSet<S> rows = gather(x, first_indices(x.rows()));
-  return fit_in_span(x, span_of(transposed(densified(rows.block())), rank), {rank, eps});
+  return fit_in_span(x, span_of(transposed(densified(rows.block())), goal.rank), goal);
 }
 
 // Fast SVD, from Rademacher, Vempala and Wang, "Matrix Approximation and Projective Clustering
 // via Iterative Sampling". Each round draws k / eps rows by squared distance to those before.
 // Mean error: at most optimum / (1 - eps) + eps^rounds * total. Passes: rounds + 1.
 template <class S>
-Fit<S> adaptive_svd(const Matrix<S>& x, RowSample<S> sample, Index rank, int rounds, Random random) {
+Fit<S> adaptive_svd(const Matrix<S>& x, RowSample<S> sample, Index rank, int rounds,
+                    Random random) {
   const Index draws = sample.capacity();
   GramSchmidt span(x.cols(), kDependent<S>);
   Indices drawn;

@@ -8,13 +8,14 @@ namespace rowspan::detail {
 
 inline Index block_width(Index rank) { return round_up(rank + 8 + rank / 10, kPanel); }
 
-// A sixteenth of the rows, within limits that follow the block. Zero where a sample would cost
-// about as much as the passes that it saves.
+// A sixteenth of the rows, or more if they are few, within limits that follow the block. Zero where
+// a sample would cost about as much as the passes that it saves.
 template <class S>
 Index start_sample_size(const Matrix<S>& x, Index width) {
   const Index most = std::clamp(rows_within(x, 64 << 20), 4 * width, 128 * width);
   if (x.rows() == kUnknownRows) return most;
-  const Index size = std::min(std::max(x.rows() / 16, 12 * width), most);
+  const Index size =
+      std::min(std::max({x.rows() / 16, std::min(x.rows() / 8, 32 * width), 12 * width}), most);
   return 3 * size > x.rows() ? 0 : size;
 }
 
@@ -29,7 +30,8 @@ Dense<S> leading_directions(const Matrix<S>& x, Index width, Random random, int 
 // Columns, not orthonormal, near the leading right singular vectors of x. `sample` was drawn
 // before x was centred. Needs 2 * width <= d.
 template <class S>
-Dense<S> sampled_start(const Matrix<S>& x, const RowSample<S>& sample, Index width, Random random, int steps = 3) {
+Dense<S> sampled_start(const Matrix<S>& x, const RowSample<S>& sample, Index width, Random random,
+                       int steps = 3) {
   if (sample.size() < 2 * width && !(sample.size() > 0 && sample.complete())) {
     return noise_matrix<S>(x.cols(), width, random);
   }
@@ -39,13 +41,14 @@ Dense<S> sampled_start(const Matrix<S>& x, const RowSample<S>& sample, Index wid
     RowSet<S> columns = transposed_csr(rows.raw());
     const auto last = std::unique(columns.offsets.begin(), columns.offsets.end());
     columns.offsets.erase(last, columns.offsets.end());
-    const Dense<S> left = leading_directions(local_matrix(std::move(columns)), width, random, steps);
+    const Dense<S> left =
+        leading_directions(local_matrix(std::move(columns)), width, random, steps);
     return multiply_transposed(rows.block(), left);
   }
-  if (!x.frame().centred()) {
-    return leading_directions(local_matrix(sample.rescaled_rows()), width, random, steps);
-  }
-  const Matrix<S> rows = local_matrix(sample.rows()).weighted(sample.weights());
+  const std::optional<RawRows<S>> in_place = sample.rows_in_place();
+  const Matrix<S> rows = (in_place ? Matrix<S>(std::make_shared<MemorySource<S>>(*in_place), false)
+                                   : local_matrix(sample.rows()))
+                             .weighted(sample.weights());
   Frame<S> frame = x.frame();
   frame.mean *= S(std::exchange(frame.scale, 1));
   return leading_directions(rows.framed(std::move(frame)), width, random, steps);

@@ -19,6 +19,7 @@ struct Goal {
   double eps = 0;  // zero asks for every singular value to working precision
   int max_passes = kUnlimitedPasses;
   bool tight_error = true;  // false where the caller measures the error itself
+  Index extra = 0;          // further vectors to return, to whatever accuracy they have
 };
 
 // An empty `span` stands for the whole space; otherwise it has orthonormal columns.
@@ -42,17 +43,18 @@ Fit<S> fit_in_span(const Matrix<S>& x, Dense<S> span, const Goal& goal) {
     const double noise = 8 * precision * factor.cancelled;
     const double smallest = square(spectrum.values[goal.rank - 1]);
     fit.total = gram.trace() + pass.residuals.sum;
-    fit.singular_values = spectrum.values.head(goal.rank);
-    fit.error = error * (1 + 8 * kEpsilon<S>) + noise + pass.residuals.rounding;
+    fit.singular_values = spectrum.values.head(goal.rank + goal.extra);
+    fit.error = error * (1 + 8 * kEpsilon<S>)+noise + pass.residuals.rounding;
     if (goal.rank == x.cols()) fit.error = 0;
     fit.error += rounding_floor<S>(fit.total) / 16;
     fit.record(x.passes());
     const double matters = goal.rank == x.cols() ? smallest : std::min(error, smallest);
-    fit.converged = noise <= std::clamp(goal.eps / 4, 1e4 * precision, 0.01) * matters +
-                                 rounding_floor<S>(fit.total) / 64;
+    fit.converged =
+        noise <= std::clamp(goal.eps / 4, std::max(1e4 * precision, 1e-8), 0.01) * matters +
+                     rounding_floor<S>(fit.total) / 64;
     if (fit.converged || round == kMostRounds || x.passes() >= goal.max_passes) {
       fit.converged |= noise <= goal.eps * error + rounding_floor<S>(fit.total);
-      fit.basis = left_columns(span, goal.rank);
+      fit.basis = left_columns(span, goal.rank + goal.extra);
       return fit;
     }
   }

@@ -21,16 +21,17 @@ struct StreamingOptions {
 
 // The state is in double whatever the blocks are; S is the type of the result.
 template <class S = double>
-class StreamingSvd {
+class StreamingSVD {
  public:
-  explicit StreamingSvd(const StreamingOptions& options);
+  explicit StreamingSVD(const StreamingOptions& options);
 
   // Adds the rows of a block in memory. A bad block leaves the sketch as it was.
   template <class T>
   void update(const Matrix<T>& block);
 
-  void update_entries(std::span<const Index> rows, std::span<const Index> cols, std::span<const double> values);
-  void merge(const StreamingSvd& other);
+  void update_entries(std::span<const Index> rows, std::span<const Index> cols,
+                      std::span<const double> values);
+  void merge(const StreamingSVD& other);
 
   // Adds the rows that an earlier result stands for. Its error carries over.
   void merge(const LowRank<double>& earlier);
@@ -45,7 +46,8 @@ class StreamingSvd {
   // Two groups, each centred on its own mean, lack one row: the gap between the means.
   void join(double rows, const Vector<double>& mean) {
     if (options_.center && rows > 0) {
-      const detail::Small gap = (mean - mean_).transpose() * std::sqrt(rows_ * rows / (rows_ + rows));
+      const detail::Small gap =
+          (mean - mean_).transpose() * std::sqrt(rows_ * rows / (rows_ + rows));
       directions_.add_rows(gap);
       total_ += gap.squaredNorm();
       mean_ += (mean - mean_) * (rows / (rows_ + rows));
@@ -61,15 +63,17 @@ class StreamingSvd {
 };
 
 template <class S>
-StreamingSvd<S>::StreamingSvd(const StreamingOptions& options) : options_(options) {
+StreamingSVD<S>::StreamingSVD(const StreamingOptions& options) : options_(options) {
   using namespace detail;
   require_at_least("n_features", options.n_features, 1);
   require_rank("k", options.rank, kUnknownRows, options.n_features);
   require_eps(options.eps);
-  require(!(turnstile() && options.center), "center applies only to the method 'frequent_directions'");
+  require(!(turnstile() && options.center),
+          "center applies only to the method 'frequent_directions'");
   const auto k = double(options.rank);
   if (turnstile()) {
-    turnstile_ = {capped((k + 4) / square(std::min(options.eps, 0.5)), 1 << 29), options.n_features, Random(options.random_state).fork("turnstile")};
+    turnstile_ = {capped((k + 4) / square(std::min(options.eps, 0.5)), 1 << 29), options.n_features,
+                  Random(options.random_state).fork("turnstile")};
   } else {
     directions_ = {capped(k + k / options.eps, options.n_features), options.n_features};
   }
@@ -78,9 +82,10 @@ StreamingSvd<S>::StreamingSvd(const StreamingOptions& options) : options_(option
 
 template <class S>
 template <class T>
-void StreamingSvd<S>::update(const Matrix<T>& block) {
+void StreamingSVD<S>::update(const Matrix<T>& block) {
   using namespace detail;
-  require(block.cols() == options_.n_features, "the block has ", block.cols(), " columns, but n_features is ", options_.n_features);
+  require(block.cols() == options_.n_features, "the block has ", block.cols(),
+          " columns, but n_features is ", options_.n_features);
   require(block.backend()->random_access(), "a block must be in memory");
   if (block.rows() == 0) return;
   Matrix<T> x = block;
@@ -95,14 +100,17 @@ void StreamingSvd<S>::update(const Matrix<T>& block) {
 }
 
 template <class S>
-void StreamingSvd<S>::update_entries(std::span<const Index> rows, std::span<const Index> cols, std::span<const double> values) {
+void StreamingSVD<S>::update_entries(std::span<const Index> rows, std::span<const Index> cols,
+                                     std::span<const double> values) {
   using detail::require;
   require(turnstile(), "update_entries needs the method 'turnstile'");
-  require(rows.size() == cols.size() && rows.size() == values.size(), "rows, cols and values must have one length");
+  require(rows.size() == cols.size() && rows.size() == values.size(),
+          "rows, cols and values must have one length");
   for (std::size_t e = 0; e < rows.size(); ++e) {
-    require(rows[e] >= 0 && cols[e] >= 0 && cols[e] < options_.n_features, "row ", rows[e], ", column ", cols[e],
-            " is out of range for ", options_.n_features, " columns");
-    require(std::isfinite(values[e]), "values has NaN or infinity at row ", rows[e], ", column ", cols[e]);
+    require(rows[e] >= 0 && cols[e] >= 0 && cols[e] < options_.n_features, "row ", rows[e],
+            ", column ", cols[e], " is out of range for ", options_.n_features, " columns");
+    require(std::isfinite(values[e]), "values has NaN or infinity at row ", rows[e], ", column ",
+            cols[e]);
   }
   for (std::size_t e = 0; e < rows.size(); ++e) {
     turnstile_.add_entry(rows[e], cols[e], values[e]);
@@ -111,9 +119,12 @@ void StreamingSvd<S>::update_entries(std::span<const Index> rows, std::span<cons
 }
 
 template <class S>
-void StreamingSvd<S>::merge(const StreamingSvd& other) {
-  const auto settings = [](const StreamingOptions& o) { return std::tuple(o.rank, o.n_features, o.eps, o.method, o.center); };
-  detail::require(settings(options_) == settings(other.options_), "sketches merge only with the same k, n_features, eps, method and center");
+void StreamingSVD<S>::merge(const StreamingSVD& other) {
+  const auto settings = [](const StreamingOptions& o) {
+    return std::tuple(o.rank, o.n_features, o.eps, o.method, o.center);
+  };
+  detail::require(settings(options_) == settings(other.options_),
+                  "sketches merge only with the same k, n_features, eps, method and center");
   if (turnstile()) {
     turnstile_.merge(other.turnstile_);
   } else {
@@ -124,23 +135,29 @@ void StreamingSvd<S>::merge(const StreamingSvd& other) {
 }
 
 template <class S>
-void StreamingSvd<S>::merge(const LowRank<double>& earlier) {
+void StreamingSVD<S>::merge(const LowRank<double>& earlier) {
   using detail::require;
   require(!turnstile(), "only the method 'frequent_directions' merges with a result");
-  require(earlier.components.cols() == options_.n_features && earlier.mean.size() == options_.n_features &&
-          earlier.components.rows() == earlier.singular_values.size(), "the result must have n_features columns");
-  require(options_.center || earlier.mean.isZero(0), "a centred result merges only with a centred sketch");
+  require(earlier.components.cols() == options_.n_features &&
+              earlier.mean.size() == options_.n_features &&
+              earlier.components.rows() == earlier.singular_values.size(),
+          "the result must have n_features columns");
+  require(options_.center || earlier.mean.isZero(0),
+          "a centred result merges only with a centred sketch");
   directions_.add_rows(earlier.singular_values.asDiagonal() * earlier.components, earlier.error);
   total_ += earlier.total;
   join(earlier.weight, earlier.mean);
 }
 
 template <class S>
-LowRank<S> StreamingSvd<S>::result() const {
+LowRank<S> StreamingSVD<S>::result() const {
   using namespace detail;
   require(rows_ > 0, "the sketch has no rows yet");
-  const Fit<double> fit = turnstile() ? turnstile_.fit(options_.rank) : directions_.fit(options_.rank);
-  LowRank<S> found = to_low_rank<S>({converted<S>(fit.basis), fit.singular_values, fit.error, turnstile() ? fit.total : total_}, {});
+  const Fit<double> fit =
+      turnstile() ? turnstile_.fit(options_.rank) : directions_.fit(options_.rank);
+  LowRank<S> found = to_low_rank<S>(
+      {converted<S>(fit.basis), fit.singular_values, fit.error, turnstile() ? fit.total : total_},
+      {});
   found.mean = mean_.cast<S>();
   found.weight = rows_;
   found.passes = 1;

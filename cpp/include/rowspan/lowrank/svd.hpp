@@ -28,7 +28,8 @@ Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options, double& weight) {
   const Random random = Random(options.random_state).fork("svd");
   const Index rank = options.rank;
   if (options.method == SvdMethod::kAuto) {
-    const Goal goal{rank, options.eps.value_or(0.005), options.max_passes.value_or(kDefaultMaxPasses)};
+    const Goal goal{rank, options.eps.value_or(0.005),
+                    options.max_passes.value_or(kDefaultMaxPasses)};
     return auto_svd(x, goal, options.center, random, weight);
   }
   const double eps = options.eps.value_or(1.0 / 3);
@@ -45,11 +46,13 @@ Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options, double& weight) {
                         options.rounds.value_or(kDefaultRounds), random);
   }
   if (options.method == SvdMethod::kSarlos) {
-    Survey<S> first = first_pass(left_sketching<S>(sarlos_rows(rank, eps, x.cols()), x.cols(), random));
+    Survey<S> first =
+        first_pass(left_sketching<S>(sarlos_rows(rank, eps, x.cols()), x.cols(), random));
     return fit_in_span(x, sketched_span(x, first), exact_in_span(rank));
   }
   weight = survey_for_svd(x, rank, options.center, 0, random).weight;
-  return options.method == SvdMethod::kExact ? exact_svd(x, rank) : gaussian_svd(x, rank, eps, random);
+  return options.method == SvdMethod::kExact ? exact_svd(x, {rank})
+                                             : gaussian_svd(x, rank, eps, random);
 }
 
 }  // namespace detail

@@ -11,7 +11,8 @@ template <class = void>
 class Turnstile {
  public:
   Turnstile() = default;
-  Turnstile(Index size, Index cols, Random random) : random_(random), sketch_(zeros<double>(size, cols)) {}
+  Turnstile(Index size, Index cols, Random random)
+      : random_(random), sketch_(zeros<double>(size, cols)) {}
 
   // Adds the rows of a local matrix that has had its first pass, as the next rows of X.
   template <class S>
@@ -22,7 +23,9 @@ class Turnstile {
       for (Index& row : wanted) row += first;
       const RowSet<S> rows = gather(x, wanted);
       for (Index i = 0; i < rows.rows(); ++i) {
-        for_targets(appended_++, [&](double* sum, double factor) { rows.block().add_stored(i, factor / x.frame().scale, sum); });
+        for_targets(appended_++, [&](double* sum, double factor) {
+          rows.block().add_stored(i, factor / x.frame().scale, sum);
+        });
       }
     }
   }
@@ -35,7 +38,8 @@ class Turnstile {
   // same numbers, so one is shuffled first, which makes it independent of the other.
   void merge(const Turnstile& other) {
     if (appended_ == 0 || other.appended_ == 0) {
-      require(random_.key() == other.random_.key(), "sketches of entries merge only with the same random_state");
+      require(random_.key() == other.random_.key(),
+              "sketches of entries merge only with the same random_state");
       sketch_ += other.sketch_;
     } else {
       const Small incoming = other.sketch_;
@@ -63,7 +67,8 @@ class Turnstile {
   void for_targets(Index row, Visit visit) {
     Target targets[kOsnapEntries];
     sparse_targets(random_, row, sketch_.rows(), kOsnapEntries, targets);
-    for (const Target target : targets) visit(row_of(sketch_, target.column()), target.sign() / std::sqrt(double(kOsnapEntries)));
+    for (const Target target : targets)
+      visit(row_of(sketch_, target.column()), target.sign() / std::sqrt(double(kOsnapEntries)));
   }
 
   Random random_;

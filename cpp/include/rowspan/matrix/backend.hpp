@@ -110,7 +110,10 @@ auto LocalBackend<S>::run(Pass<S>& pass, const Frame<S>& frame, int number) -> P
       require_memory(2 * done + raw.rows, width, sizeof(S));
       outputs.conservativeResize(2 * done + raw.rows, width);
     }
-    add_in_pieces(pass, {raw, &frame, done, weights_ ? weights_->data() + done : nullptr, row_of(outputs, done)}, number);
+    add_in_pieces(
+        pass,
+        {raw, &frame, done, weights_ ? weights_->data() + done : nullptr, row_of(outputs, done)},
+        number);
     done += raw.rows;
   };
   if (number > 0) Scope::report({number, 0});

@@ -70,7 +70,8 @@ void Batch<S>::scan(Index width, FunctionRef<const Block<S>&, Index, int> kernel
   const auto work = [&](Index task, int slot) {
     for (Index first = tasks.begin(task); first < tasks.end(task); first += block_rows) {
       if (slot == 0) Scope::poll();
-      kernel(read(first, std::min(block_rows, tasks.end(task) - first), buffers[slot]), first, slot);
+      kernel(read(first, std::min(block_rows, tasks.end(task) - first), buffers[slot]), first,
+             slot);
     }
   };
   if (merge) {

@@ -79,7 +79,8 @@ class Matrix {
 
   // The weights of a local matrix's rows.
   Vector<double> weights() const {
-    const detail::Weights& given = dynamic_cast<const detail::LocalBackend<S>&>(*backend_).weights();
+    const detail::Weights& given =
+        dynamic_cast<const detail::LocalBackend<S>&>(*backend_).weights();
     return given ? *given : Vector<double>::Ones(rows());
   }
 

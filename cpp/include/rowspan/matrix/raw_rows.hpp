@@ -77,13 +77,15 @@ struct Frame {
   void fields(Archive& archive) { archive(scale, mean, shift, shift_norm, full_columns); }
 };
 
+}  // namespace detail
+
 // Owned rows, dense or canonical CSR.
 template <class S>
 struct RowSet {
   Index cols = 0;
   Dense<S> dense{};
   Indices offsets{};  // empty when dense
-  std::vector<Column> columns{};
+  std::vector<std::int32_t> columns{};
   std::vector<S> values{};
   Vector<S> shift{};  // as in Frame
   double shift_norm = 0;
@@ -91,8 +93,8 @@ struct RowSet {
   bool sparse() const { return !offsets.empty(); }
   Index rows() const { return sparse() ? std::ssize(offsets) - 1 : dense.rows(); }
 
-  Block<S> block() const {
-    if (!sparse()) return block_of(dense);
+  detail::Block<S> block() const {
+    if (!sparse()) return detail::block_of(dense);
     return {.rows = rows(),
             .cols = cols,
             .values = values.data(),
@@ -109,5 +111,4 @@ struct RowSet {
   }
 };
 
-}  // namespace detail
 }  // namespace rowspan

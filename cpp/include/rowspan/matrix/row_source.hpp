@@ -87,7 +87,8 @@ class MemorySource : public RowSource<S> {
   std::shared_ptr<RowSource<S>> transposed(const Vector<S>& mean) const override {
     if (sparse()) return mean.size() > 0 ? nullptr : owning(transposed_csr(raw_));
     if (raw_.row_shift) return {};
-    const auto owner = std::make_shared<std::pair<std::shared_ptr<const void>, Vector<S>>>(owner_, mean);
+    const auto owner =
+        std::make_shared<std::pair<std::shared_ptr<const void>, Vector<S>>>(owner_, mean);
     RawRows<S> flipped = transposed_dense(raw_);
     if (mean.size() > 0) flipped.row_shift = owner->second.data();
     return std::make_shared<MemorySource>(flipped, owner);

@@ -46,14 +46,20 @@ template <class Sparse>
 auto as_matrix(const Sparse& x) {
   using S = typename Sparse::Scalar;
   const auto stored = [](const auto& m) {
-    return RawRows<S>{m.outerSize(),     m.innerSize(),     m.valuePtr(),
-                      0,                 1,                 m.outerIndexPtr(),
-                      m.innerIndexPtr(), m.outerIndexPtr()[m.outerSize()]};
+    return RawRows<S>{m.outerSize(),
+                      m.innerSize(),
+                      m.valuePtr(),
+                      0,
+                      1,
+                      m.outerIndexPtr(),
+                      m.innerIndexPtr(),
+                      m.outerIndexPtr()[m.outerSize()]};
   };
   if (Sparse::IsRowMajor && x.isCompressed()) return as_matrix(stored(x));
   const auto copy = std::make_shared<typename Sparse::PlainObject>(x);
   copy->makeCompressed();
-  if (Sparse::IsRowMajor) return Matrix<S>(std::make_shared<detail::MemorySource<S>>(stored(*copy), copy));
+  if (Sparse::IsRowMajor)
+    return Matrix<S>(std::make_shared<detail::MemorySource<S>>(stored(*copy), copy));
   return Matrix<S>(detail::MemorySource<S>::owning(detail::transposed_csr(stored(*copy))));
 }
 

@@ -69,14 +69,16 @@ class Assign final : public Pass<S> {
     double *terms, *weights, *rises;  // distance^p; the weight in the moments; the utility
   };
 
-  void find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows, Index first) const;
+  void find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows,
+                    Index first) const;
   void add_up(const Batch<S>& batch, const Rows& rows);
 
   LazyProjector<S> projector_;
 };
 
 template <class S>
-void Assign<S>::find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows, Index first) const {
+void Assign<S>::find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows,
+                             Index first) const {
   thread_local Scratch<S> scratch;
   S* scores = scratch.get(x.rows * table.stride());
   table.score(x, scores);
@@ -99,16 +101,19 @@ void Assign<S>::add(const Batch<S>& batch) {
   thread_local Scratch<Index> label_scratch;
   thread_local Scratch<double> value_scratch;
   double* values = value_scratch.get(3 * batch.rows());
-  const Rows rows{label_scratch.get(batch.rows()), values, values + batch.rows(), values + 2 * batch.rows()};
+  const Rows rows{label_scratch.get(batch.rows()), values, values + batch.rows(),
+                  values + 2 * batch.rows()};
 
   const auto kernel = [&](const Block<S>& block, Index first, int slot) {
     if (bounds) {
-      bounds->nearest(table, block, batch.first_row + first, rows.labels + first, rows.terms + first);
+      bounds->nearest(table, block, batch.first_row + first, rows.labels + first,
+                      rows.terms + first);
     } else if (projector) {
       thread_local Scratch<S> scratch;
       S* y = scratch.get(block.rows * map.size);
       projector->apply(block, y);
-      find_nearest(table, {.rows = block.rows, .cols = map.size, .values = y, .stride = map.size}, rows, first);
+      find_nearest(table, {.rows = block.rows, .cols = map.size, .values = y, .stride = map.size},
+                   rows, first);
     } else {
       find_nearest(table, block, rows, first);
     }
@@ -117,7 +122,8 @@ void Assign<S>::add(const Batch<S>& batch) {
       rows.weights[i] = w > 0 ? w * reweighting(rows.terms[i], p) : 0;
       rows.terms[i] = power_of_distance(rows.terms[i], p);
     }
-    if (accumulates && !block.sparse()) moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
+    if (accumulates && !block.sparse())
+      moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
   };
   const auto flush = [&](int slot) { moments.flush(slot); };
   const Index width = flats.count() * (flats.dim + 1) + 16;

@@ -16,10 +16,13 @@ class ColumnSlab final : public Pass<S> {
     if (sparse) {
       offsets_.insert(offsets_.begin(), 0);
       std::partial_sum(offsets_.begin(), offsets_.end(), offsets_.begin());
-      return MemorySource<S>::owning(transposed_csr(RawRows<S>{rows, end - begin, values_.data(), 0, 1, offsets_.data(), columns_.data(), std::ssize(values_)}));
+      return MemorySource<S>::owning(
+          transposed_csr(RawRows<S>{rows, end - begin, values_.data(), 0, 1, offsets_.data(),
+                                    columns_.data(), std::ssize(values_)}));
     }
     const auto owner = std::make_shared<const std::vector<S>>(std::move(values_));
-    return std::make_shared<MemorySource<S>>(RawRows<S>{end - begin, rows, owner->data(), 1, end - begin}, owner);
+    return std::make_shared<MemorySource<S>>(
+        RawRows<S>{end - begin, rows, owner->data(), 1, end - begin}, owner);
   }
 
   void add(const Batch<S>& batch) override {
@@ -67,7 +70,8 @@ template <class S>
 class ColumnSource final : public RowSource<S> {
  public:
   ColumnSource(Matrix<S> x, Index entries)
-      : x_(std::move(x)), slabs_(std::clamp<Index>(ceil_div(entries, kSlabEntries), 1, x_.cols())) {}
+      : x_(std::move(x)),
+        slabs_(std::clamp<Index>(ceil_div(entries, kSlabEntries), 1, x_.cols())) {}
 
   Index rows() const override { return x_.cols(); }
   Index cols() const override { return x_.rows(); }
@@ -99,7 +103,8 @@ class ColumnSource final : public RowSource<S> {
 template <class S>
 Matrix<S> columns_of(const Matrix<S>& x, const Survey<S>& first) {
   if (std::optional<Matrix<S>> flipped = x.transposed()) return *flipped;
-  return Matrix<S>(std::make_shared<ColumnSource<S>>(x.framed({}), first.entries), false).framed(x.frame());
+  return Matrix<S>(std::make_shared<ColumnSource<S>>(x.framed({}), first.entries), false)
+      .framed(x.frame());
 }
 
 }  // namespace rowspan::detail

@@ -39,7 +39,7 @@ template <class S>
 void Coordinates<S>::add(const Batch<S>& batch) {
   const Index width = basis.cols();
   const Vector<S> shifted = shift_times(batch.frame->shift, basis);
-  if (prefix_costs.size() == 0) prefix_costs.setZero(width);
+  if (prefixes && prefix_costs.size() == 0) prefix_costs.setZero(width);
   RowResiduals distances(batch.rows());
   std::vector<Scratch<S>> scratch(thread_count());
   Small costs = Small::Zero(thread_count(), width + 8);
@@ -56,7 +56,7 @@ void Coordinates<S>::add(const Batch<S>& batch) {
     }
   };
   const auto flush = [&](int slot) {
-    add_scaled(prefix_costs.data(), 1, row_of(costs, slot), width);
+    add_scaled(prefix_costs.data(), 1, row_of(costs, slot), prefix_costs.size());
     costs.row(slot).setZero();
   };
   batch.scan(width + 1, kernel, flush);

@@ -67,7 +67,11 @@ void Covariance<S>::accumulate(const Batch<S>& batch, RowSum<T>& sum) {
       S* y = coordinates[slot].get(block.rows * width);
       multiply_block(block, basis, shifted, y);
       distances.measure(block, first, basis, y);
-      block = {.rows = block.rows, .cols = width, .values = y, .stride = width, .weights = block.weights};
+      block = {.rows = block.rows,
+               .cols = width,
+               .values = y,
+               .stride = width,
+               .weights = block.weights};
     }
     Strided<T> rows;
     if constexpr (std::is_same_v<S, T>) {

@@ -49,7 +49,8 @@ class FlatMoments {
 };
 
 template <class S>
-void FlatMoments<S>::add_dense(const Block<S>& x, const Index* labels, const double* weights, int slot) {
+void FlatMoments<S>::add_dense(const Block<S>& x, const Index* labels, const double* weights,
+                               int slot) {
   thread_local Scratch<S> scratch;
   S* rest = scratch.get(cols_);
   S* all_vectors = vectors_.partial(slot);
@@ -82,7 +83,8 @@ template <class S>
 void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, const double* weights) {
   Small centers(flats_->count(), terms_);
   for (Index f = 0; f < flats_->count(); ++f) {
-    for (Index t = 1; t < terms_; ++t) centers(f, t) = dot(row_of(flats_->centers, f), flats_->direction(f, t - 1), cols_);
+    for (Index t = 1; t < terms_; ++t)
+      centers(f, t) = dot(row_of(flats_->centers, f), flats_->direction(f, t - 1), cols_);
   }
   S* all_vectors = vectors_.shared_partial(batch.rows());
   double* all_factors = factors_.shared_partial(batch.rows());
@@ -97,7 +99,9 @@ void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, cons
         if (f * owners / flats_->count() != owner || weights[first + i] == 0) continue;
         for (Index t = 0; t < terms_; ++t) {
           double y = t == 0 ? 1 : -centers(f, t);
-          if (t > 0) x.for_entries(i, [&](Index j, S value) { y += value * flats_->direction(f, t - 1)[j]; });
+          if (t > 0)
+            x.for_entries(i,
+                          [&](Index j, S value) { y += value * flats_->direction(f, t - 1)[j]; });
           all_factors[f * terms_ + t] += weights[first + i] * y;
           x.add_stored(i, S(weights[first + i] * y), all_vectors + (f * terms_ + t) * cols_);
         }
@@ -112,7 +116,8 @@ std::pair<Dense<S>, Small> FlatMoments<S>::take(const FlatSet<S>& flats, bool ta
   Small factors = factors_.template take<double>();
   if (take_off_centers) {
     parallel_for(vectors.rows(), [&](Index v, int) {
-      add_scaled(row_of(vectors, v), S(-factors.data()[v]), row_of(flats.centers, v / (flats.dim + 1)), vectors.cols());
+      add_scaled(row_of(vectors, v), S(-factors.data()[v]),
+                 row_of(flats.centers, v / (flats.dim + 1)), vectors.cols());
     });
   }
   return {std::move(vectors), std::move(factors)};

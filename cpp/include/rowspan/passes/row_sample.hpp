@@ -7,6 +7,7 @@
 #include <queue>
 
 #include "rowspan/core/random.hpp"
+#include "rowspan/core/subsets.hpp"
 #include "rowspan/kernels/products.hpp"
 #include "rowspan/matrix/batch.hpp"
 
@@ -90,6 +91,8 @@ class RowSlots {
     return set;
   }
 
+  const Dense<S>& dense() const { return dense_; }
+
   void fields(Archive& archive) {
     archive(cols_, sparse_, dense_, columns_, values_, shift_, shift_norm_);
   }
@@ -145,6 +148,13 @@ class RowSample {
   }
 
   RowSet<S> rows() const { return slots_.collect(slots()); }
+
+  // The same rows without a copy, if they are dense and lie in order.
+  std::optional<RawRows<S>> rows_in_place() const {
+    const Dense<S>& stored = slots_.dense();
+    if (stored.size() == 0 || slots() != first_indices(size())) return {};
+    return RawRows<S>{size(), stored.cols(), stored.data(), stored.cols()};
+  }
 
   // Rows rescaled so that their Gram matrix estimates the whole weighted matrix's. Sparse rows
   // lose their centring, which cannot be rescaled.
@@ -248,7 +258,8 @@ void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores)
         if (u > scores[i] * cutoff) continue;
         const double time = std::min(-std::log1p(-u) / scores[i], 1e300);
         if (time < cutoff) {
-          found[begin / kGrain].push_back({time, scores[i], batch.weight(i), batch.first_row + i, i});
+          found[begin / kGrain].push_back(
+              {time, scores[i], batch.weight(i), batch.first_row + i, i});
         }
       }
     });
@@ -282,7 +293,8 @@ struct RowResiduals {
 
   template <class S>
   void measure(const Block<S>& block, Index first, const Dense<S>& basis, const S* coordinates) {
-    if (!squared.empty()) rounding[first] = residuals_of(block, basis, coordinates, &squared[first]);
+    if (!squared.empty())
+      rounding[first] = residuals_of(block, basis, coordinates, &squared[first]);
   }
 };
 

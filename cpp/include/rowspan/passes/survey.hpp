@@ -11,9 +11,9 @@ template <class S>
 class Survey final : public Pass<S> {
  public:
   // Request.
-  Tally<S> norms;           // set its p and its sample
-  int moments = 0;          // 1 for column sums, 2 for their squares as well
-  Index sketch_rows = 0;    // rows of the sign matrix in sketch
+  Tally<S> norms;         // set its p and its sample
+  int moments = 0;        // 1 for column sums, 2 for their squares as well
+  Index sketch_rows = 0;  // rows of the sign matrix in sketch
   Random sketch_random;
 
   // Result.
@@ -136,7 +136,8 @@ Survey<S> survey(Matrix<S>& x, const Survey<S>& request = {}) {
   x.run(result);
   require(result.rows > 0, "X has no rows");
   require(result.weight > 0, "sample_weight is zero for every row");
-  const int safe = std::min<int>(sizeof(S) == 4 ? 25 : 150, int(600 / std::max(request.norms.p, 1.0)));
+  const int safe =
+      std::min<int>(sizeof(S) == 4 ? 25 : 150, int(600 / std::max(request.norms.p, 1.0)));
   const int limit = std::numeric_limits<S>::max_exponent - 8;
   const int exponent = result.magnitude > 0 ? std::ilogb(std::min(result.magnitude, 1e308)) : 0;
   if (std::abs(exponent) <= safe || x.frame().centred()) return result;
@@ -151,7 +152,8 @@ Survey<S> survey(Matrix<S>& x, const Survey<S>& request = {}) {
 // The view of x centred on `mean`, which is in the caller's units. `full` says for each column
 // of a sparse x whether to centre it entry by entry.
 template <class S>
-Matrix<S> centred_on(const Matrix<S>& x, const Vector<S>& mean, const std::vector<bool>& full = {}) {
+Matrix<S> centred_on(const Matrix<S>& x, const Vector<S>& mean,
+                     const std::vector<bool>& full = {}) {
   Frame<S> frame;
   frame.scale = x.frame().scale;
   frame.mean = mean;

@@ -10,12 +10,14 @@ namespace rowspan::detail {
 // (distance now / distance then)^p, which gives exactly the law of a fresh draw. See Epperly,
 // Tropp and Webber, "Embrace Rejection".
 template <class S>
-void choose_by_rejection(Chosen<S>& chosen, const RowSample<S>& pool, Index size, double p, Random random) {
+void choose_by_rejection(Chosen<S>& chosen, const RowSample<S>& pool, Index size, double p,
+                         Random random) {
   const RowSet<S> rows = pool.rows();
   const Block<S> block = rows.block();
   std::vector<double> squared(pool.size());
   Indices seen(pool.size(), chosen.span().size());  // directions that `squared` accounts for
-  for (Index c = 0; c < pool.size(); ++c) squared[c] = std::pow(pool.draws()[c].score / pool.draws()[c].weight, 2 / p);
+  for (Index c = 0; c < pool.size(); ++c)
+    squared[c] = std::pow(pool.draws()[c].score / pool.draws()[c].weight, 2 / p);
   const std::vector<double> drawn = squared;
   RandomStream stream(random);
   for (const Index c : pool.arrivals(4 * pool.capacity())) {

@@ -13,11 +13,12 @@ struct CurOptions {
 };
 
 template <class S>
-struct Cur {
+struct CUR {
   Indices rows, columns;
-  detail::RowSet<S> c_transposed, r;  // dense or CSR, as X is
-  Dense<double> u;                    // n_columns x n_rows
-  double error = 0;                   // the squared Frobenius norm of X - C U R
+  RowSet<S> C;      // dense or CSR, as X is
+  Dense<double> U;  // n_columns x n_rows
+  RowSet<S> R;
+  double error = 0;  // the squared Frobenius norm of X - C U R
   int passes = 0;
 };
 
@@ -33,37 +34,51 @@ Small pseudo_inverse(const Small& tall, double cutoff) {
   }
   // Forming the right vectors cancels for small values; Newton's iteration repairs that.
   Small inverse = multiply(view(right), view(left.vectors).t());
-  for (int step = 0; step < 3; ++step) inverse = 2 * inverse - multiply(multiply(inverse, tall), inverse);
+  for (int step = 0; step < 3; ++step)
+    inverse = 2 * inverse - multiply(multiply(inverse, tall), inverse);
   return inverse;
 }
 
 }  // namespace detail
 
 template <class S>
-Cur<S> cur(const Matrix<S>& matrix, const CurOptions& options) {
+CUR<S> cur(const Matrix<S>& matrix, const CurOptions& options) {
   using namespace detail;
   require_at_least("n_rows", options.n_rows, 1);
   require_at_least("n_columns", options.n_columns, 1);
   Matrix<S> x = matrix.recounted();
   const Survey<S> first = survey(x);
-  require(options.n_rows <= x.rows(), "n_rows=", options.n_rows, " is above the number of rows, ", x.rows());
-  require(options.n_columns <= x.cols(), "n_columns=", options.n_columns, " is above the number of columns, ", x.cols());
+  require(options.n_rows <= x.rows(), "n_rows=", options.n_rows, " is above the number of rows, ",
+          x.rows());
+  require(options.n_columns <= x.cols(), "n_columns=", options.n_columns,
+          " is above the number of columns, ", x.cols());
   const Matrix<S> flipped = columns_of(x, first);
-  const Selection<S> rows = select(x, {.size = options.n_rows, .method = options.method, .random_state = options.random_state}, "rows");
-  const Selection<S> columns =
-      select(flipped, {.size = options.n_columns, .method = options.method, .random_state = options.random_state + 1}, "columns");
+  const Selection<S> rows = select(
+      x, {.size = options.n_rows, .method = options.method, .random_state = options.random_state},
+      "rows");
+  const Selection<S> columns = select(flipped,
+                                      {.size = options.n_columns,
+                                       .method = options.method,
+                                       .random_state = options.random_state + 1},
+                                      "columns");
 
-  Cur<S> result{rows.indices, columns.indices, gather(flipped.framed({}), columns.indices),
-                gather(x.framed({}), rows.indices), Small::Zero(options.n_columns, options.n_rows)};
+  const RowSet<S> chosen = gather(flipped.framed({}), columns.indices);
+  CUR<S> result{rows.indices, columns.indices,
+                x.sparse() ? transposed_csr(chosen.raw())
+                           : RowSet<S>{chosen.rows(), transposed(chosen.dense)},
+                Small::Zero(options.n_columns, options.n_rows), gather(x.framed({}), rows.indices)};
   if (rows.basis.rows() > 0 && columns.basis.rows() > 0) {
     const double scale = x.frame().scale, cutoff = sizeof(S) == 4 ? 1e-5 : 1e-7;
     const Dense<S> row_basis = transposed(rows.basis), column_basis = transposed(columns.basis);
     Dense<S> y = coordinates_in(x, row_basis).first.take();
-    const Small r = converted<double>(multiply(result.r.block(), row_basis), scale);
-    const Small c = converted<double>(multiply(result.c_transposed.block(), column_basis), scale);
-    const Small u = multiply(multiply(transposed(pseudo_inverse(c, cutoff)), cross(column_basis, y)), pseudo_inverse(r, cutoff));
-    multiply_into(y, view(column_basis), view(converted<S>(multiply(cross(c, u), r))), Into::kSubtract);
-    result.u = u * scale;
+    const Small r = converted<double>(multiply(result.R.block(), row_basis), scale);
+    const Small c = converted<double>(multiply(chosen.block(), column_basis), scale);
+    const Small u =
+        multiply(multiply(transposed(pseudo_inverse(c, cutoff)), cross(column_basis, y)),
+                 pseudo_inverse(r, cutoff));
+    multiply_into(y, view(column_basis), view(converted<S>(multiply(cross(c, u), r))),
+                  Into::kSubtract);
+    result.U = u * scale;
     result.error = rows.error + squared_sum(y) / scale / scale;
   }
   result.passes = x.passes();

@@ -18,7 +18,8 @@ Dense<S> sparse_residual_gram(const RowSet<S>& rows, const Dense<S>& coordinates
   Dense<S> gram = zeros<S>(block.rows, block.rows);
   parallel_ranges(block.rows, 16, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
-      block.for_entries(i, [&](Index j, S value) { columns.block().add_stored(j, value, row_of(gram, i)); });
+      block.for_entries(
+          i, [&](Index j, S value) { columns.block().add_stored(j, value, row_of(gram, i)); });
     }
   });
   multiply_into(gram, view(coordinates), view(transposed(coordinates)), Into::kSubtract);
@@ -42,7 +43,8 @@ Dense<S> residual_gram(const RowSet<S>& rows, const Dense<S>& basis) {
                                   : copy_of(view(rows.dense).t().row_range(first, width));
     multiply_into(part, view(basis).row_range(first, width), view(along), Into::kSubtract);
     parallel_ranges(count, 96, [&](Index begin, Index end) {
-      gemm(view(part).col_range(begin, end - begin).t(), view(part).col_range(0, end), row_of(gram, begin), count, Into::kAdd);
+      gemm(view(part).col_range(begin, end - begin).t(), view(part).col_range(0, end),
+           row_of(gram, begin), count, Into::kAdd);
     });
   }
   mirror_lower(gram);
@@ -53,8 +55,13 @@ template <class S>
 class GreedyPool {
  public:
   GreedyPool(const RowSample<S>& pool, const Chosen<S>& chosen, double p)
-      : pool_(pool), rows_(pool.rows()), gram_(residual_gram(rows_, chosen.span().template as_columns<S>())),
-        weights_(pool.weights()), p_(p), gains_(pool.size()), pivot_(Vector<S>::Zero(pool.size())) {
+      : pool_(pool),
+        rows_(pool.rows()),
+        gram_(residual_gram(rows_, chosen.span().template as_columns<S>())),
+        weights_(pool.weights()),
+        p_(p),
+        gains_(pool.size()),
+        pivot_(Vector<S>::Zero(pool.size())) {
     gram_ /= std::max(gram_.diagonal().maxCoeff(), std::numeric_limits<S>::min());
     first_ = diagonal_ = gram_.diagonal();
     shares_ = (weights_ / weights_.maxCoeff()).template cast<S>();
@@ -96,8 +103,9 @@ class GreedyPool {
     const Eigen::Map<const Eigen::Array<S, Eigen::Dynamic, 1>> row(products, count);
     const auto before = diagonal_.array().max(S(0));
     const auto after = (before - row.square() / own).max(S(0));
-    const double sum = p_ == 1 ? (shares_.array() * (before.sqrt() - after.sqrt())).sum()
-                               : (shares_.array() * (before.pow(S(p_ / 2)) - after.pow(S(p_ / 2)))).sum();
+    const double sum =
+        p_ == 1 ? (shares_.array() * (before.sqrt() - after.sqrt())).sum()
+                : (shares_.array() * (before.pow(S(p_ / 2)) - after.pow(S(p_ / 2)))).sum();
     return std::max(sum - echo, 0.0);
   }
 
@@ -114,7 +122,8 @@ template <class S>
 void choose_greedily(Chosen<S>& chosen, const RowSample<S>& pool, Index size, double p) {
   GreedyPool<S> greedy(pool, chosen, p);
   // A pool that is only a sample wears out: its choices come to fit the pool and not the matrix.
-  if (!pool.complete()) size = std::min(size, chosen.size() + std::max<Index>(pool.size() / 40, chosen.size() / 2 + 1));
+  if (!pool.complete())
+    size = std::min(size, chosen.size() + std::max<Index>(pool.size() / 40, chosen.size() / 2 + 1));
   while (chosen.size() < size && greedy.choose(chosen)) {
   }
 }

@@ -39,7 +39,8 @@ class Selector {
  private:
   Index pool_size(Index wanted) const {
     if (options_.method == SelectMethod::kNorm || options_.rounds) return wanted + chosen_.size();
-    const Index usual = options_.method == SelectMethod::kGreedy ? 2048 : std::clamp<Index>(32 * wanted, 64, 8192);
+    const Index usual =
+        options_.method == SelectMethod::kGreedy ? 2048 : std::clamp<Index>(32 * wanted, 64, 8192);
     return std::clamp<Index>(rows_within(x_, 192 << 20), 32, usual);
   }
 
@@ -50,7 +51,8 @@ class Selector {
   }
 
   bool explained() const {
-    return pool_.tally.sum <= total_ * std::max(options_.tol.value_or(0), std::pow(kDependent<S>, options_.p));
+    return pool_.tally.sum <=
+           total_ * std::max(options_.tol.value_or(0), std::pow(kDependent<S>, options_.p));
   }
 
   void adopt(const Indices& rows) {
@@ -60,7 +62,8 @@ class Selector {
   }
 
   void require_rank_for_volume(Index rank) const {
-    require(rank >= size_, "volume sampling of ", size_, " ", noun_, " needs that rank, but X has rank ", rank);
+    require(rank >= size_, "volume sampling of ", size_, " ", noun_,
+            " needs that rank, but X has rank ", rank);
   }
 
   Matrix<S> x_;
@@ -77,13 +80,17 @@ class Selector {
 
 template <class S>
 Selector<S>::Selector(Matrix<S> x, SelectOptions options, const char* noun)
-    : x_(std::move(x)), options_(std::move(options)), noun_(noun),
-      random_(Random(options_.random_state).fork("select")), chosen_(x_.cols()) {
+    : x_(std::move(x)),
+      options_(std::move(options)),
+      noun_(noun),
+      random_(Random(options_.random_state).fork("select")),
+      chosen_(x_.cols()) {
   const bool draws = options_.start.empty() && options_.method != SelectMethod::kLeverage;
   const Index capacity = draws ? pool_size(options_.size.value_or(64)) : 0;
   pool_.tally = survey(x_, sampling<S>(capacity, random_.fork("pool"), options_.p)).norms;
   total_ = pool_.tally.sum;
-  size_ = options_.size.value_or(std::max(std::min(x_.rows(), x_.cols()), std::ssize(options_.start)));
+  size_ =
+      options_.size.value_or(std::max(std::min(x_.rows(), x_.cols()), std::ssize(options_.start)));
   require(size_ <= x_.rows(), "size=", size_, " is above the number of ", noun, ", ", x_.rows());
   require(std::ssize(options_.start) <= size_, "start has more ", noun, " than size=", size_);
   if (!options_.start.empty()) adopt(options_.start);
@@ -98,7 +105,8 @@ void Selector<S>::grow(Index size, SelectMethod method) {
     if (method == SelectMethod::kGreedy) {
       choose_greedily(chosen_, pool_.sample(), stop, options_.p);
     } else {
-      choose_by_rejection(chosen_, pool_.sample(), stop, options_.p, random_.fork("accept", round_));
+      choose_by_rejection(chosen_, pool_.sample(), stop, options_.p,
+                          random_.fork("accept", round_));
     }
     idle = chosen_.size() == before ? idle + 1 : 0;
     redraw(size_ - chosen_.size());
@@ -108,7 +116,8 @@ void Selector<S>::grow(Index size, SelectMethod method) {
 template <class S>
 void Selector<S>::grow_in_rounds(Index size, int rounds) {
   for (; rounds > 0 && chosen_.size() < size && !explained(); --rounds) {
-    choose_in_order(chosen_, pool_.sample(), chosen_.size() + ceil_div(size - chosen_.size(), rounds));
+    choose_in_order(chosen_, pool_.sample(),
+                    chosen_.size() + ceil_div(size - chosen_.size(), rounds));
     redraw(size_ - chosen_.size());
   }
 }
@@ -116,7 +125,8 @@ void Selector<S>::grow_in_rounds(Index size, int rounds) {
 // For p = 2 the law is a mixture: draw singular vectors, then rows adaptively within them.
 template <class S>
 void Selector<S>::choose_by_volume() {
-  const SelectOptions adaptive{size_, SelectMethod::kAdaptive, options_.p, {}, {}, {}, random_.fork("inner").key()};
+  const SelectOptions adaptive{size_, SelectMethod::kAdaptive,    options_.p, {}, {},
+                               {},    random_.fork("inner").key()};
   const auto draw_adaptively = [&](const Matrix<S>& rows) {
     Selector inner(rows, adaptive);
     inner.grow(size_, SelectMethod::kAdaptive);
@@ -124,18 +134,23 @@ void Selector<S>::choose_by_volume() {
     return inner.chosen_.indices();
   };
   if (options_.p == 2) {
-    const Fit<S> fit = exact_svd(x_, std::min(x_.rows(), x_.cols()), 0.01);
+    // The law hangs on the leading values and on the sum of the rest, so only those must be exact.
+    const Index all = std::min(x_.rows(), x_.cols()), leading = std::min(size_, all);
+    const Fit<S> fit = exact_svd(x_, {.rank = leading, .eps = 0.01, .extra = all - leading});
     const Index rank = numerical_rank(fit);
     require_rank_for_volume(rank);
-    const Indices which = draw_singular_values(fit.singular_values.head(rank), size_, random_.fork("values"));
+    const Indices which =
+        draw_singular_values(fit.singular_values.head(rank), size_, random_.fork("values"));
     adopt(draw_adaptively(whitened(x_, fit, which)));
     return;
   }
   const Indices start = draw_adaptively(x_);
-  const double work = log10_subsets(x_.rows(), size_) + std::log10(double(size_ * size_ * (x_.cols() + 64)));
+  const double work =
+      log10_subsets(x_.rows(), size_) + std::log10(double(size_ * size_ * (x_.cols() + 64)));
   exact_ = work < 8.5;
   const Index capacity = exact_ ? x_.rows() : kSweeps * kProposals * size_;
-  const RowSample<S> pool = survey(x_, sampling<S>(capacity, random_.fork("proposals"), options_.p)).norms.sample;
+  const RowSample<S> pool =
+      survey(x_, sampling<S>(capacity, random_.fork("proposals"), options_.p)).norms.sample;
   adopt(exact_ ? enumerate_volumes(pool, size_, options_.p, random_.fork("race"))
                : walk_volumes(x_, start, pool, options_.p, random_.fork("chain")));
 }
@@ -151,7 +166,8 @@ void Selector<S>::choose_by_leverage() {
   const Survey<S> drawn = survey(scores, sampling<S>(size_, random_.fork("scores"), options_.p));
   Indices rows;
   for (const Draw& draw : drawn.norms.sample.draws()) {
-    if (!chosen_.has(draw.row) && chosen_.size() + std::ssize(rows) < size_) rows.push_back(draw.row);
+    if (!chosen_.has(draw.row) && chosen_.size() + std::ssize(rows) < size_)
+      rows.push_back(draw.row);
   }
   adopt(rows);
 }
@@ -169,10 +185,13 @@ Selection<S> Selector<S>::finish() {
     for (const Draw& draw : request.norms.sample.draws()) offer(draw.row);
     for (Index row = 0; chosen_.size() < size_; ++row) offer(row);
   }
-  Selection<S> result{chosen_.indices(), chosen_.span().template as_rows<S>(), pool_.tally.sum, total_, exact_, x_.passes()};
+  Selection<S> result{
+      chosen_.indices(), chosen_.span().template as_rows<S>(), pool_.tally.sum, total_, exact_,
+      x_.passes()};
   for (Index rank = pool_.prefix_costs.size() - 1; rank > 0; --rank) {
     const Index rows = chosen_.rows_for_rank(rank);
-    if (pool_.prefix_costs[rank] > *options_.tol * total_ || rows < std::ssize(options_.start)) break;
+    if (pool_.prefix_costs[rank] > *options_.tol * total_ || rows < std::ssize(options_.start))
+      break;
     result.indices.resize(rows);
     result.basis.conservativeResize(rank, Eigen::NoChange);
     result.error = pool_.prefix_costs[rank];
@@ -186,15 +205,19 @@ Selection<S> Selector<S>::finish() {
 template <class S>
 Selection<S> select(const Matrix<S>& x, const SelectOptions& options, const char* noun) {
   const SelectMethod method = options.method;
-  const bool stepwise = method == SelectMethod::kGreedy || (method == SelectMethod::kAdaptive && !options.rounds);
+  const bool stepwise =
+      method == SelectMethod::kGreedy || (method == SelectMethod::kAdaptive && !options.rounds);
   require(options.size || options.tol, "give size, tol or both");
   require_at_least("size", options.size.value_or(1), 1);
   require_at_least("rounds", options.rounds.value_or(1), 1);
   require_exponent(options.p);
-  require(!options.rounds || method == SelectMethod::kAdaptive, "rounds applies only to the method 'adaptive'");
-  require(!options.tol || stepwise, "tol applies only to the methods 'greedy' and 'adaptive', without rounds");
+  require(!options.rounds || method == SelectMethod::kAdaptive,
+          "rounds applies only to the method 'adaptive'");
+  require(!options.tol || stepwise,
+          "tol applies only to the methods 'greedy' and 'adaptive', without rounds");
   require(options.tol.value_or(0) >= 0 && options.tol.value_or(0) < 1, "tol must be in [0, 1)");
-  require(options.start.empty() || method != SelectMethod::kVolume, "start does not apply to the method 'volume'");
+  require(options.start.empty() || method != SelectMethod::kVolume,
+          "start does not apply to the method 'volume'");
   Selector<S> selector(x, options, noun);
   if (stepwise) {
     selector.grow(selector.size(), method);

@@ -11,10 +11,10 @@ namespace rowspan {
 
 template <class S>
 struct Selection {
-  Indices indices;   // distinct, in the order they were chosen
-  Dense<S> basis;    // orthonormal rows with the same span; fewer when the rank runs out
-  double error = 0;  // the weighted sum of distance^p to that span
-  double total = 0;  // the same for an empty selection
+  Indices indices;    // distinct, in the order they were chosen
+  Dense<S> basis;     // orthonormal rows with the same span; fewer when the rank runs out
+  double error = 0;   // the weighted sum of distance^p to that span
+  double total = 0;   // the same for an empty selection
   bool exact = true;  // false when a Markov chain stood in for volume sampling
   int passes = 0;
 };
@@ -70,8 +70,8 @@ struct Pool {
 };
 
 template <class S>
-Pool<S> draw_pool(const Matrix<S>& x, const Chosen<S>& chosen, double p, Index capacity, Random random,
-                  bool prefixes = false) {
+Pool<S> draw_pool(const Matrix<S>& x, const Chosen<S>& chosen, double p, Index capacity,
+                  Random random, bool prefixes = false) {
   Coordinates<S> pass;
   pass.basis = chosen.span().template as_columns<S>();
   pass.prefixes = prefixes;

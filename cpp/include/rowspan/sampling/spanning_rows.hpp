@@ -28,10 +28,12 @@ Selection<S> spanning_rows(const Matrix<S>& matrix, const SpanningOptions& optio
   if (x.rows() == kUnknownRows) survey(x);
   // The size that Rademacher, Vempala and Wang prove for p = 2, widened for larger p.
   const double k = double(options.rank), logarithm = std::log2(k + 1);
-  const double usual = double(options.n_subspaces) * k * (2 * std::max(options.p, 2.0) / options.eps + 2 * logarithm);
+  const double usual = double(options.n_subspaces) * k *
+                       (2 * std::max(options.p, 2.0) / options.eps + 2 * logarithm);
   const Index size = options.size.value_or(capped(usual, std::min(x.rows(), x.cols())));
   // A tolerance of zero stops at the rank, where more rows would add nothing.
-  Selector<S> selector(x, {size, SelectMethod::kAdaptive, options.p, {}, {}, 0.0, options.random_state});
+  Selector<S> selector(
+      x, {size, SelectMethod::kAdaptive, options.p, {}, {}, 0.0, options.random_state});
   selector.grow(capped(k * double(options.n_subspaces), size), SelectMethod::kAdaptive);
   selector.grow_in_rounds(size, 1 + int(std::ceil(logarithm)));
   selector.grow(size, SelectMethod::kAdaptive);

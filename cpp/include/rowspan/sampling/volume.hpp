@@ -18,7 +18,9 @@ inline Indices draw_singular_values(const Vector<double>& values, Index size, Ra
   const Index count = values.size();
   Small sums = Small::Constant(count + 1, size + 1, -kInfinity);  // over the first m values
   sums.col(0).setZero();
-  const auto with = [&](Index m, Index t) { return 2 * std::log(values[m - 1]) + sums(m - 1, t - 1); };
+  const auto with = [&](Index m, Index t) {
+    return 2 * std::log(values[m - 1]) + sums(m - 1, t - 1);
+  };
   for (Index m = 1; m <= count; ++m) {
     for (Index t = 1; t <= std::min(m, size); ++t) sums(m, t) = log_add(sums(m - 1, t), with(m, t));
   }
@@ -57,7 +59,8 @@ Indices enumerate_volumes(const RowSample<S>& all, Index size, double p, Random 
   do {
     GramSchmidt span(rows.cols, kDependent<S>);
     double key = -std::log(stream.exponential());
-    for (const Index c : subset) key += p / 2 * std::log(span.extend(rows.block(), c)) + std::log(all.draws()[c].weight);
+    for (const Index c : subset)
+      key += p / 2 * std::log(span.extend(rows.block(), c)) + std::log(all.draws()[c].weight);
     if (key > best.first) best = {key, subset};
     Scope::poll();
   } while (next_subset(subset, all.size()));
@@ -70,7 +73,8 @@ inline constexpr Index kSweeps = 12, kProposals = 16;
 // A Metropolis chain from `start`. It proposes to swap each member in turn for rows that were
 // drawn by weight * norm^p.
 template <class S>
-Indices walk_volumes(const Matrix<S>& x, Indices members, const RowSample<S>& pool, double p, Random random) {
+Indices walk_volumes(const Matrix<S>& x, Indices members, const RowSample<S>& pool, double p,
+                     Random random) {
   const Index size = std::ssize(members);
   Small rows = converted<double>(densified(gather(x, members).block()));
   const RowSet<S> proposed = pool.rows();

@@ -3,7 +3,7 @@
 // Cohen, Nelson and Woodruff, "Optimal Approximate Matrix Product in Terms of Stable Rank".
 #pragma once
 
-#include "rowspan/linalg/decompositions.hpp"
+#include "rowspan/linalg/cholesky.hpp"
 
 namespace rowspan::detail {
 
@@ -15,7 +15,8 @@ Vector<double> barrier_weights(const Small& vectors, const Vector<double>& tails
   const Index width = vectors.cols(), size = width + 1;
   Vector<double> target(size);
   target << vectors.colwise().squaredNorm().transpose(), tails.sum();
-  const double mass = std::max(target.sum(), 1.0), eps = std::min(std::sqrt(mass / double(steps)), 0.4);
+  const double mass = std::max(target.sum(), 1.0),
+               eps = std::min(std::sqrt(mass / double(steps)), 0.4);
   const Vector<double> lengths = vectors.rowwise().squaredNorm() + tails;
   Small sum = Small::Zero(size, size);
   Vector<double> weights = Vector<double>::Zero(vectors.rows());
@@ -30,27 +31,34 @@ Vector<double> barrier_weights(const Small& vectors, const Vector<double>& tails
     };
     const Small inverse = inverse_gap(step + 1);
     const double change = std::abs(target.dot(inverse_gap(step).diagonal() - inverse.diagonal()));
-    const Small form = multiply(Small(inverse * target.asDiagonal()), inverse) / change + side * inverse;
-    const Small images = multiply(view(vectors), view(form).row_range(0, width).col_range(0, width));
-    return Vector<double>(images.cwiseProduct(vectors).rowwise().sum() + form(width, width) * tails);
+    const Small form =
+        multiply(Small(inverse * target.asDiagonal()), inverse) / change + side * inverse;
+    const Small images =
+        multiply(view(vectors), view(form).row_range(0, width).col_range(0, width));
+    return Vector<double>(images.cwiseProduct(vectors).rowwise().sum() +
+                          form(width, width) * tails);
   };
   for (Index step = 0; step < steps; ++step) {
-    const Vector<double> least = limits(1, eps / (1 - eps), step), most = limits(-1, eps / (1 + eps), step);
+    const Vector<double> least = limits(1, eps / (1 - eps), step),
+                         most = limits(-1, eps / (1 + eps), step);
     Index best = -1;
     const auto room = [&](Index i) { return (most[i] - least[i]) / lengths[i]; };
     for (Index i = 0; i < vectors.rows(); ++i) {
-      if (lengths[i] > 1e-12 * mass / double(vectors.rows()) && (best < 0 || room(i) > room(best))) best = i;
+      if (lengths[i] > 1e-12 * mass / double(vectors.rows()) && (best < 0 || room(i) > room(best)))
+        best = i;
     }
     if (best < 0) break;
     const double weight = 2 / (least[best] + std::max(most[best], least[best]));
     weights[best] += weight;
-    for (Index t = 0; t < width; ++t) add_scaled(row_of(sum, t), weight * vectors(best, t), row_of(vectors, best), width);
+    for (Index t = 0; t < width; ++t)
+      add_scaled(row_of(sum, t), weight * vectors(best, t), row_of(vectors, best), width);
     sum(width, width) += weight * tails[best];
   }
   // Costs are made of what lies outside the leading directions, so that is matched exactly.
   const Vector<double> parts = (target.array() < 1 - 1e-6).select(sum.diagonal(), 0);
   const double outside = (target.array() < 1 - 1e-6).select(target, 0).sum();
-  return weights * (outside > 1e-3 && parts.sum() > 0 ? outside / parts.sum() : target.sum() / sum.trace());
+  return weights *
+         (outside > 1e-3 && parts.sum() > 0 ? outside / parts.sum() : target.sum() / sum.trace());
 }
 
 }  // namespace rowspan::detail

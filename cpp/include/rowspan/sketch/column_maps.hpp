@@ -43,7 +43,8 @@ Vector<double> column_residuals(Matrix<S> x, const Dense<S>& z) {
   x.run(pass);
   const Small image = converted<double>(pass.product.take(x.frame())), basis = converted<double>(z);
   const Small kept = 2 * image - multiply(basis, cross(basis, image));
-  return (request.squares - kept.cwiseProduct(basis).rowwise().sum()).cwiseMax(4 * kEpsilon<S> * request.squares);
+  return (request.squares - kept.cwiseProduct(basis).rowwise().sum())
+      .cwiseMax(4 * kEpsilon<S> * request.squares);
 }
 
 // Theorem 15 of Cohen and others. Their matrix stacks Z on the residual, scaled to a squared norm

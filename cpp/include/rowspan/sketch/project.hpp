@@ -45,7 +45,11 @@ Dense<S> transform(const Matrix<S>& x, const Projection<S>& map) {
 template <class S>
 Dense<S> transform(const Matrix<S>& x, const LowRank<S>& model) {
   detail::require_columns(x.cols(), model.mean.size());
-  return transform(model.mean.isZero(0) ? x : detail::centred_on(x, model.mean),
+  // A column whose mean dwarfs the spread of whole rows is nearly full, and must not cancel.
+  std::vector<bool> full(x.sparse() && model.weight > 0 ? x.cols() : 0);
+  for (Index j = 0; j < std::ssize(full); ++j)
+    full[j] = detail::square(model.mean[j]) * model.weight > 9 * model.total;
+  return transform(model.mean.isZero(0) ? x : detail::centred_on(x, model.mean, full),
                    detail::onto_rows(model.components));
 }
 

@@ -74,7 +74,8 @@ inline Index sketch_size(SketchMethod method, Index rank, double eps, Index rows
   using namespace detail;
   require_rank("k", rank, rows, cols);
   require_eps(eps);
-  if (constants == Constants::kProof) return capped(proof_size(method, double(rank), eps), Index{1} << 62);
+  if (constants == Constants::kProof)
+    return capped(proof_size(method, double(rank), eps), Index{1} << 62);
   const bool spectral = !is_oblivious(method) && !chooses_columns(method);
   const Index most = spectral && rows > 0 ? std::min(rows, cols) : cols;
   return std::max(capped(practical_size(method, double(rank), eps), most), rank);

@@ -32,12 +32,15 @@ namespace detail {
 // Theorems 7 and 8. Fewer directions do once the next k hold under eps of the rank-k error: the
 // paper's equation 15.
 template <class S>
-Dense<S> singular_directions(const Matrix<S>& x, const SketchOptions& options, Index size, double eps) {
+Dense<S> singular_directions(const Matrix<S>& x, const SketchOptions& options, Index size,
+                             double eps) {
   const Index most = std::min(x.rows(), x.cols()), rank = options.rank;
   const Index found = std::min(size, most);
   const bool exact = options.method == SketchMethod::kSvd;
-  const LowRank<S> fit = svd(x, {.rank = found, .eps = std::min(eps / 8, 0.02),
-                                 .method = exact ? SvdMethod::kExact : SvdMethod::kAuto, .random_state = options.random_state});
+  const LowRank<S> fit = svd(x, {.rank = found,
+                                 .eps = std::min(eps / 8, 0.02),
+                                 .method = exact ? SvdMethod::kExact : SvdMethod::kAuto,
+                                 .random_state = options.random_state});
   x.count_passes(fit.passes);
   if (options.size) return fit.components;
   const double optimum = fit.error + tail_energy(fit.singular_values, rank);
@@ -58,18 +61,21 @@ Projection<S> sketch_map(Matrix<S>& x, const SketchOptions& options) {
   const SketchMethod method = options.method;
   const Random random = Random(options.random_state).fork("sketch");
   const double eps = options.eps.value_or(1.0 / 3);
-  const Index size = options.size.value_or(sketch_size(method, options.rank, eps, x.rows(), x.cols()));
+  const Index size =
+      options.size.value_or(sketch_size(method, options.rank, eps, x.rows(), x.cols()));
   if (!options.size && size == x.cols() && (is_oblivious(method) || chooses_columns(method))) {
     return weighted_columns<S>(Vector<double>::Ones(x.cols()));  // no smaller sketch is promised
   }
   if (is_oblivious(method)) return {ProjectionMethod(method), size, options.random_state};
   if (chooses_columns(method)) return column_map(x, method, options.rank, size, random);
-  if (method != SketchMethod::kNonoblivious) return onto_rows(singular_directions(x, options, size, eps));
+  if (method != SketchMethod::kNonoblivious)
+    return onto_rows(singular_directions(x, options, size, eps));
   // Theorem 16: the span of a few signed sums of the rows.
   Survey<S> sums = left_sketching<S>(std::min(size, x.rows()), x.cols(), random);
   x.run(sums);
   const Dense<S> span = sketched_span(x, sums);
-  return onto_rows(span.size() > 0 ? transposed(span) : Dense<S>(Dense<S>::Identity(x.cols(), x.cols())));
+  return onto_rows(span.size() > 0 ? transposed(span)
+                                   : Dense<S>(Dense<S>::Identity(x.cols(), x.cols())));
 }
 
 // The last pass. What an orthonormal map leaves out is the offset.
@@ -102,7 +108,8 @@ Sketch<S> sketch(const Matrix<S>& matrix, const SketchOptions& options) {
   using namespace detail;
   require_rank("k", options.rank, matrix.rows(), matrix.cols());
   require_eps(options.eps.value_or(1));
-  require(options.size.value_or(1) >= 1 && options.size.value_or(1) < (1 << 30), "size must be from 1 to 2^30 - 1");
+  require(options.size.value_or(1) >= 1 && options.size.value_or(1) < (1 << 30),
+          "size must be from 1 to 2^30 - 1");
   Matrix<S> x = matrix.recounted();
   require_rank("k", options.rank, survey(x).rows, x.cols());
   Projection<S> map = sketch_map(x, options);

@@ -1,0 +1,80 @@
+// Cholesky factors of Gram matrices that rounding may have made indefinite.
+#pragma once
+
+#include <Eigen/Cholesky>
+
+#include "rowspan/linalg/products.hpp"
+
+namespace rowspan::detail {
+
+// gram + a small shift of its diagonal = upperᵀ upper.
+struct Cholesky {
+  Small upper, inverse;
+  double cancelled = 0;   // the part of the trace that elimination took away
+  Vector<double> shifts;  // of the diagonal
+};
+
+// Eigen factors small blocks; products, which run on all threads, join them. False unless every
+// pivot is at least `least`. It is a template so that only its users compile Eigen's part.
+template <class = void>
+bool factor_in_halves(const Small& a, double least, Cholesky& result) {
+  const Index size = a.rows(), top = round_up(size / 2, kPanel), bottom = size - top;
+  if (size <= 64) {
+    const Eigen::LLT<Eigen::MatrixXd> factor(a);
+    result.upper = factor.matrixU();
+    result.inverse = factor.matrixL().solve(Eigen::MatrixXd::Identity(size, size)).transpose();
+    return factor.info() == Eigen::Success && square(result.upper.diagonal().minCoeff()) >= least;
+  }
+  Cholesky first, second;
+  if (!factor_in_halves(a.topLeftCorner(top, top), least, first)) return false;
+  // A product with an inverse loses accuracy that one round of refinement restores.
+  Small right = a.topRightCorner(top, bottom), rest = a.bottomRightCorner(bottom, bottom);
+  Small link = multiply(view(first.inverse).t(), view(right));
+  multiply_into(right, view(first.upper).t(), view(link), Into::kSubtract);
+  multiply_into(link, view(first.inverse).t(), view(right), Into::kAdd);
+  multiply_into(rest, view(link).t(), view(link), Into::kSubtract);
+  if (!factor_in_halves(rest, least, second)) return false;
+  const auto joined = [&](const Small& upper_left, const Small& corner, const Small& lower_right) {
+    Small whole = zeros<double>(size, size);
+    copy_rows(view(upper_left), whole.data(), size);
+    copy_rows(view(corner), whole.data() + top, size);
+    copy_rows(view(lower_right), row_of(whole, top) + top, size);
+    return whole;
+  };
+  result.upper = joined(first.upper, link, second.upper);
+  result.inverse = joined(first.inverse, -multiply(multiply(first.inverse, link), second.inverse),
+                          second.inverse);
+  return true;
+}
+
+// Scaling to a unit diagonal first keeps a graded matrix accurate in its small entries. The
+// shift starts at `precision` and grows until the matrix factors. With `graded`, it is larger for
+// short columns, whose entries carry the rounding of the longest.
+template <class = void>
+Cholesky shifted_cholesky(const Small& gram, double precision, bool graded = false) {
+  const Index size = gram.rows();
+  Vector<double> lengths = gram.diagonal().cwiseMax(0).cwiseSqrt();
+  const double longest = std::max(lengths.maxCoeff(), 1e-130);
+  lengths = lengths.cwiseMax(graded ? precision / 8 * longest : 1e-150);
+  Small unit(size, size);
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j < size; ++j)
+      unit(i, j) = std::clamp(gram(i, j) / lengths[i] / lengths[j], -1.0, 1.0);
+  }
+  if (!unit.allFinite()) throw std::runtime_error("a Gram matrix overflowed");
+  Cholesky result;
+  for (double shift = 0;; shift = std::max(8 * shift, precision)) {
+    for (Index i = 0; i < size; ++i)
+      unit(i, i) = 1 + shift + (graded ? square(shift * longest / lengths[i]) : 0);
+    if (factor_in_halves(unit, precision / 2, result)) break;
+  }
+  result.shifts = (unit.diagonal().array() - 1) * lengths.array().square();
+  for (Index i = 0; i < size; ++i) {
+    result.cancelled += std::abs(1 - square(result.upper(i, i))) * square(lengths[i]);
+    result.upper.row(i).array() *= lengths.transpose().array();
+    result.inverse.row(i) /= lengths[i];
+  }
+  return result;
+}
+
+}  // namespace rowspan::detail
