@@ -1,0 +1,22 @@
+include(FetchContent)
+find_package(doctest QUIET)
+if(NOT doctest_FOUND)
+  set(CMAKE_POLICY_VERSION_MINIMUM 3.5)
+  FetchContent_Declare(doctest GIT_REPOSITORY https://github.com/doctest/doctest GIT_TAG v2.4.11)
+  FetchContent_MakeAvailable(doctest)
+endif()
+include(${PROJECT_SOURCE_DIR}/cmake/InstructionSets.cmake)
+
+add_executable(rowspan_tests algorithms.cpp core.cpp files.cpp kernels.cpp main.cpp)
+target_link_libraries(rowspan_tests PRIVATE rowspan::rowspan doctest::doctest)
+rowspan_resolve_isas(best isa)
+rowspan_tune(rowspan_tests ${isa})
+
+option(ROWSPAN_SANITIZE "Run the tests under AddressSanitizer and UBSan" ON)
+if(ROWSPAN_SANITIZE)
+  # Without optimisation this builds in a third of the time, and the sanitizers see every access.
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(rowspan_tests PRIVATE ${sanitizers} -O0 -g1)
+  target_link_options(rowspan_tests PRIVATE ${sanitizers})
+endif()
+add_test(NAME rowspan_tests COMMAND rowspan_tests)

@@ -1,0 +1,79 @@
+#include "rowspan/linalg/gram_schmidt.hpp"
+#include "rowspan/linalg/orthonormal.hpp"
+#include "rowspan/matrix/views.hpp"
+#include "rowspan/passes/survey.hpp"
+#include "support.hpp"
+
+using namespace rowspan;
+using namespace rowspan::detail;
+
+TEST_CASE("Philox gives its authors' known answers") {
+  CHECK(Random(0).words(0, 0) == RandomWords{0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8});
+  CHECK(Random(~0ULL).words(~0ULL, ~0ULL) ==
+        RandomWords{0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd});
+}
+
+TEST_CASE("the earliest task's exception leaves a parallel loop") {
+  const Scope scope({.n_threads = 3});
+  const auto work = [](Index task, int) { require(task < 40, "task ", task); };
+  CHECK_THROWS_WITH(parallel_for(100, work), "task 40");
+}
+
+TEST_CASE("a progress callback can cancel") {
+  const Small rows = normal(500, 4);
+  Matrix<double> x = as_matrix(rows);
+  const Scope scope({.progress = [](const Progress&) { return false; }});
+  CHECK_THROWS_AS(survey(x), Cancelled);
+}
+
+TEST_CASE("an array that cannot fit is refused") {
+  CHECK_THROWS_AS(allocate<float>(Index{1} << 40, Index{1} << 40), OutOfMemory);
+}
+
+TEST_CASE("Gram-Schmidt stays orthogonal, and drops dependent rows") {
+  Small rows = normal(3, 20);
+  rows.row(1) = rows.row(0) + 1e-10 * rows.row(1);
+  rows.row(2) = 3 * rows.row(0);
+  GramSchmidt span(20, kDependent<double>);
+  for (Index i = 0; i < 3; ++i) span.extend(block_of(rows), i);
+  REQUIRE(span.size() == 2);
+  CHECK(std::abs(dot(span.row(0), span.row(1), 20)) < 1e-15);
+}
+
+TEST_CASE("orthonormalize factors a block that lacks rank") {
+  const Small block = product(normal(60, 3), normal(3, 7, 1));
+  Small q = block;
+  const Small r = orthonormalize(q);
+  CHECK(gap(product(q.transpose(), q), Small::Identity(7, 7)) < 1e-14);
+  CHECK(gap(product(q, r), block) < 1e-12);
+}
+
+TEST_CASE("samples of two halves, sent as bytes, merge into the sample of the whole") {
+  const Small rows = normal(400, 3);
+  const Frame<double> frame;
+  const auto surveyed = [&](Index first, Index count) {
+    Survey<double> pass = sampling<double>(20, Random(5));
+    pass.add({RawRows<double>{400, 3, rows.data(), 3}.slice(first, count), &frame, first});
+    return pass;
+  };
+  Survey<double> merged = surveyed(0, 150), later = surveyed(150, 250), received;
+  Archive writer;
+  later.result(writer);
+  Archive reader(writer.bytes());
+  received.result(reader);
+  merged.merge(received);
+  CHECK(merged.norms.sample.rows().dense == surveyed(0, 400).norms.sample.rows().dense);
+  CHECK(merged.total == doctest::Approx(rows.squaredNorm()));
+}
+
+TEST_CASE("broken CSR arrays are refused before they are read") {
+  const std::vector<double> values{1, 2, 3};
+  const auto check = [&](std::vector<int> indices, std::vector<long> indptr) {
+    Matrix<double> x = csr_view(values.data(), indices.data(), indptr.data(), 2, 4, 3);
+    CHECK_THROWS_AS(survey(x), std::invalid_argument);
+  };
+  check({0, 4, 1}, {0, 2, 3});
+  check({0, -1, 1}, {0, 2, 3});
+  check({0, 1, 2}, {0, 3, 2});
+  check({0, 1, 2}, {0, 2, 900});
+}

@@ -1,0 +1,80 @@
+#include <fstream>
+
+#include "rowspan/io/open.hpp"
+#include "rowspan/passes/survey.hpp"
+#include "support.hpp"
+
+using namespace rowspan;
+using namespace rowspan::detail;
+namespace fs = std::filesystem;
+
+namespace {
+
+template <class T>
+std::string npy(const char* type, const char* shape, const std::vector<T>& values) {
+  std::string text =
+      join("{'descr': '", type, "', 'fortran_order': False, 'shape': (", shape, "), }");
+  text.resize(118, ' ');
+  return std::string("\x93NUMPY\x01\0\x76\0", 10) + text +
+         std::string(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(T));
+}
+
+struct Folder {
+  fs::path path = fs::temp_directory_path() / join("rowspan-test-", getpid());
+  Folder() { fs::create_directory(path); }
+  ~Folder() { fs::remove_all(path); }
+  Folder(const Folder&) = delete;
+  Folder& operator=(const Folder&) = delete;
+
+  void write(const char* name, const std::string& bytes) const {
+    std::ofstream(path / name, std::ios::binary) << bytes;
+  }
+};
+
+double total_of(const fs::path& path) {
+  Matrix<float> x = open<float>(path);
+  return survey(x).total;
+}
+
+}  // namespace
+
+TEST_CASE("a .npy file") {
+  const Folder folder;
+  folder.write("x.npy", npy<float>("<f4", "2, 2", {1, 2, 3, 4}));
+  CHECK(total_of(folder.path / "x.npy") == 30);
+  CHECK_THROWS_AS(open<double>(folder.path / "x.npy"), std::invalid_argument);
+  CHECK_THROWS_AS(total_of(folder.path / "missing.npy"), std::system_error);
+}
+
+TEST_CASE("a folder of CSR arrays") {
+  const Folder folder;
+  folder.write("data.npy", npy<float>("<f4", "3,", {1, 2, 3}));
+  folder.write("indices.npy", npy<std::int32_t>("<i4", "3,", {0, 4, 2}));
+  folder.write("shape.npy", npy<std::int64_t>("<i8", "2,", {2, 5}));
+  folder.write("indptr.npy", npy<std::int64_t>("<i8", "3,", {0, 2, 3}));
+  CHECK(total_of(folder.path) == 14);
+  folder.write("indptr.npy", npy<std::int64_t>("<i8", "3,", {0, 2, 1 << 30}));
+  CHECK_THROWS_AS(total_of(folder.path), std::invalid_argument);
+}
+
+TEST_CASE("a damaged header is refused, or describes only bytes that the file has") {
+  const std::string good = npy<float>("<f4", "3, 2", {1, 2, 3, 4, 5, 6});
+  const std::string_view letters = "0123456789(),:' -<fi\xff";
+  RandomStream stream(Random(0));
+  for (int trial = 0; trial < 3000; ++trial) {
+    std::vector<char> bytes(good.begin(),
+                            good.begin() + (trial % 3 == 0 ? 1 + stream.below(152) : 152));
+    for (int change = 0; change < 2; ++change) {
+      bytes[stream.below(std::min<Index>(std::ssize(bytes), 80))] =
+          letters[stream.below(std::ssize(letters))];
+    }
+    try {
+      const NpyHeader header = parse_npy({bytes.data(), bytes.size()}, "x.npy");
+      const Index size = std::accumulate(header.shape.begin(), header.shape.end(),
+                                         header.item_bytes(), std::multiplies());
+      CHECK(header.start + size <= std::ssize(bytes));
+    } catch (const std::invalid_argument& error) {
+      CHECK(std::string_view(error.what()).starts_with("x.npy: "));
+    }
+  }
+}

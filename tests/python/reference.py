@@ -1,0 +1,104 @@
+"""Test matrices, and answers from LAPACK and brute force."""
+
+import itertools
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import scipy.sparse
+import scipy.stats
+
+
+def dense(X):
+    return np.asarray(X.toarray() if scipy.sparse.issparse(X) else X, float)
+
+
+def orthonormal(rng, count, length):
+    return np.linalg.qr(rng.standard_normal((length, count)))[0].T
+
+
+def with_spectrum(rng, rows, cols, values):
+    return orthonormal(rng, len(values), rows).T * values @ orthonormal(rng, len(values), cols)
+
+
+def decaying(rng, rows, cols, power=1.0):
+    return with_spectrum(rng, rows, cols, np.arange(1, min(rows, cols) + 1) ** -power)
+
+
+def blobs(rng, rows, cols, count, spread=6):
+    labels = np.arange(rows) % count
+    return spread * rng.standard_normal((count, cols))[labels] + rng.normal(
+        size=(rows, cols)
+    ), labels
+
+
+def near_flats(rng, sizes, cols, dim, noise=0.02, affine=False):
+    parts = [
+        rng.standard_normal((size, dim)) @ orthonormal(rng, dim, cols)
+        + affine * rng.normal(size=cols)
+        for size in sizes
+    ]
+    return np.vstack(parts) + noise * rng.normal(size=(sum(sizes), cols)), np.repeat(
+        range(len(sizes)), sizes
+    )
+
+
+def optimum(X, k):
+    return (np.linalg.svd(dense(X), compute_uv=False)[k:] ** 2).sum()
+
+
+def span_distances(X, rows):
+    X, rows = dense(X), dense(rows)
+    if rows.size == 0:
+        return np.linalg.norm(X, axis=1)
+    _, values, basis = np.linalg.svd(rows, full_matrices=False)
+    basis = basis[values > 1e-13 * values[0]]
+    return np.linalg.norm(X - X @ basis.T @ basis, axis=1)
+
+
+def residual(X, rows, p=2):
+    return (span_distances(X, rows) ** p).sum()
+
+
+def flat_distances(X, flats):
+    pairs = zip(flats.centers, flats.bases, strict=True)
+    return np.column_stack([span_distances(dense(X) - centre, basis) for centre, basis in pairs])
+
+
+def partition_cost(X, labels, dim=0, affine=True):
+    parts = (dense(X)[labels == label] for label in np.unique(labels))
+    return sum(optimum(part - affine * part.mean(axis=0), dim) for part in parts)
+
+
+def best_partition_cost(X, count, dim, affine):
+    tails = itertools.product(range(count), repeat=len(X) - 1)
+    return min(partition_cost(X, np.array((0, *tail)), dim, affine) for tail in tails)
+
+
+def assert_orthonormal(rows):
+    tolerance = 200 * np.finfo(rows.dtype).eps
+    np.testing.assert_allclose(dense(rows) @ dense(rows).T, np.eye(len(rows)), atol=tolerance)
+
+
+def assert_law(draws, law):
+    """A chi-squared test that a correct sampler fails once in 10,000 seeds."""
+    counts, total = Counter(draws), sum(law.values())
+    assert all(law.get(outcome, 0) > 0 for outcome in counts)
+    table = np.array([(counts[key], len(draws) * share / total) for key, share in law.items()])
+    rare = table[:, 1] < 5
+    table = np.vstack([table[~rare], table[rare].sum(axis=0)])
+    assert scipy.stats.chisquare(*table[table[:, 1] > 1e-9].T).pvalue > 1e-4
+
+
+def run_python(script, **options):
+    command = [sys.executable, "-c", f"import numpy as np, rowspan\n{script}"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+PEAK_MEGABYTES = """
+import re
+print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000)
+"""

@@ -1,0 +1,196 @@
+"""Every public function, over every kind of input and every hard input that applies to all."""
+
+import warnings
+
+import dask.array as da
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+import zarr
+
+import rowspan
+from reference import blobs, dense
+
+
+def each(function, methods, measure, *arguments, **options):
+    def job(method):
+        return lambda X, **more: measure(
+            function(X, *arguments, method=method, random_state=1, **options, **more)
+        )
+
+    return {f"{function.__name__} {method}": job(method) for method in methods.split()}
+
+
+def one(function, measure, *arguments, **options):
+    return {
+        function.__name__: lambda X, **more: measure(
+            function(X, *arguments, random_state=1, **options, **more)
+        )
+    }
+
+
+def size_of(array):
+    array = array.compute() if hasattr(array, "compute") else array
+    return (dense(array) ** 2).sum()
+
+
+def streamed(X, k, method, random_state, **options):
+    return rowspan.StreamingSVD(k, 12, method=method, **options).update(X).result()
+
+
+# Each job returns a quantity that scales as the square of X.
+JOBS = (
+    each(rowspan.svd, "auto exact adaptive gaussian sarlos", lambda r: r.error, 2)
+    | each(streamed, "frequent_directions turnstile", lambda r: r.total, 2)
+    | each(rowspan.select_rows, "greedy adaptive volume norm leverage", lambda r: r.error, 2)
+    | each(rowspan.select_columns, "greedy adaptive", lambda r: r.error, 2)
+    | each(rowspan.project, "gaussian sign mailman countsketch osnap srht", size_of, 5)
+    | each(rowspan.sketch, "osnap svd approx_svd nonoblivious leverage residual_leverage bss",
+           lambda r: size_of(r.data), 2, size=6)
+    | one(rowspan.cur, lambda r: r.error, 2, 2)
+    | one(rowspan.spanning_rows, lambda r: r.error, 1, eps=0.5, size=3)
+    | one(rowspan.fit_subspace, lambda r: r.cost**2, 2)
+    | one(rowspan.kmeans, lambda r: r.cost, 3)
+    | one(rowspan.projective_clustering, lambda r: r.cost, 3, 1)
+    | one(rowspan.projective_ptas, lambda r: r.cost, 3, 1, eps=1)
+    | one(rowspan.coreset, lambda r: r.offset, 1, size=20)
+)  # fmt: skip
+every_job = pytest.mark.parametrize("job", JOBS)
+WEIGHTED = [job for job in JOBS if job.split()[0] not in ("project", "streamed", "cur", "sketch")]
+BASE = np.round(20 * blobs(np.random.default_rng(0), 90, 12, 3)[0])
+BASE.flags.writeable = False
+
+
+def untidy_csr(X):
+    """Wide, unsorted and repeated indices, in read-only buffers."""
+    rows, cols = X.shape
+    csr = sp.csr_array(X)
+    csr.data = np.hstack([X[:, ::-1], X]).ravel() / 2
+    csr.indices = np.tile(np.r_[np.arange(cols)[::-1], np.arange(cols)], rows).astype(np.int64)
+    csr.indptr = np.arange(rows + 1, dtype=np.int64) * 2 * cols
+    for array in (csr.data, csr.indices, csr.indptr):
+        array.flags.writeable = False
+    return csr
+
+
+def kinds(X, folder):
+    np.save(folder / "x.npy", X)
+    blocks = np.split(X, [0, 40, 40, 89])
+    yield "fortran", np.asfortranarray(X)
+    yield "strided", np.repeat(X[::-1], 2, axis=1)[::-1, ::2]
+    yield "big-endian", X.astype(">f8")
+    yield "list", X.tolist()
+    yield "frame", pd.DataFrame(X)
+    yield "csr", sp.csr_matrix(X)
+    yield "csc", sp.csc_array(X)
+    yield "untidy csr", untidy_csr(X)
+    yield "memmap", np.load(folder / "x.npy", mmap_mode="r")
+    yield "path", folder / "x.npy"
+    yield "blocks", rowspan.from_blocks(lambda: iter(blocks))
+    yield "sparse blocks", rowspan.from_blocks(lambda: map(sp.coo_array, blocks))
+    with h5py.File(folder / "x.h5", "w") as file:
+        yield "h5py", file.create_dataset("x", data=X)
+    yield "zarr", zarr.array(X)
+    yield "dask", da.from_array(X, chunks=((40, 0, 49, 1), (5, 7)))
+
+
+@every_job
+def test_every_kind_of_input_gives_one_result(job, tmp_path):
+    expected = JOBS[job](BASE)
+    assert JOBS[job](BASE.astype(np.int16)) == expected
+    for name, X in kinds(BASE, tmp_path):
+        if (job, name) != ("cur", "dask"):
+            assert JOBS[job](X) == pytest.approx(expected, rel=1e-5), name
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale"), [("f4", 2.0**-85), ("f4", 2.0**80), ("f8", 2.0**-400), ("f8", 2.0**400)]
+)
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+@every_job
+def test_scale_changes_nothing(job, dtype, scale, storage):
+    expected = JOBS[job](storage(BASE.astype(dtype)))
+    assert JOBS[job](storage((BASE * scale).astype(dtype))) / scale**2 == pytest.approx(
+        expected, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf])
+@every_job
+def test_a_bad_value_is_named(job, value, tmp_path):
+    X = BASE.copy()
+    X[57, 3] = X[80, 1] = value
+    for name, rows in kinds(X, tmp_path):
+        if (job, name) != ("cur", "dask"):
+            with pytest.raises(ValueError, match=r"(NaN|inf).* row 57, column 3"):
+                JOBS[job](rows)
+
+
+@pytest.mark.parametrize(
+    ("X", "cause"),
+    [
+        (BASE * 1j, "complex"),
+        (sp.csr_array(BASE * 1j), "complex"),
+        (BASE.astype(str), "text"),
+        (pd.DataFrame(BASE).astype({4: str}), "row 0, column 4"),
+        (np.ma.masked_greater(BASE, 0), "masked"),
+        (BASE[:0], "no rows"),
+        (BASE[:, :0], "columns"),
+        (BASE[None], "2 dimensions"),
+        ([[1, 2], [3]], "one length"),
+        (None, "array of numbers"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+@every_job
+def test_what_is_no_matrix_is_refused(job, X, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        JOBS[job](X)
+
+
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_array])
+@pytest.mark.parametrize(
+    ("part", "value"), [("indices", 10**6), ("indices", -1), ("indptr", 0), ("indptr", 10**6)]
+)
+@every_job
+def test_broken_sparse_structure_is_refused(job, layout, part, value):
+    X = layout(BASE)
+    getattr(X, part)[5] = value
+    for rows in (X, rowspan.from_blocks(lambda: [X])):
+        with pytest.raises(ValueError, match=r"indptr|ind(ex|ices)"):
+            JOBS[job](rows)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("fill", [0, 7])
+@every_job
+def test_constant_matrices_give_no_nan(job, storage, fill):
+    X = storage(np.full((40, 12), fill))
+    if job == "select_rows volume":
+        with pytest.raises(ValueError, match="rank"):
+            JOBS[job](X)
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        value = JOBS[job](X)
+    assert value < 1e-12 or (
+        fill and job.split()[0] in ("project", "sketch", "streamed") and value < 1e6
+    )
+
+
+@every_job
+def test_threads_leave_the_bits_alone(job):
+    X = blobs(np.random.default_rng(0), 9000, 12 if "streamed" in job else 150, 3)[0].astype("f4")
+    for rows in (X, sp.csr_array(X * (X > 3))):
+        assert len({JOBS[job](rows, n_threads=n) for n in (1, 2, 5)}) == 1
+
+
+@pytest.mark.parametrize("job", WEIGHTED)
+def test_a_row_of_weight_zero_has_no_effect(job):
+    weights, spoilt = np.r_[np.ones(89), 0], BASE.copy()
+    spoilt[-1] = 1e9
+    assert JOBS[job](spoilt, sample_weight=weights) == pytest.approx(
+        JOBS[job](BASE, sample_weight=weights)
+    )

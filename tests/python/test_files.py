@@ -1,0 +1,174 @@
+"""Binary formats and block streams."""
+
+import io
+import sys
+
+import h5py
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import scipy.io
+import scipy.sparse as sp
+import zarr
+
+import rowspan
+from reference import dense, optimum
+
+X = np.round(np.random.default_rng(0).normal(size=(23, 5)) * 3)
+
+
+def read(path, **options):
+    with rowspan.open(path, **options) as source:
+        rows = np.vstack([dense(block) for block in source.blocks()])
+        assert source.shape == rows.shape
+        assert rowspan.svd(source, 1).total == pytest.approx((rows**2).sum())
+        return rows
+
+
+def write_anndata(root, layout, create):
+    matrix, group = layout(X), root.create_group("X")
+    group.attrs.update({"encoding-type": f"{matrix.format}_matrix", "shape": list(X.shape)})
+    for name in ("data", "indices", "indptr"):
+        getattr(group, create)(name, data=getattr(matrix, name))
+
+
+def write_h5(path, layout=None):
+    with h5py.File(path, "w") as file:
+        if layout:
+            write_anndata(file, layout, "create_dataset")
+        else:
+            file["group/values"] = X.astype(np.int16)
+
+
+def write_csr_folder(path):
+    path.mkdir()
+    for name in ("data", "indices", "indptr", "shape"):
+        np.save(path / f"{name}.npy", getattr(sp.csr_array(X), name))
+
+
+def write_parts(path):
+    path.mkdir()
+    for number, part in enumerate(np.array_split(X, 12)):
+        pd.DataFrame(part, columns=list("abcde")).to_parquet(path / f"part.{number}.parquet")
+
+
+WRITERS = {
+    "c.npy": lambda p: np.save(p, X),
+    "fortran.npy": lambda p: np.save(p, np.asfortranarray(X, np.float32)),
+    "swapped.npy": lambda p: np.save(p, X.astype(">f4")),
+    "int.npy": lambda p: np.save(p, X.astype(np.int8)),
+    "dense.npz": lambda p: np.savez_compressed(p, values=X, labels=X[0]),
+    **{
+        f"{f}.npz": lambda p, f=f: sp.save_npz(p, sp.csr_array(X).asformat(f))
+        for f in ("csr", "csc", "coo", "dia", "bsr")
+    },
+    "folder.csr": write_csr_folder,
+    "dense.mat": lambda p: scipy.io.savemat(p, {"data": X, "labels": X[:, :1], "note": "hi"}),
+    "sparse.mat": lambda p: scipy.io.savemat(p, {"data": sp.csc_array(X)}),
+    "dense.h5": write_h5,
+    "csr.h5ad": lambda p: write_h5(p, sp.csr_array),
+    "csc.h5ad": lambda p: write_h5(p, sp.csc_array),
+    "dense.zarr": lambda p: zarr.save_array(str(p), X),
+    "table.parquet": lambda p: pd.DataFrame(X, columns=list("abcde")).to_parquet(p),
+    "lists.parquet": lambda p: pq.write_table(pa.table({"embedding": X.tolist()}), p),
+    "parts": write_parts,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_formats(name, tmp_path, spools):
+    WRITERS[name](tmp_path / name)
+    np.testing.assert_array_equal(read(tmp_path / name), X)
+    np.testing.assert_array_equal(
+        read(tmp_path / name, columns=[0], dtype="float32")[:, 0], X[:, 0]
+    )
+    assert not list(spools.iterdir())
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in WRITERS if n not in ("folder.csr", "dense.zarr", "parts")]
+)
+@pytest.mark.parametrize("share", [0, 0.1, 0.6])
+def test_truncated_files(name, share, tmp_path, spools):
+    path = tmp_path / name
+    WRITERS[name](path)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(ValueError, match=name):
+        read(path)
+    assert not list(spools.iterdir())
+
+
+def test_a_header_that_claims_too_much(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": (10**12, 10**6)}
+    )
+    (tmp_path / "huge.npy").write_bytes(header.getvalue())
+    with pytest.raises(ValueError, match="claims"):
+        rowspan.open(tmp_path / "huge.npy")
+
+
+def test_several_matrices_need_a_choice(tmp_path):
+    np.savez(tmp_path / "two.npz", a=X, b=2 * X)
+    with pytest.raises(ValueError, match="dataset: a, b"):
+        rowspan.open(tmp_path / "two.npz")
+    np.testing.assert_array_equal(read(tmp_path / "two.npz", dataset="b"), 2 * X)
+
+
+def test_parquet_says_what_it_left_out(tmp_path):
+    frame = pd.DataFrame(X, columns=list("abcde"), index=np.arange(23) ** 2).assign(note="text")
+    frame.to_parquet(tmp_path / "t.parquet")
+    with pytest.warns(UserWarning, match="note, __index"):
+        np.testing.assert_array_equal(read(tmp_path / "t.parquet"), X)
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    write_h5(tmp_path / "x.h5")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ImportError, match=r"rowspan\[io\]"):
+        rowspan.open(tmp_path / "x.h5")
+
+
+def test_a_file_that_shrinks_is_an_error(tmp_path):
+    np.save(tmp_path / "x.npy", np.ones((5000, 100)))
+
+    def cut(number, rows):
+        if (number, rows) == (1, 5000):
+            (tmp_path / "x.npy").write_bytes(b"")
+
+    with pytest.raises(ValueError, match="changed size"):
+        rowspan.svd(tmp_path / "x.npy", 1, progress=cut)
+
+
+def test_passes_are_the_calls_of_the_factory(rng):
+    rows, calls = rng.normal(size=(3000, 200)), []
+    source = rowspan.from_blocks(lambda: calls.append(1) or np.array_split(rows, 7))
+    assert rowspan.svd(source, 3).passes == len(calls)
+
+
+def test_a_factory_may_reuse_its_buffer():
+    def blocks():
+        buffer = np.empty((1, 5))
+        for buffer[0] in X:
+            yield buffer
+
+    assert rowspan.svd(rowspan.from_blocks(blocks), 2).error == pytest.approx(optimum(X, 2))
+
+
+def test_one_shot_iterators_are_refused_untouched():
+    blocks = iter([X, X])
+    for call in (lambda: rowspan.svd(blocks, 1), lambda: rowspan.from_blocks(blocks)):
+        with pytest.raises(TypeError, match="StreamingSVD"):
+            call()
+    assert next(blocks) is X
+    with pytest.raises(ValueError, match="StreamingSVD"):
+        rowspan.svd(rowspan.from_blocks(lambda: blocks), 1)
+
+
+@pytest.mark.parametrize("later", [X[1:], np.vstack([X, X]), X[:, 1:]])
+def test_a_source_that_changes_shape(later):
+    passes = iter([X, later])
+    with pytest.raises(ValueError, match="changed shape"):
+        rowspan.svd(rowspan.from_blocks(lambda: [next(passes)]), 1)

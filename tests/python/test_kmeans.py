@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_digits
+
+import rowspan
+from reference import best_partition_cost, blobs, flat_distances, partition_cost
+
+
+def assert_consistent(X, found, weights=1):
+    squared = flat_distances(X, found) ** 2
+    own = squared[range(len(squared)), found.labels]
+    np.testing.assert_allclose(own, squared.min(axis=1), rtol=1e-3, atol=1e-9)
+    assert found.cost == pytest.approx((weights * own).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "sketch",
+    ["auto", None, "sign", "mailman", "osnap", "srht", "svd", "approx_svd", "leverage", "bss"],
+)
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_every_sketch_finds_planted_clusters(rng, sketch, storage):
+    X, labels = blobs(rng, 900, 300, 6, spread=1)
+    found = rowspan.kmeans(storage(X), 6, sketch=sketch, random_state=0)
+    assert_consistent(X, found)
+    assert found.cost <= 1.0001 * partition_cost(X, labels)
+
+
+def test_tiny_problems_reach_the_optimum(rng):
+    for _ in range(5):
+        X = rng.normal(size=(8, 2))
+        found = rowspan.kmeans(X, 3, n_init=5, random_state=0)
+        assert found.cost == pytest.approx(best_partition_cost(X, 3, 0, True))
+
+
+@pytest.mark.parametrize("clusters", [10, 50])
+def test_as_good_as_scikit_learn_on_digits(clusters):
+    X = load_digits().data.astype(np.float32)
+    ours = [rowspan.kmeans(X, clusters, random_state=seed) for seed in range(5)]
+    theirs = [KMeans(clusters, random_state=seed).fit(X).inertia_ for seed in range(5)]
+    assert np.mean([found.cost for found in ours]) <= 1.002 * np.mean(theirs)
+    assert_consistent(X, ours[0])
+
+
+def test_bounds_skip_no_row_that_moves(rng):
+    X = rng.normal(size=(20_000, 6)).astype(np.float32)
+    assert_consistent(X, rowspan.kmeans(X, 70, random_state=0))
+
+
+def test_a_tiny_far_cluster_is_found(rng):
+    X = rng.normal(size=(60_000, 100))
+    X[:3] += 300
+    labels = rowspan.kmeans(X, 4, random_state=0).labels
+    assert (labels == labels[0]).sum() == 3
+
+
+def test_clusters_that_need_more_directions_than_the_usual_sketch(rng):
+    X, labels = blobs(rng, 6000, 400, 120, spread=0.6)
+    assert rowspan.kmeans(X, 120, random_state=0).cost <= 1.002 * partition_cost(X, labels)
+
+
+@pytest.mark.parametrize("far", [1e3, 1e30])
+def test_a_starting_centre_far_from_all_data(rng, far):
+    X = blobs(rng, 300, 4, 3)[0].astype(np.float32)
+    found = rowspan.kmeans(X, 3, init=[X[0], X[1], np.full(4, far)])
+    assert_consistent(X, found)
+    assert len(set(found.labels)) == 3
+
+
+@pytest.mark.parametrize("cols", [3, 200])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_fewer_distinct_rows_than_clusters(rng, cols, storage):
+    X = np.tile(rng.normal(size=(3, cols)), (100, 1))
+    with pytest.warns(rowspan.ConvergenceWarning, match="distinct"):
+        assert rowspan.kmeans(storage(X), 5, random_state=0).cost == pytest.approx(0, abs=1e-20)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_extreme_weights(rng, dtype):
+    X, weights = rng.normal(size=(5000, 5)).astype(dtype), np.full(5000, 1e-8)
+    weights[[10, 20, 30]], weights[40], X[40] = 1e8, 0, 1e6
+    found = rowspan.kmeans(X, 3, sample_weight=weights, random_state=0)
+    np.testing.assert_allclose(
+        found.centers[found.labels[[10, 20, 30]]], X[[10, 20, 30]], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_large_mean_in_float32(rng, storage):
+    X, labels = blobs(rng, 2000, 20, 5, spread=2)
+    X = (X + 10_000).astype(np.float32)
+    found = rowspan.kmeans(storage(X), 5, random_state=0)
+    assert_consistent(X, found)
+    assert found.cost <= 1.001 * partition_cost(X, labels)
+    np.testing.assert_array_equal(found.predict(storage(X)), found.labels)

@@ -1,0 +1,63 @@
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import rowspan
+from reference import decaying, optimum, residual
+
+
+@pytest.mark.parametrize("cols", [20, 500])
+@pytest.mark.parametrize("center", [False, True])
+def test_frequent_directions_meets_its_bound_after_merge_and_pickle(rng, cols, center):
+    X = decaying(rng, 900, cols, 0.7) + 0.01
+    first, second = (rowspan.StreamingSVD(4, cols, eps=0.2, center=center) for _ in range(2))
+    for block in np.split(X[:500], [1, 1, 130, 497]):
+        first.update(block)
+    second.update(sp.csr_array(X[500:]))
+    fit = pickle.loads(pickle.dumps(first)).merge(second).result()
+    rows = X - center * X.mean(axis=0)
+    assert residual(rows, fit.components) <= min(1.2 * optimum(rows, 4), fit.error)
+    assert fit.total == pytest.approx((rows**2).sum())
+    assert fit.passes == 1
+
+
+def test_turnstile_takes_any_order_and_deletions(rng):
+    X = decaying(rng, 3000, 30)
+    rows, cols = np.divmod(rng.permutation(X.size), 30)
+    junk = rng.normal(size=X.size)
+    first, second = (rowspan.StreamingSVD(3, 30, method="turnstile") for _ in range(2))
+    first.update_entries(rows, cols, X[rows, cols] + junk)
+    second.update_entries(rows[::-1], cols[::-1], -junk[::-1])
+    fit = first.merge(pickle.loads(pickle.dumps(second))).result()
+    by_rows = rowspan.StreamingSVD(3, 30, method="turnstile").update(X).result()
+    np.testing.assert_allclose(fit.components, by_rows.components, atol=1e-8)
+    assert residual(X, fit.components) <= 1.1 * optimum(X, 3)
+
+
+def test_turnstile_sketches_of_different_rows_do_not_cancel(rng):
+    X = decaying(rng, 500, 30)
+    first, second = (
+        rowspan.StreamingSVD(3, 30, method="turnstile").update(part) for part in (X, -X)
+    )
+    assert first.merge(second).result().total == pytest.approx(2 * (X**2).sum(), rel=0.2)
+
+
+def test_a_bad_block_changes_nothing():
+    stream = rowspan.StreamingSVD(1, 2).update([[3, 0]])
+    for block, cause in (([[1, 1], [1, np.nan]], "NaN"), ([[1, 2, 3]], "3 columns")):
+        with pytest.raises(ValueError, match=cause):
+            stream.update(block)
+    assert stream.result().singular_values == pytest.approx([3])
+
+
+def test_misuse():
+    with pytest.raises(ValueError, match="no rows"):
+        rowspan.StreamingSVD(1, 2).result()
+    with pytest.raises(ValueError, match="turnstile"):
+        rowspan.StreamingSVD(1, 2).update_entries([0], [0], [1])
+    with pytest.raises(ValueError, match="out of range"):
+        rowspan.StreamingSVD(1, 2, method="turnstile").update_entries([0], [2], [1])
+    with pytest.raises(ValueError, match="same k"):
+        rowspan.StreamingSVD(1, 2).merge(rowspan.StreamingSVD(2, 2))
