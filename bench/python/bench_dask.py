@@ -7,12 +7,12 @@ from unittest import mock
 import dask
 import dask.array as da
 import numpy as np
-import workloads
-from bench_svd import truth
 from distributed import Client, LocalCluster, wait
-from harness import at_least, at_most, kmeans_cost, publish, residual, timed
 
 import rowspan
+import workloads
+from bench_svd import truth
+from harness import at_least, at_most, kmeans_cost, publish, residual, timed
 from rowspan._dask import DaskRows
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse
-import workloads
-from bench_svd import truth
-from harness import at_least, at_most, peak_megabytes, publish, residual, timed
 from sklearn.decomposition import PCA, IncrementalPCA
 
 import rowspan
+import workloads
+from bench_svd import truth
+from harness import at_least, at_most, peak_megabytes, publish, residual, timed
 from rowspan.io.mapped import write_blocks
 
 

@@ -4,10 +4,10 @@ import warnings
 from functools import partial
 
 import numpy as np
-import workloads
-from harness import accuracy, at_least, at_most, publish, timed
 
 import rowspan
+import workloads
+from harness import accuracy, at_least, at_most, publish, timed
 
 
 def _refit(X, labels, count, dim):

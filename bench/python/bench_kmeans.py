@@ -3,11 +3,11 @@
 from functools import partial
 
 import numpy as np
-import workloads
-from harness import at_least, at_most, kmeans_cost, panels, publish, save, timed
 from sklearn.cluster import KMeans, MiniBatchKMeans
 
 import rowspan
+import workloads
+from harness import at_least, at_most, kmeans_cost, panels, publish, save, timed
 
 
 def _centres(estimator, X, k, seed=0):
@@ -35,8 +35,9 @@ def large():
             "rowspan": lambda X, k: rowspan.kmeans(X, k, random_state=0).centers,
             "scikit-learn": partial(_centres, KMeans),
             "`MiniBatchKMeans`": partial(_centres, MiniBatchKMeans),
-            "scikit-learn-intelex": partial(_centres, IntelKMeans),
-        } | ({} if name == "gcide" else {"faiss": _faiss})
+        }
+        if name != "gcide":  # faiss takes no sparse input, and intelex fails on this one
+            solvers |= {"scikit-learn-intelex": partial(_centres, IntelKMeans), "faiss": _faiss}
         runs = {label: timed(partial(solve, X, k)) for label, solve in solvers.items()}
         costs = {label: kmeans_cost(X, centres) for label, (centres, _) in runs.items()}
         total = kmeans_cost(X, np.asarray(X.mean(axis=0, dtype=float)).reshape(1, -1))

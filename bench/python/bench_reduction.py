@@ -3,10 +3,10 @@
 import time
 
 import numpy as np
-import workloads
-from harness import accuracy, panels, publish, save
 
 import rowspan
+import workloads
+from harness import accuracy, panels, publish, save
 
 SIZES = (5, 10, 15, 20, 30, 40, 60, 80, 100)
 METHODS = ("leverage", "sign", "mailman", "svd", "approx_svd")

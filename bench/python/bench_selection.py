@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
+
+import rowspan
 import workloads
 from bench_svd import truth
 from harness import at_least, at_most, peak_megabytes, publish, residual, timed
-
-import rowspan
 
 HEADER = ["method", "error / best of that rank", "passes", "seconds", "faster than its peer by"]
 

@@ -3,11 +3,11 @@
 from functools import partial
 
 import numpy as np
-import workloads
-from harness import at_least, publish, timed
 from sklearn.random_projection import GaussianRandomProjection
 
 import rowspan
+import workloads
+from harness import at_least, publish, timed
 
 TARGETS = {"countsketch": 10, "srht": 4}
 PROJECTIONS = ("gaussian", "sign", "mailman", "countsketch", "osnap", "srht")

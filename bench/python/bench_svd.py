@@ -3,6 +3,11 @@
 from functools import cache, partial
 
 import numpy as np
+from scipy.sparse.linalg import svds
+from sklearn.decomposition import PCA, TruncatedSVD
+from sklearn.utils.extmath import randomized_svd
+
+import rowspan
 import workloads
 from harness import (
     at_least,
@@ -15,11 +20,6 @@ from harness import (
     squared_norm,
     timed,
 )
-from scipy.sparse.linalg import svds
-from sklearn.decomposition import PCA, TruncatedSVD
-from sklearn.utils.extmath import randomized_svd
-
-import rowspan
 
 CASES = (("fashion", 50, 6), ("wide", 50, 4), ("gcide", 100, 6))
 

@@ -1,0 +1,8 @@
+find_package(benchmark REQUIRED)
+include(${PROJECT_SOURCE_DIR}/cmake/InstructionSets.cmake)
+
+add_executable(rowspan_kernels kernels.cpp)
+target_link_libraries(rowspan_kernels PRIVATE rowspan::rowspan benchmark::benchmark_main)
+rowspan_resolve_isas(best isa)
+rowspan_tune(rowspan_kernels ${isa})
+target_compile_definitions(rowspan_kernels PRIVATE NDEBUG)
