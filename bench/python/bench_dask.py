@@ -78,7 +78,9 @@ def _protocol_traffic():
     rows = []
     for cols in (1000, 4000, 16000):
         X = _persisted(
-            da.random.default_rng(0).standard_normal((8000, cols), np.float32, chunks=(2000, -1))
+            da.random.default_rng(0).standard_normal(
+                (8000, cols), dtype=np.float32, chunks=(2000, -1)
+            )
         )
         with _traffic() as passes:
             rowspan.kmeans(X, 10, sketch="osnap", max_iter=5, random_state=0)

@@ -34,7 +34,7 @@ py::bytes result_of(Pass<S>& pass) {
   return {archive.bytes()};
 }
 
-// `rows` has shape, sparse, and run(name, request, outputs, number) -> (result, rows or None).
+// `rows` has shape, sparse, and run(name, request, outputs) -> (result, rows or None).
 template <class S>
 class RemoteBackend final : public Backend<S> {
  public:
@@ -58,20 +58,27 @@ class RemoteBackend final : public Backend<S> {
 
   std::shared_ptr<Backend<S>> run(Pass<S>& pass, const Frame<S>& frame, int number) override {
     if (number > 0) Scope::report({number, 0});
-    Archive request;
-    Frame<S> copy = frame;
-    request(copy);
-    pass.request(request);
     const py::gil_scoped_acquire locked;
+    // A chunk first offers twice its share of a sample. That fails only on very uneven rows.
+    py::object outputs = run_once(pass, frame, 2 / double(rows()));
+    if (pass.lacks_rows()) outputs = run_once(pass, frame, 0);
+    if (number > 0) Scope::report({number, rows()});
+    return pass.outputs() > 0 ? std::make_shared<RemoteBackend>(outputs) : nullptr;
+  }
+
+ private:
+  py::object run_once(Pass<S>& pass, Frame<S> frame, double sample_share) {
+    frame.sample_share = sample_share;
+    Archive request;
+    request(frame);
+    pass.request(request);
     const py::tuple answer =
         rows_.attr("run")(pass.name(), py::bytes(request.bytes()), pass.outputs());
     Archive result(answer[0].cast<std::string_view>());
     pass.result(result);
-    if (number > 0) Scope::report({number, rows()});
-    return pass.outputs() > 0 ? std::make_shared<RemoteBackend>(answer[1]) : nullptr;
+    return answer[1];
   }
 
- private:
   std::pair<Index, Index> shape_;
   bool sparse_;
   py::object rows_;

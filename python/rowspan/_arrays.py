@@ -132,10 +132,12 @@ def handle_of(block: Any, dtype: Any = None) -> Any:
     if not is_sparse(block):
         return typed("dense", dtype)(block)
     indices, indptr = (
-        np.require(index, np.int32 if index.dtype == np.int32 else np.int64, "CA")
+        np.require(index, np.int32 if index.dtype == np.int32 else np.int64, ["C", "A"])
         for index in (block.indices, block.indptr)
     )
-    return typed("csr", dtype)(np.require(block.data, dtype, "CA"), indices, indptr, *block.shape)
+    return typed("csr", dtype)(
+        np.require(block.data, dtype, ["C", "A"]), indices, indptr, *block.shape
+    )
 
 
 @contextmanager

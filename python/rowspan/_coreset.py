@@ -74,7 +74,7 @@ class Coreset(Result):
             raise ValueError("coresets merge only with the same n_clusters, dim and affine")
         if random_state is None:
             random_state = np.random.default_rng([self.seed, other.seed])
-        options = {
+        options: dict[str, Any] = {
             "n_clusters": self.n_clusters,
             "dim": self.dim,
             "affine": self.affine,

@@ -1,6 +1,7 @@
 """A low-rank approximation from one look at the data."""
 
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ class StreamingSVD:
         if getattr(block, "ndim", None) == 1:
             block = block.reshape(1, -1)
         with opened(block, one_pass=True) as data:
+            parts: Iterable[Any]
             if is_dask(data):
                 parts = (rows.compute() for rows in data.rechunk({1: -1}).to_delayed().ravel())
             else:

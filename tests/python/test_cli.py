@@ -120,7 +120,12 @@ def test_a_mistake_is_one_line(capsys, line, cause):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from rowspan.cli.main import main\ntry: main(['--help'])\nfinally: print(*sys.modules)"
+    script = """
+import sys
+from rowspan.cli.main import main
+try: main(["--help"])
+finally: print(*sys.modules)
+"""
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "usage: rowspan" in output
     assert "numpy" not in output.split()

@@ -70,6 +70,15 @@ def test_a_seed_gives_the_local_result(pair, name):
     np.testing.assert_allclose(dense(da.compute(remote)[0]), dense(local), atol=1e-6)
 
 
+def test_a_sample_that_falls_in_one_chunk_is_still_the_local_one(client):
+    uneven = X * np.where(np.arange(4000) < 200, 100, 1)[:, None]
+    local, remote = (
+        rowspan.select_rows(rows, 120, method="norm", random_state=0).indices
+        for rows in (uneven, da.from_array(uneven, chunks=(200, -1)))
+    )
+    np.testing.assert_array_equal(remote, local)
+
+
 def test_unknown_chunk_sizes(client):
     rows = da.from_array(X, chunks=(700, -1))
     kept = rows[rows[:, 0] > 0]

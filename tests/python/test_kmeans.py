@@ -55,9 +55,19 @@ def test_a_tiny_far_cluster_is_found(rng):
     assert (labels == labels[0]).sum() == 3
 
 
-def test_clusters_that_need_more_directions_than_the_usual_sketch(rng):
-    X, labels = blobs(rng, 6000, 400, 120, spread=0.6)
-    assert rowspan.kmeans(X, 120, random_state=0).cost <= 1.002 * partition_cost(X, labels)
+@pytest.mark.parametrize(
+    ("make", "clusters"),
+    [
+        (lambda rng: blobs(rng, 6000, 400, 120, spread=0.6)[0], 120),
+        (lambda rng: rng.standard_t(2, (20_000, 100)), 40),
+        (lambda rng: rng.normal(size=(8000, 200)), 20),
+    ],
+    ids=["many directions", "heavy tails", "no structure"],
+)
+def test_spectra_that_a_small_sketch_would_miss(rng, make, clusters):
+    X = make(rng).astype(np.float32)
+    theirs = KMeans(clusters, random_state=0).fit(X).inertia_
+    assert rowspan.kmeans(X, clusters, random_state=0).cost <= 1.002 * theirs
 
 
 @pytest.mark.parametrize("far", [1e3, 1e30])

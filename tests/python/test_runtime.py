@@ -82,7 +82,8 @@ def test_centring_keeps_a_sparse_matrix_sparse():
     script = """
 import scipy.sparse as sp
 rng = np.random.default_rng(0)
-X = sp.csr_array((rng.random(100_000), rng.integers(100_000, size=(2, 100_000))), (100_000, 100_000))
+n = 100_000
+X = sp.csr_array((rng.random(n), rng.integers(n, size=(2, n))), (n, n))
 assert rowspan.svd(X, 5, center=True, random_state=0).converged
 """
     assert float(run_python(script + PEAK_MEGABYTES)) < 1000

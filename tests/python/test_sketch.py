@@ -54,7 +54,7 @@ def cost_ratios(X, sketch, rng):
 
 
 @pytest.mark.parametrize("method", PROJECTIONS + ONE_SIDED + COLUMNS)
-@pytest.mark.parametrize("power", [0.3, 1.5])
+@pytest.mark.parametrize("power", [0, 1.5])
 def test_costs_are_kept_within_eps(rng, method, power):
     X, eps, good = decaying(rng, 60, 1200, power), 0.4, 0
     for seed in range(20):

@@ -124,6 +124,11 @@ def test_table_errors_name_file_line_and_cause(read, content, cause):
         read(content)
 
 
+def test_a_row_of_totals_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="sum of the others"):
+        assert len(read(CLEAN + "12.5,11.25,9.9\n")) == 4
+
+
 def test_options_settle_ambiguity(read):
     assert read("a;b\n1.234;5\n", decimal=",").tolist() == [[1234, 5]]
     assert read("0,1\n5,5\n", header=True).tolist() == [[5, 5]]
@@ -137,6 +142,7 @@ def test_options_settle_ambiguity(read):
     st.booleans(),
     st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
 )
+@pytest.mark.filterwarnings("ignore:.*sum of the others")
 def test_tables_round_trip(read, tiny_chunks, X, delimiter, header, index, quoting):
     frame = pd.DataFrame(X).rename(columns="c{}".format, index="r{}".format)
     content = frame.to_csv(
@@ -212,6 +218,7 @@ def test_svmlight_errors(read):
     st.sampled_from(["", BANNER, CLEAN]),
     st.text('019.,;:-e" \t\n#%a', max_size=40),
 )
+@pytest.mark.filterwarnings("ignore:.*sum of the others")
 def test_any_text_is_read_or_refused_by_name(read, name, start, rest):
     try:
         rows = read(start + rest, name)

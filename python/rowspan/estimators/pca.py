@@ -52,7 +52,7 @@ class PCA(Decomposition):
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "PCA":
-        vars(self).pop("_stream", None)
+        self.__dict__.pop("_stream", None)
         wanted = self.n_components
         with self._checked(X, fitting=True) as data:
             if isinstance(wanted, int | np.integer):

@@ -55,7 +55,7 @@ class TruncatedSVD(Decomposition):
             return self._fit(data, sample_weight, True)
 
     def _fit(self, data: Any, sample_weight: Any, maps: bool) -> Any:
-        vars(self).pop("_stream", None)
+        self.__dict__.pop("_stream", None)
         model = self._svd(data, self.n_components, self.algorithm, sample_weight)
         self._moments = self._moments_of(data, sample_weight)
         self._publish(model)

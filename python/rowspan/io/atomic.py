@@ -32,5 +32,5 @@ def require_space(folder: str | os.PathLike[str], size: float, claim: str) -> No
     free = shutil.disk_usage(folder).free
     if size > free:
         raise ValueError(
-            f"{claim}, which needs {size / 1e9:.3g} GB on disk; {folder} has {free / 1e9:.3g} GB free"
+            f"{claim}, which needs {size / 1e9:.3g} GB; {folder} has {free / 1e9:.3g} GB free"
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Array
+from .._warnings import warn
 from .cells import is_missing, number
 from .mapped import spooled
 from .request import Request
@@ -103,6 +104,18 @@ def _blocks(file: Any, dialect: Dialect, layout: Layout, dtype: Any) -> Iterator
         yield values
 
 
+def _noting_totals(blocks: Iterator[Array], request: Request) -> Iterator[Array]:
+    """Warns of a last row that adds up the others, as a spreadsheet's row of totals does."""
+    sums, last, rows = np.zeros(1), np.zeros(1), 0
+    for block in blocks:
+        if len(block) > 0:
+            with np.errstate(over="ignore", invalid="ignore"):
+                sums, last, rows = sums + block.sum(axis=0), block[-1], rows + len(block)
+        yield block
+    if rows > 3 and np.count_nonzero(last) > 1 and np.allclose(sums / 2, last, 1e-4, 0):
+        warn(f"{request.path}: the last row is the sum of the others, and is read as data")
+
+
 def _ends_in_quotes(lines: list[str], first: int, dialect: Dialect, quotes: int) -> bool:
     """An odd count may also be a stray quote, so a marker row is put after the lines to see."""
     if quotes % 2 == 0:
@@ -122,7 +135,8 @@ def read_table(request: Request) -> Source:
     layout = find_layout(rows, dialect, request)
     dtype = request.dtype or np.float64
     with open_text(request.path, request.encoding) as file:
-        source = spooled(_blocks(file, dialect, layout, dtype), len(layout.chosen), dtype, False)
+        blocks = _noting_totals(_blocks(file, dialect, layout, dtype), request)
+        source = spooled(blocks, len(layout.chosen), dtype, False)
     source.column_names = layout.names and [layout.names[column] for column in layout.chosen]
     source.left_out = layout.left_out()
     return source

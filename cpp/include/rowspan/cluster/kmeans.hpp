@@ -33,8 +33,9 @@ Schedule lloyd_schedule(const Matrix<S>& x, const KMeansOptions& options, double
 
 template <class S>
 Index seeding_sample_size(const Matrix<S>& x, Index clusters) {
-  const Index size = std::max(
-      std::min(std::max<Index>(64 * clusters, 2048), rows_within(x, 64 << 20)), 4 * clusters);
+  const Index usual = std::clamp(x.cols() <= 64 ? x.rows() / 16 : 0, 64 * clusters, 256 * clusters);
+  const Index size =
+      std::max(std::min(std::max<Index>(usual, 2048), rows_within(x, 64 << 20)), 4 * clusters);
   return x.rows() != kUnknownRows && 2 * x.rows() <= 3 * size ? std::max<Index>(x.rows(), 1) : size;
 }
 
@@ -42,10 +43,10 @@ template <class S>
 FlatSet<S> seed_centers(const Matrix<S>& x, const RowSample<S>& uniform, Index clusters,
                         Random random) {
   // A move costs a few Lloyd steps on the sample: cheap beside many rows, or on few of both.
-  const int moves = x.rows() > 4 * uniform.size()              ? 16
-                    : x.rows() * x.cols() * clusters < 100'000 ? 24
-                                                               : 8;
-  const Search search{.moves = moves, .patience = moves / 2, .schedule = {8, 5e-4}};
+  const int patience = x.rows() > 4 * uniform.size()              ? 8
+                       : x.rows() * x.cols() * clusters < 100'000 ? 12
+                                                                  : 4;
+  const Search search{.moves = 24, .patience = patience, .schedule = {8, 5e-4}};
   const auto fresh_seeds = [&](const WeightedRows<S>& rows) {
     return Seeder<S>(rows, 2, random.fork("seeds"))
         .extend(blank_flats<S>(0, x.cols(), 0, true), clusters);
@@ -148,14 +149,17 @@ FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random rando
                                 .random_state = random.fork("map").key()};
     return cluster_sketch(x, sketch_map(x, request), options, random);
   }
-  Survey<S> first =
-      survey_for_clustering(x, clusters, true, seeding_sample_size(x, clusters), random);
-  Dense<S> directions =
-      options.sketches ? sketch_directions(x, first, options, random) : Dense<S>();
-  if (directions.size() == 0)
-    return cluster_directly(x, std::move(first.norms.sample), options, random, tolerance);
-  first = {};
-  return cluster_sketch(x, onto_rows(std::move(directions)), options, random);
+  const auto first_pass = [&](bool uniform) {
+    return survey_for_clustering(x, clusters, true, seeding_sample_size(x, clusters), random, 2,
+                                 uniform);
+  };
+  if (options.sketches && (options.sketch_size || 3 * usual_sketch_size(clusters) <= x.cols())) {
+    // Rows drawn by norm, so that a few far ones get directions too.
+    Dense<S> directions = sketch_directions(x, first_pass(false), options, random);
+    if (directions.size() > 0)
+      return cluster_sketch(x, onto_rows(std::move(directions)), options, random);
+  }
+  return cluster_directly(x, first_pass(true).norms.sample, options, random, tolerance);
 }
 
 template <class S>
@@ -187,7 +191,7 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
                          ? given_centers(x, options)
                          : find_centers(x, options, Random(options.random_state).fork("kmeans"), 0);
   // A step on the data is dear in proportion to its width, and the sketch has done the most.
-  const double tolerance = given || x.cols() < 3 * usual_sketch_size(options.n_clusters) ? 2e-5
+  const double tolerance = given || x.cols() < 3 * usual_sketch_size(options.n_clusters) ? 8e-6
                            : x.sparse()                                                  ? 1e-5
                                                                                          : 1e-4;
   return finish(x, std::move(start), 2, lloyd_schedule(x, options, tolerance));

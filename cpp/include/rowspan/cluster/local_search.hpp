@@ -16,16 +16,18 @@ struct Search {
   Schedule schedule;
 };
 
+// `forced` spares the last `count`, so that the move cannot merely be undone.
 // Twin flats each look useless while the other stands, so a dropped flat's nearest one is spared.
 template <class S>
-FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, double p) {
+FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, double p,
+                             bool forced) {
   Assign<S> pass = assignment_to(std::move(flats), p);
   pass.compares = true;
   x.run(pass);
   const FlatSet<S>& all = pass.flats;
   Vector<double> utilities = pass.utilities;
-  // A new flat is slow to earn its place, and dropping it would only undo the move.
-  if (all.dim > 0) utilities.tail(count).setConstant(kInfinity);
+
+  if (forced) utilities.tail(count).setConstant(kInfinity);
   std::vector<bool> dropped(all.count());
   for (Index done = 0; done < count; ++done) {
     Index least = -1, twin = -1;
@@ -60,7 +62,9 @@ Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, cons
   for (int move = 0, failed = 0; move < search.moves && failed < search.patience && best.cost > 0;
        ++move) {
     FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth), search.p, brief).flats;
-    Clustering<S> trial = refine(x, drop_least_useful(x, std::move(more), breadth, search.p),
+    Clustering<S> trial = refine(x,
+                                 drop_least_useful(x, std::move(more), breadth, search.p,
+                                                   best.flats.dim > 0 || failed % 2 == 1),
                                  search.p, search.schedule);
     const bool gained = trial.cost < (1 - 2 * search.schedule.tolerance) * best.cost;
     if (trial.cost < best.cost) best = std::move(trial);

@@ -22,13 +22,13 @@ WeightedRows<S> weighted_rows(const RowSample<S>& sample) {
   return {sample.rows(), sample.weights()};
 }
 
-// The first pass of a clustering, with a uniform sample. Affine flats can take a centred x, which
+// The first pass of a clustering, with a sample. Affine flats can take a centred x, which
 // costs another pass and a copy of each block: only a mean that dwarfs the spread is worth that.
 template <class S>
 Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index sample_size,
-                                Random random, double p = 2) {
+                                Random random, double p = 2, bool uniform = true) {
   Survey<S> request = sampling<S>(sample_size, random.fork("uniform"), p);
-  request.norms.uniform = true;
+  request.norms.uniform = uniform;
   const bool may_centre = affine && !x.sparse();
   Survey<S> first = may_centre ? survey_moments(x, request) : survey(x, request);
   require(clusters <= first.rows, "n_clusters=", clusters, " is above the number of rows, ",

@@ -74,7 +74,7 @@ LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
   result.components = transposed(fit.basis);
   make_largest_entries_positive(result.components);
   for (double& value : fit.singular_values) {
-    if (square(value) <= square(2 * kEpsilon<S>) * fit.total) value = 0;
+    if (square(value) <= square(2 * kEpsilon<S>) * fit.total || fit.total == 0) value = 0;
   }
   result.singular_values = fit.singular_values / frame.scale;
   result.mean = frame.centred() ? frame.mean : Vector<S>::Zero(fit.basis.rows());

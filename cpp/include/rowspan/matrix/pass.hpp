@@ -26,6 +26,9 @@ class Pass {
   // Values written for each row. They form a new matrix, which stays with the rows.
   virtual Index outputs() const { return 0; }
 
+  // True when a Frame::sample_share left its sample short.
+  virtual bool lacks_rows() const { return false; }
+
   // True when the pass looks at few rows.
   virtual bool skims() const { return false; }
 };

@@ -72,9 +72,13 @@ struct Frame {
   Vector<S> shift;
   double shift_norm = 0;
   std::vector<Column> full_columns;
+  // If positive, a batch offers only this share of a sample's capacity for each of its rows.
+  double sample_share = 0;
 
   bool centred() const { return mean.size() > 0; }
-  void fields(Archive& archive) { archive(scale, mean, shift, shift_norm, full_columns); }
+  void fields(Archive& archive) {
+    archive(scale, mean, shift, shift_norm, full_columns, sample_share);
+  }
 };
 
 }  // namespace detail

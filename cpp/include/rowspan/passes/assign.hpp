@@ -55,6 +55,7 @@ class Assign final : public Pass<S> {
     sample.merge(other.sample);
   }
 
+  bool lacks_rows() const override { return sample.lacks_rows(); }
   std::string_view name() const override { return "assign"; }
   void request(Archive& archive) override {
     archive(flats, p, map, accumulates, compares, reweighting, floors);

@@ -26,6 +26,7 @@ class Coordinates final : public Pass<S> {
     add_into(prefix_costs, other.prefix_costs);
   }
 
+  bool lacks_rows() const override { return residuals.sample.lacks_rows(); }
   std::string_view name() const override { return "coordinates"; }
   void request(Archive& archive) override {
     archive(basis, keeps, prefixes);

@@ -35,6 +35,7 @@ class FusedProduct final : public Pass<S> {
     product.merge(other.product);
   }
 
+  bool lacks_rows() const override { return residuals.sample.lacks_rows(); }
   std::string_view name() const override { return "fused product"; }
   void request(Archive& archive) override {
     archive(basis, measures);

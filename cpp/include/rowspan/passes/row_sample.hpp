@@ -91,6 +91,7 @@ class RowSlots {
     return set;
   }
 
+  Index size() const { return sparse_ ? std::ssize(values_) : dense_.rows(); }
   const Dense<S>& dense() const { return dense_; }
 
   void fields(Archive& archive) {
@@ -131,6 +132,8 @@ class RowSample {
 
   // True when every row with a positive score is in the sample.
   bool complete() const { return horizon_ == kInfinity; }
+
+  bool lacks_rows() const { return size() < capacity_ && !complete(); }
 
   // Rows that score well below this are drawn by chance, and then stand for about this much.
   double quantum() const { return 1 / horizon_; }
@@ -204,7 +207,7 @@ class RowSample {
   }
 
   // Admits the earliest of `fresh`, and returns (their old slot, their slot here) in two lists.
-  std::pair<Indices, Indices> admit(std::vector<Draw> fresh);
+  std::pair<Indices, Indices> admit(std::vector<Draw> fresh, Index room);
 
   Index capacity_ = 0;
   Random random_;
@@ -214,19 +217,20 @@ class RowSample {
 };
 
 template <class S>
-std::pair<Indices, Indices> RowSample<S>::admit(std::vector<Draw> fresh) {
+std::pair<Indices, Indices> RowSample<S>::admit(std::vector<Draw> fresh, Index room) {
   const auto earlier = [](const Draw& a, const Draw& b) {
     return std::pair(a.time, a.row) < std::pair(b.time, b.row);
   };
   for (Draw& draw : fresh) draw.slot = -1 - draw.slot;
   draws_.insert(draws_.end(), fresh.begin(), fresh.end());
-  if (size() > capacity_) {
-    std::nth_element(draws_.begin(), draws_.begin() + capacity_, draws_.end(), earlier);
-    horizon_ = std::min(horizon_, draws_[capacity_].time);
-    draws_.resize(capacity_);
+  std::erase_if(draws_, [&](const Draw& draw) { return draw.time > horizon_; });
+  if (size() > room) {
+    std::nth_element(draws_.begin(), draws_.begin() + room, draws_.end(), earlier);
+    horizon_ = draws_[room].time;
+    draws_.resize(room);
   }
   std::sort(draws_.begin(), draws_.end(), earlier);
-  std::vector<bool> taken(size());
+  std::vector<bool> taken(std::max(size(), slots_.size()));
   for (const Draw& draw : draws_) {
     if (draw.slot >= 0) taken[draw.slot] = true;
   }
@@ -244,9 +248,13 @@ std::pair<Indices, Indices> RowSample<S>::admit(std::vector<Draw> fresh) {
 template <class S>
 void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores) {
   if (capacity_ == 0) return;
+  const double share = batch.frame->sample_share * double(batch.rows());
+  const Index room = share > 0 && share < 1
+                         ? std::min(capacity_, size() + 32 + Index(share * double(capacity_)))
+                         : capacity_;
   // Arrivals after `cutoff` are so unlikely to be kept that their logarithms wait until needed.
   const double total = std::accumulate(scores.begin(), scores.end(), 0.0);
-  double cutoff = std::min(horizon_, (1.5 * double(capacity_) + 64) / total);
+  double cutoff = std::min(horizon_, (1.5 * double(room) + 64) / total);
   constexpr Index kGrain = 8192;
   std::vector<Draw> fresh;
   for (bool last = false; !last; cutoff = horizon_) {
@@ -265,9 +273,9 @@ void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores)
     });
     fresh.clear();
     for (const auto& part : found) fresh.insert(fresh.end(), part.begin(), part.end());
-    last = cutoff == horizon_ || std::ssize(fresh) > capacity_;
+    last = cutoff == horizon_ || std::ssize(fresh) > room;
   }
-  const auto [rows, slots] = admit(std::move(fresh));
+  const auto [rows, slots] = admit(std::move(fresh), room);
   slots_.reserve(batch, size());
   slots_.fill(batch, rows, slots);
 }
@@ -275,7 +283,7 @@ void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores)
 template <class S>
 void RowSample<S>::merge(RowSample& later) {
   horizon_ = std::min(horizon_, later.horizon_);
-  const auto [theirs, ours] = admit(later.draws_);
+  const auto [theirs, ours] = admit(later.draws_, capacity_);
   slots_.reserve(later.slots_, size());
   for (Index c = 0; c < std::ssize(ours); ++c) slots_.move_in(ours[c], later.slots_, theirs[c]);
 }

@@ -40,6 +40,7 @@ class Survey final : public Pass<S> {
     sketch.merge(other.sketch);
   }
 
+  bool lacks_rows() const override { return norms.sample.lacks_rows(); }
   std::string_view name() const override { return "survey"; }
   void request(Archive& archive) override {
     norms.request(archive);

@@ -42,7 +42,10 @@ Vector<double> barrier_weights(const Small& vectors, const Vector<double>& tails
     const Vector<double> least = limits(1, eps / (1 - eps), step),
                          most = limits(-1, eps / (1 + eps), step);
     Index best = -1;
-    const auto room = [&](Index i) { return (most[i] - least[i]) / lengths[i]; };
+    // Tails point in directions of their own, so a fresh vector that fits beats a used one.
+    const auto room = [&](Index i) {
+      return std::pair(weights[i] == 0 && most[i] >= least[i], (most[i] - least[i]) / lengths[i]);
+    };
     for (Index i = 0; i < vectors.rows(); ++i) {
       if (lengths[i] > 1e-12 * mass / double(vectors.rows()) && (best < 0 || room(i) > room(best)))
         best = i;

@@ -38,15 +38,15 @@ inline double practical_size(SketchMethod method, double k, double eps) {
     case SketchMethod::kNonoblivious:
       return 2 * k / eps + k + 8;
     case SketchMethod::kLeverage:
-      return (4 * k * std::log(k + 1) + 24) / square(eps);
+      return (4 * k * std::log(k + 1) + 72) / square(eps);
     case SketchMethod::kResidualLeverage:
       return (2 * k * std::log(k + 1) + 16) / square(eps);
     case SketchMethod::kBss:
       return (3 * k + 8) / square(eps);
     case SketchMethod::kCountSketch:
-      return (k * k / 2 + 2 * k + 12) / square(eps);
+      return (k * k / 2 + 4 * k + 18) / square(eps);
     default:
-      return (2 * k + 12) / square(eps);
+      return (4 * k + 18) / square(eps);
   }
 }
 
