@@ -20,7 +20,7 @@ PyModuleDef definition = {
 
 }  // namespace
 
-PyMODINIT_FUNC PyInit__cpu() {
+PyMODINIT_FUNC PyInit__cpu() {  // NOLINT(bugprone-reserved-identifier): Python sets the name
   PyObject* module = PyModule_Create(&definition);
   if (module && PyModule_AddIntConstant(module, "level", level()) < 0) Py_CLEAR(module);
   return module;

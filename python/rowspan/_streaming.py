@@ -15,6 +15,7 @@ from ._svd import LowRank
 from .io.source import Source
 
 METHODS = ("frequent_directions", "turnstile")
+_LAYOUT = 1  # of the core's state in a pickle
 
 
 class StreamingSVD:
@@ -121,9 +122,11 @@ class StreamingSVD:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return vars(self) | {"_sketch": self._sketch.state(), "_lock": None}
+            return vars(self) | {"_sketch": self._sketch.state(), "_lock": None, "_layout": _LAYOUT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["_layout"] != _LAYOUT:
+            raise ValueError("this sketch was pickled by a later release; upgrade rowspan")
         vars(self).update(state, _lock=threading.RLock())
         self._sketch = core.StreamingSVD(**self._options)
         self._sketch.restore(state["_sketch"])

@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "rowspan/kernels/flats.hpp"
 #include "rowspan/kernels/projector.hpp"
 #include "support.hpp"

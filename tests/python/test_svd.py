@@ -73,6 +73,19 @@ def test_default_meets_eps_and_reports_its_error(rng, name, dtype):
             assert_orthonormal(fit.components)
 
 
+@pytest.mark.parametrize(
+    ("k", "plateau", "height"), [(36, 14, 0.96), (7, 100, 0.92), (7, 13, 0.95)]
+)
+def test_a_cluster_of_values_wider_than_the_block(rng, k, plateau, height):
+    X = rng.normal(size=(8000, 280)) * np.repeat([1, height, 0.01], [k, plateau, 280 - k - plateau])
+    best = optimum(X, k)
+    for seed, eps in enumerate(np.geomspace(0.002, 0.02, 8)):
+        assert (
+            residual(X, rowspan.svd(X, k, eps=eps, random_state=seed).components)
+            <= (1 + eps) * best
+        )
+
+
 @pytest.mark.parametrize("shape", [(200, 30), (30, 200)])
 def test_exact_is_lapack(rng, shape):
     X = decaying(rng, *shape)

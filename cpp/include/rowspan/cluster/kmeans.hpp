@@ -66,8 +66,8 @@ FlatSet<S> seed_centers(const Matrix<S>& x, const RowSample<S>& uniform, Index c
 
 // The best of n_init runs on x itself.
 template <class S>
-FlatSet<S> cluster_directly(const Matrix<S>& x, RowSample<S> uniform, const KMeansOptions& options,
-                            Random random, double tolerance) {
+FlatSet<S> cluster_directly(const Matrix<S>& x, const RowSample<S>& uniform,
+                            const KMeansOptions& options, Random random, double tolerance) {
   Clustering<S> best;
   for (int run = 0; run < options.n_init; ++run) {
     FlatSet<S> seeds = seed_centers(x, uniform, options.n_clusters, random.fork("run", run));

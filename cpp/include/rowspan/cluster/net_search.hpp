@@ -225,7 +225,9 @@ NetOutcome NetSearch<T>::run(double cost, Index budget) const {
         node = std::move(heap.back());
         heap.pop_back();
       }
-      round.push_back({{outcome.cost}, {std::move(node)}, {}, {}, {}});
+      Work& work = round.emplace_back();
+      work.outcome.cost = outcome.cost;
+      work.stack.push_back(std::move(node));
     }
     // Longer dives leave fewer nodes behind, which bounds the heap.
     const Index dive = 64 + std::ssize(heap) / 8;

@@ -134,7 +134,7 @@ FlatSet<S> find_flats(Matrix<S>& x, const ProjectiveOptions& options) {
   const Survey<S> first =
       survey_for_clustering(x, options.n_clusters, options.affine, size, random, options.p);
   const WeightedRows<S> uniform = weighted_rows(first.norms.sample);
-  const FlatSet<S> flats =
+  FlatSet<S> flats =
       SampleSolver<S>(uniform, options, random.fork("first")).solve({}, options.n_init);
   if (first.norms.sample.complete()) return flats;
   const Clustering<S> rough = refine(uniform.matrix(), flats, options.p, {});

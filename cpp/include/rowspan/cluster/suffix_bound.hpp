@@ -15,8 +15,9 @@ inline Indices evenly_ordered(const Small& points, Indices members) {
   const Small part = points(members, Eigen::indexing::all);
   Index axis = 0;
   (part.rowwise() - part.colwise().mean()).colwise().squaredNorm().maxCoeff(&axis);
-  std::stable_sort(members.begin(), members.end(),
-                   [&](Index a, Index b) { return points(a, axis) < points(b, axis); });
+  std::sort(members.begin(), members.end(), [&](Index a, Index b) {
+    return std::pair(points(a, axis), a) < std::pair(points(b, axis), b);
+  });
   const auto middle = members.begin() + ceil_div(std::ssize(members), 2);
   const Indices halves[2] = {evenly_ordered(points, {members.begin(), middle}),
                              evenly_ordered(points, {middle, members.end()})};

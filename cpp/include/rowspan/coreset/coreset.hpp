@@ -34,14 +34,15 @@ namespace detail {
 // Rows drawn by sensitivity to a rough k-means solution. Each cluster's draws are then rescaled
 // to its true weight, which removes most of the variance.
 template <class S>
-WeightedRows<S> sensitive_rows(const Matrix<S>& y, const CoresetOptions& options, Random random) {
+WeightedRows<S> sensitive_rows(const Matrix<S>& y, Index size, const CoresetOptions& options,
+                               Random random) {
   const Index wanted = options.n_clusters * (options.dim + 1) * 2;
   const Index clusters =
-      std::clamp<Index>(wanted, 1, std::max<Index>(std::min(*options.size / 16, y.rows()), 1));
+      std::clamp<Index>(wanted, 1, std::max<Index>(std::min(size / 16, y.rows()), 1));
   const Flats<S> rough =
       kmeans(y, {.n_clusters = clusters, .max_iter = 3, .random_state = random.key()});
   const Clustering<S> start{points_at(rough.centers), rough.cost, rough.sizes};
-  const Assign<S> drawn = draw_by_sensitivity(y, start, 2, *options.size, random.fork("rows"));
+  const Assign<S> drawn = draw_by_sensitivity(y, start, 2, size, random.fork("rows"));
   WeightedRows<S> sample = weighted_rows(drawn.sample);
   const Flats<S> among = label_rows(sample.matrix(), start.flats, 2);
   for (Index i = 0; i < sample.size(); ++i) {
@@ -77,7 +78,7 @@ Coreset<S> coreset(const Matrix<S>& matrix, const CoresetOptions& options) {
   result.offset = residual / scale / scale;
   result.passes = x.passes();
   if (options.size) {
-    WeightedRows<S> sample = sensitive_rows(y, options, random);
+    WeightedRows<S> sample = sensitive_rows(y, *options.size, options, random);
     result.points = std::move(sample.rows.dense);
     result.weights = std::move(sample.weights);
   } else if (y.local()) {

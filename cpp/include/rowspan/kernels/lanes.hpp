@@ -68,7 +68,8 @@ template <class S, class Fill>
 void map_in_lanes(const Block<S>& x, Index size, Index space, S scale, S* y, Fill fill) {
   thread_local Scratch<S> scratch;
   S* raw = scratch.get((space + 1) * kLanes<S>);
-  auto* sums = reinterpret_cast<Pack<S>*>(round_up(reinterpret_cast<Index>(raw), kVectorBytes));
+  const auto skip = -reinterpret_cast<std::uintptr_t>(raw) % kVectorBytes / sizeof(S);
+  auto* sums = reinterpret_cast<Pack<S>*>(raw + skip);
   for (Index first = 0; first < x.rows; first += kLanes<S>) {
     const Block<S> rows = x.slice(first, std::min(kLanes<S>, x.rows - first));
     std::fill_n(sums, space, Pack<S>{});

@@ -69,6 +69,11 @@ Shortfall Holdout<S>::shortfall(const BlockKrylov<S>& krylov, const Nystrom& nys
     result.excess += std::max(rise - more, 0.0);
     result.slack += more;
   }
+  // An excess well above the slack means a cluster of values wider than the block. There the
+  // model was measured up to 2.5 times low, before later blocks have resolved the cluster.
+  if (krylov.size() <= 2 * b && result.slack > 0) {
+    result.excess *= std::clamp(1.5 * result.excess / result.slack - 0.8, 1.0, 3.0);
+  }
   return result;
 }
 

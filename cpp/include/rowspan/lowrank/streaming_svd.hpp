@@ -5,6 +5,7 @@
 
 #include "rowspan/lowrank/frequent_directions.hpp"
 #include "rowspan/lowrank/turnstile.hpp"
+#include "rowspan/matrix/views.hpp"
 
 namespace rowspan {
 
@@ -28,6 +29,11 @@ class StreamingSVD {
   // Adds the rows of a block in memory. A bad block leaves the sketch as it was.
   template <class T>
   void update(const Matrix<T>& block);
+
+  template <class Derived>
+  void update(const Eigen::EigenBase<Derived>& block) {
+    update(as_matrix(block.derived()));
+  }
 
   void update_entries(std::span<const Index> rows, std::span<const Index> cols,
                       std::span<const double> values);

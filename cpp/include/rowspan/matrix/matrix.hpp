@@ -40,7 +40,7 @@ class Matrix {
     return view;
   }
 
-  // The rest is for algorithms.
+  // The rest is for algorithms, and may change.
 
   const detail::Frame<S>& frame() const { return *frame_; }
   const std::shared_ptr<detail::Backend<S>>& backend() const { return backend_; }

@@ -5,7 +5,7 @@
 #include "rowspan/kernels/bounds.hpp"
 #include "rowspan/passes/flat_moments.hpp"
 #include "rowspan/passes/project.hpp"
-#include "rowspan/passes/row_sample.hpp"
+#include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/matrix/matrix.hpp"
-#include "rowspan/passes/row_sample.hpp"
+#include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
 

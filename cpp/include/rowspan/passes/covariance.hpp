@@ -3,7 +3,7 @@
 
 #include "rowspan/kernels/products.hpp"
 #include "rowspan/matrix/pass.hpp"
-#include "rowspan/passes/row_sample.hpp"
+#include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/passes/back_product.hpp"
-#include "rowspan/passes/row_sample.hpp"
+#include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
 

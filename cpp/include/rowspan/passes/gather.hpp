@@ -3,7 +3,7 @@
 
 #include "rowspan/core/subsets.hpp"
 #include "rowspan/matrix/matrix.hpp"
-#include "rowspan/passes/row_sample.hpp"
+#include "rowspan/passes/row_slots.hpp"
 
 namespace rowspan::detail {
 

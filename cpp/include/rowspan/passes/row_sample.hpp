@@ -8,8 +8,7 @@
 
 #include "rowspan/core/random.hpp"
 #include "rowspan/core/subsets.hpp"
-#include "rowspan/kernels/products.hpp"
-#include "rowspan/matrix/batch.hpp"
+#include "rowspan/passes/row_slots.hpp"
 
 namespace rowspan::detail {
 
@@ -17,106 +16,6 @@ struct Draw {
   double time = 0, score = 0, weight = 1;
   Index row = 0;   // in the whole matrix
   Index slot = 0;  // where the sample keeps its entries
-};
-
-// Copies of rows in numbered slots that can be written again.
-template <class S>
-class RowSlots {
- public:
-  void reserve(const Batch<S>& batch, Index count) {
-    cols_ = batch.cols();
-    sparse_ = batch.raw.sparse();
-    if (shift_.size() == 0) shift_ = batch.frame->shift;
-    shift_norm_ = batch.frame->shift_norm;
-    grow(count);
-  }
-
-  void reserve(const RowSlots& like, Index count) {
-    if (cols_ == 0) {
-      cols_ = like.cols_;
-      sparse_ = like.sparse_;
-      shift_ = like.shift_;
-      shift_norm_ = like.shift_norm_;
-    }
-    grow(count);
-  }
-
-  // Slot slots[c] takes row rows[c] of the batch.
-  void fill(const Batch<S>& batch, const Indices& rows, const Indices& slots) {
-    parallel_ranges(std::ssize(rows), 128, [&](Index begin, Index end) {
-      ReadBuffer<S> buffer;
-      for (Index c = begin; c < end; ++c) {
-        const Block<S> row = batch.read(rows[c], 1, buffer);
-        if (sparse_) {
-          values_[slots[c]].assign(row.row(0), row.row(0) + row.length(0));
-          columns_[slots[c]].assign(row.columns, row.columns + row.length(0));
-        } else {
-          std::copy_n(row.values, cols_, row_of(dense_, slots[c]));
-        }
-      }
-    });
-  }
-
-  void move_in(Index slot, RowSlots& other, Index other_slot) {
-    if (sparse_) {
-      values_[slot] = std::move(other.values_[other_slot]);
-      columns_[slot] = std::move(other.columns_[other_slot]);
-    } else {
-      std::copy_n(row_of(other.dense_, other_slot), cols_, row_of(dense_, slot));
-    }
-  }
-
-  // The rows in the given slots, each times its factor if there are any.
-  RowSet<S> collect(const Indices& slots, const std::vector<double>& factors = {}) const {
-    const auto factor = [&](Index c) { return S(factors.empty() ? 1 : factors[c]); };
-    RowSet<S> set;
-    set.cols = cols_;
-    if (!sparse_) {
-      set.dense = allocate<S>(std::ssize(slots), cols_);
-      parallel_ranges(std::ssize(slots), 256, [&](Index begin, Index end) {
-        for (Index c = begin; c < end; ++c) {
-          copy_scaled(row_of(set.dense, c), factor(c), row_of(dense_, slots[c]), cols_);
-        }
-      });
-      return set;
-    }
-    set.shift = shift_;
-    set.shift_norm = shift_norm_;
-    set.offsets.push_back(0);
-    for (Index c = 0; c < std::ssize(slots); ++c) {
-      set.columns.insert(set.columns.end(), columns_[slots[c]].begin(), columns_[slots[c]].end());
-      for (const S value : values_[slots[c]]) set.values.push_back(factor(c) * value);
-      set.offsets.push_back(std::ssize(set.values));
-    }
-    return set;
-  }
-
-  Index size() const { return sparse_ ? std::ssize(values_) : dense_.rows(); }
-  const Dense<S>& dense() const { return dense_; }
-
-  void fields(Archive& archive) {
-    archive(cols_, sparse_, dense_, columns_, values_, shift_, shift_norm_);
-  }
-
- private:
-  void grow(Index count) {
-    if (sparse_ && count > std::ssize(values_)) {
-      values_.resize(count);
-      columns_.resize(count);
-    } else if (!sparse_ && count > dense_.rows()) {
-      Dense<S> larger = allocate<S>(count, cols_);
-      std::copy_n(dense_.data(), dense_.size(), larger.data());
-      dense_ = std::move(larger);
-    }
-  }
-
-  Index cols_ = 0;
-  bool sparse_ = false;
-  Dense<S> dense_;
-  std::vector<std::vector<Column>> columns_;
-  std::vector<std::vector<S>> values_;
-  Vector<S> shift_;
-  double shift_norm_ = 0;
 };
 
 template <class S>
@@ -287,60 +186,5 @@ void RowSample<S>::merge(RowSample& later) {
   slots_.reserve(later.slots_, size());
   for (Index c = 0; c < std::ssize(ours); ++c) slots_.move_in(ours[c], later.slots_, theirs[c]);
 }
-
-// distance^p from a squared distance.
-inline double power_of_distance(double squared, double p) {
-  return p == 2 ? squared : p == 1 ? std::sqrt(squared) : std::pow(squared, p / 2);
-}
-
-// Collects a batch's squared distances to a span, block by block. Without rows it does nothing.
-struct RowResiduals {
-  std::vector<double> squared, rounding;
-
-  explicit RowResiduals(Index rows) : squared(rows), rounding(rows) {}
-
-  template <class S>
-  void measure(const Block<S>& block, Index first, const Dense<S>& basis, const S* coordinates) {
-    if (!squared.empty())
-      rounding[first] = residuals_of(block, basis, coordinates, &squared[first]);
-  }
-};
-
-// The weighted sum of distance^p over rows, and a sample drawn in proportion to its terms.
-template <class S>
-struct Tally {
-  double p = 2;
-  RowSample<S> sample{};
-  bool uniform = false;  // draw by weight alone
-  double sum = 0;
-  double rounding = 0;  // a bound on how far rounding may have lowered the sum, for p = 2
-
-  void add(const Batch<S>& batch, std::vector<double> squared_distances) {
-    for (Index i = 0; i < batch.rows(); ++i) {
-      double& term = squared_distances[i];
-      term = batch.weight(i) > 0 ? batch.weight(i) * power_of_distance(term, p) : 0;
-      sum += term;
-      if (uniform) term = batch.weight(i);
-    }
-    sample.add(batch, squared_distances);
-  }
-
-  void add(const Batch<S>& batch, RowResiduals residuals) {
-    rounding += std::accumulate(residuals.rounding.begin(), residuals.rounding.end(), 0.0);
-    if (!residuals.squared.empty()) add(batch, std::move(residuals.squared));
-  }
-
-  void merge(Tally& later) {
-    sum += later.sum;
-    rounding += later.rounding;
-    sample.merge(later.sample);
-  }
-
-  void request(Archive& archive) {
-    archive(p, uniform);
-    sample.request(archive);
-  }
-  void fields(Archive& archive) { archive(sum, rounding, sample); }
-};
 
 }  // namespace rowspan::detail

@@ -3,7 +3,7 @@
 
 #include "rowspan/matrix/matrix.hpp"
 #include "rowspan/passes/back_product.hpp"
-#include "rowspan/passes/row_sample.hpp"
+#include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
 

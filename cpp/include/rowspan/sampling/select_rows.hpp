@@ -190,7 +190,8 @@ Selection<S> Selector<S>::finish() {
       x_.passes()};
   for (Index rank = pool_.prefix_costs.size() - 1; rank > 0; --rank) {
     const Index rows = chosen_.rows_for_rank(rank);
-    if (pool_.prefix_costs[rank] > *options_.tol * total_ || rows < std::ssize(options_.start))
+    if (pool_.prefix_costs[rank] > options_.tol.value_or(0) * total_ ||
+        rows < std::ssize(options_.start))
       break;
     result.indices.resize(rows);
     result.basis.conservativeResize(rank, Eigen::NoChange);

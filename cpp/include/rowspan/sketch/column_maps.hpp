@@ -34,7 +34,7 @@ inline Vector<double> sampled_weights(const Vector<double>& scores, Index draws,
 
 // The squared norm of each column of X - X Z Zᵀ. Two passes.
 template <class S>
-Vector<double> column_residuals(Matrix<S> x, const Dense<S>& z) {
+Vector<double> column_residuals(const Matrix<S>& x, const Dense<S>& z) {
   Survey<S> request;
   request.moments = 2;
   x.run(request);
