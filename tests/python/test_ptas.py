@@ -16,7 +16,7 @@ def test_against_every_partition(count, dim, cols, affine, poor_start):
         X = np.random.default_rng(seed).normal(size=(9 if count == 2 else 7, cols))
         best = best_partition_cost(X, count, dim, affine)
         # A given bound replaces local search, so the enumerator starts from arbitrary flats.
-        bound = (X**2).sum() if poor_start else None
+        bound = 1e9**seed * (X**2).sum() if poor_start else None
         found = rowspan.projective_ptas(
             X, count, dim, eps=0.25, affine=affine, bound=bound, random_state=0
         )

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import rowspan
 from reference import PEAK_MEGABYTES, run_python
@@ -72,9 +73,12 @@ def test_progress_counts_the_passes_and_can_cancel(rng, capsys):
     assert "rows/s" in capsys.readouterr().err
 
 
-def test_a_request_too_large_names_its_size():
+@pytest.mark.parametrize(
+    "name", ["svd", "project", "select_rows", "kmeans", "fit_subspace", "coreset"]
+)
+def test_a_request_too_large_names_its_size(name):
     with pytest.raises(MemoryError, match="GB"):
-        rowspan.project(np.ones((100_000, 2)), 10**9)
+        getattr(rowspan, name)(sp.eye_array(2_000_000, format="csr"), 1_000_000)
     assert rowspan.svd([[2.0]], 1).singular_values[0] == 2
 
 

@@ -200,6 +200,7 @@ def test_transform_and_back(rng):
         ({"k": 1, "rounds": 2}, "rounds applies only"),
         ({"k": 1, "n_threads": 0}, "n_threads"),
         ({"k": 1, "random_state": "a"}, "random_state"),
+        ({"k": 1, "sample_weight": 1e-200}, "rescale"),
         ({"k": 1, "sample_weight": [1, 2]}, "sample_weight"),
         ({"k": 1, "sample_weight": [1, 1, -1, 1, 1]}, "sample_weight"),
     ],

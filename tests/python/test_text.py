@@ -102,6 +102,7 @@ def test_columns_left_out_are_named_and_can_be_chosen(read, tmp_path):
     ("content", "cause"),
     [
         (CLEAN + "1,,3\n", "line 5: the cell in column 1 .b. is empty"),
+        ("a,b\n1.5,2,3\n4,5,6\n", "line 1: the header has 2"),
         (CLEAN + "1,2", "line 5: .*ragged"),
         (CLEAN + "1,2,3,4\n", "line 5: .*ragged"),
         ("1,2\n3,4,5\n6,7,8\n", "line 1: .*ragged"),
@@ -142,7 +143,7 @@ def test_options_settle_ambiguity(read):
     st.booleans(),
     st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
 )
-@pytest.mark.filterwarnings("ignore:.*sum of the others")
+@pytest.mark.filterwarnings("ignore:.*read as data")
 def test_tables_round_trip(read, tiny_chunks, X, delimiter, header, index, quoting):
     frame = pd.DataFrame(X).rename(columns="c{}".format, index="r{}".format)
     content = frame.to_csv(
@@ -218,7 +219,7 @@ def test_svmlight_errors(read):
     st.sampled_from(["", BANNER, CLEAN]),
     st.text('019.,;:-e" \t\n#%a', max_size=40),
 )
-@pytest.mark.filterwarnings("ignore:.*sum of the others")
+@pytest.mark.filterwarnings("ignore:.*read as data")
 def test_any_text_is_read_or_refused_by_name(read, name, start, rest):
     try:
         rows = read(start + rest, name)

@@ -75,7 +75,7 @@ class PCA(Decomposition):
 
     def _explaining(self, data: Any, share: float, most: int, sample_weight: Any) -> LowRank:
         """The fewest components that explain more than `share` of the variance."""
-        k = most if most <= 1024 else 64
+        k = most if data.shape[1] <= 1024 else min(64, most)
         while True:
             model = self._svd(data, k, self.svd_solver, sample_weight)
             energies = model.singular_values.astype(float) ** 2

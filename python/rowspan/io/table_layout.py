@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from .._warnings import warn
 from .cells import is_missing, is_text, number
 from .request import Request
 from .table_dialect import WHITESPACE, Dialect, Row, usual_width
@@ -33,9 +34,9 @@ def _integers(cells: list[str]) -> list[int] | None:
     return [int(cell) for cell in cells] if plain else None
 
 
-def _rises(cells: list[str], most_step: float) -> bool:
+def _counts_up(cells: list[str]) -> bool:
     values = _integers(cells)
-    return values is not None and all(0 < b - a <= most_step for a, b in pairwise(values))
+    return values is not None and all(b == a + 1 for a, b in pairwise(values))
 
 
 def _holds_numbers(cells: list[str], first: bool) -> bool:
@@ -51,7 +52,7 @@ def _is_numbered_header(rows: list[Row], numeric: list[int]) -> bool:
     if len(numeric) > 1 and numeric[0] == 0 and not cells[0].strip():
         return _integers(cells[1:]) is not None  # above an index column
     names = [cells[j] for j in numeric if not is_text(cells[j])]
-    if len(names) < 2 or len(rows) < 2 or not _rises(names, 1):
+    if len(names) < 2 or len(rows) < 2 or not _counts_up(names):
         return False
     if int(names[0]) != 0 and not 1800 <= int(names[0]) <= 2200:
         return False
@@ -59,7 +60,10 @@ def _is_numbered_header(rows: list[Row], numeric: list[int]) -> bool:
     whole = [cell for row in below for cell in row if re.fullmatch(r"\s*-?\d+\s*", cell)]
     if len(names) < len(numeric) or not whole:
         return True
-    if _rises(names + below[0], 1):
+    if _counts_up(names + below[0]):
+        return False
+    if len(names) == 2:  # too common as data to refuse
+        warn(f"line {line} is read as data; give header if {', '.join(names)} are column names")
         return False
     raise LineError(line, "this row is ambiguous: it may be column names or data; give header")
 
@@ -95,16 +99,14 @@ def _header_above(
     if spans(cells):
         return cells
     first_column = [row[0] for _, row in data]
-    if len(cells) == width - 1 > 1 and (
-        is_text(first_column[0]) or _rises(first_column, float("inf"))
-    ):
+    if len(cells) == width - 1 > 1 and (is_text(first_column[0]) or _counts_up(first_column)):
         return ["", *cells]  # R writes no name above the row names
     if len(cells) == 1 and width == 2 and dialect.delimiter == "," and len(above) == 1:
         if all(re.fullmatch(r"-?\d+,\d+", ",".join(row)) for _, row in data):
             raise LineError(
                 data[0][0], "ambiguous: two columns, or one with decimal commas; give delimiter"
             )
-    elif len(cells) > 1 and not free_text and sum(map(bool, cells)) >= max(width - 1, 3):
+    elif len(cells) > 1 and not free_text and sum(map(bool, cells)) >= max(width - 1, 2):
         if any(row and not row[-1].strip() for _, row in data[:1]) and len(cells) == width - 1:
             return [*cells, ""]
         raise LineError(line, f"the header has {len(cells)} cells, but the rows have {width}")
@@ -152,5 +154,5 @@ def find_layout(rows: list[Row], dialect: Dialect, request: Request) -> Layout:
 def _is_index(names: list[str], column: int, rows: list[list[str]]) -> bool:
     if all(_INDEX_NAME.fullmatch(name) for name in names[: column + 1]):
         return True
-    counts = rows[0][0].strip() == "0" and _rises([row[0] for row in rows], 1)
+    counts = rows[0][0].strip() == "0" and _counts_up([row[0] for row in rows])
     return column == 0 and names[0] == "index" and counts

@@ -185,6 +185,7 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   require_at_least("max_iter", options.max_iter, 1);
   require_at_least("sketch_size", options.sketch_size.value_or(1), 1);
   require(options.tol.value_or(0) >= 0, "tol must not be negative");
+  require_room_for_flats(matrix, options.n_clusters, 0);
   Matrix<S> x = matrix.recounted();
   const bool given = options.init.size() > 0;
   FlatSet<S> start = given

@@ -61,7 +61,9 @@ Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, cons
   Seeder<S> seeder(sample, search.p, random);
   for (int move = 0, failed = 0; move < search.moves && failed < search.patience && best.cost > 0;
        ++move) {
-    FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth), search.p, brief).flats;
+    // On few points the best candidate is always the same one, so late moves take any.
+    const bool greedy = best.flats.dim > 0 || failed < 4;
+    FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth, greedy), search.p, brief).flats;
     Clustering<S> trial = refine(x,
                                  drop_least_useful(x, std::move(more), breadth, search.p,
                                                    best.flats.dim > 0 || failed % 2 == 1),

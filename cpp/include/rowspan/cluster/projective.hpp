@@ -172,6 +172,7 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
     flats.passes += fit.passes;
     return flats;
   }
+  require_room_for_flats(matrix, options.n_clusters, options.dim);
   Matrix<S> x = matrix.recounted();
   FlatSet<S> start = find_flats(x, options);
   const bool small = double(x.rows()) * double(x.cols()) < 1e5;

@@ -57,19 +57,32 @@ class Enumerator {
     return inside;
   }
 
-  // Searches one span's net for flats that beat `best`. Returns a lower bound for that span.
-  double search(const Small& basis, NetOutcome& best, Index budget) const;
+  // The paper's δ and R for a bound B on the optimum. They only shrink, as better flats turn up.
+  void fit_net_to(double bound) {
+    bound_ = std::min(bound_, bound);
+    const auto k = double(problem_.dim + problem_.affine);
+    const double delta =
+        eps_ * std::sqrt(bound_) /
+        (16 * double(problem_.n_clusters) * k * std::sqrt((1 + eps_ / 2) * weights_.sum()));
+    problem_.radius = std::sqrt((1 + eps_ / 2) * bound_) + 2 * delta * k;
+    problem_.mesh = delta / std::sqrt(double(subset_));
+  }
 
-  void search_whole_span(const Small& basis, NetOutcome& best) const;
+  // Searches one span's net for flats that beat `best`. Returns a lower bound for that span.
+  double search(const Small& basis, NetOutcome& best, Index budget);
+
+  void search_whole_span(const Small& basis, NetOutcome& best);
 
   Small points_;
   Vector<double> weights_;
   NetProblem problem_;
+  double eps_ = problem_.eps, bound_ = kInfinity;
+  Index subset_ = 1;  // the rows that make a span
 };
 
 // `basis` has orthonormal rows. Its principal axes suit the net's boxes best.
 template <class T>
-double Enumerator<T>::search(const Small& basis, NetOutcome& best, Index budget) const {
+double Enumerator<T>::search(const Small& basis, NetOutcome& best, Index budget) {
   const Small inside = multiply(view(points_), view(basis).t());
   const Small axes = multiply(view(eigenpairs(cross(inside, inside)).vectors).t(), view(basis));
   Small coordinates = multiply(view(points_), view(axes).t());
@@ -77,7 +90,9 @@ double Enumerator<T>::search(const Small& basis, NetOutcome& best, Index budget)
   const NetOutcome found = NetSearch<>(std::move(coordinates), std::move(away), weights_, problem_)
                                .run(best.cost, budget);
   best.visited += found.visited;
-  best.finished = found.finished;
+  // A net that was cut for a much higher cost is too coarse to have the last word.
+  best.finished = found.finished && found.cost > bound_ / 2;
+  fit_net_to(found.cost);
   if (found.flats.count() > 0) {
     best.cost = found.cost;
     best.flats = mapped_flats(found.flats, view(axes));
@@ -87,7 +102,7 @@ double Enumerator<T>::search(const Small& basis, NetOutcome& best, Index budget)
 
 // The net and the bound on all of it take turns, with budgets that grow.
 template <class T>
-void Enumerator<T>::search_whole_span(const Small& basis, NetOutcome& best) const {
+void Enumerator<T>::search_whole_span(const Small& basis, NetOutcome& best) {
   const Small inside = multiply(view(points_), view(basis).t());
   // The bound recurses once for each point, and keeps scatter matrices at each level.
   const bool affordable = inside.rows() <= 4096 && inside.cols() * problem_.n_clusters <= 64;
@@ -124,10 +139,8 @@ void Enumerator<T>::run(NetOutcome& best, double bound, double& log10_tuples) {
   const Index rank = (spectrum.singular_values.array() > 0).count();
   const Index subset =
       capped(double(count * k) * (8 * double(k) / eps + 1), std::max<Index>(rank, 1));
-  const double delta =
-      eps * std::sqrt(bound) / (16 * double(count * k) * std::sqrt((1 + eps / 2) * weights_.sum()));
-  problem_.radius = std::sqrt((1 + eps / 2) * bound) + 2 * delta * double(k);
-  problem_.mesh = delta / std::sqrt(double(subset));
+  subset_ = subset;
+  fit_net_to(std::min(bound, best.cost));
   if (best.cost <= problem_.negligible) return;
   log10_tuples =
       (subset < rank ? log10_subsets(rows, subset) : 0) +

@@ -22,6 +22,13 @@ WeightedRows<S> weighted_rows(const RowSample<S>& sample) {
   return {sample.rows(), sample.weights()};
 }
 
+// The flats are dense and come last, so a request that cannot fit is refused before the work.
+template <class S>
+void require_room_for_flats(const Matrix<S>& x, Index clusters, Index dim) {
+  if (x.rows() == kUnknownRows || clusters <= x.rows())
+    require_memory(clusters * (dim + 1), x.cols(), 3 * sizeof(S));
+}
+
 // The first pass of a clustering, with a sample. Affine flats can take a centred x, which
 // costs another pass and a copy of each block: only a mean that dwarfs the spread is worth that.
 template <class S>

@@ -25,7 +25,8 @@ class Seeder {
   Seeder(const WeightedRows<S>& sample, double p, Random random)
       : rows_(sample.block()), weights_(sample.weights), p_(p), stream_(random) {}
 
-  FlatSet<S> extend(const FlatSet<S>& old, Index count);
+  // Without `greedy`, each new flat is the first candidate and not the best.
+  FlatSet<S> extend(const FlatSet<S>& old, Index count, bool greedy = true);
 
  private:
   static constexpr Index kCandidates = 8;
@@ -126,7 +127,7 @@ void Seeder<S>::fit_adaptive_draws(FlatSet<S>& flats, Index f, Index row) {
 }
 
 template <class S>
-FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count) {
+FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count, bool greedy) {
   const Index dim = old.dim;
   FlatSet<S> flats = blank_flats<S>(old.count() + count, rows_.cols, dim, old.affine);
   Vector<S> nearest = Vector<S>::Constant(rows_.rows, std::numeric_limits<S>::infinity());
@@ -166,7 +167,7 @@ FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count) {
                 (p_ == 2 ? least.template cast<double>().eval() : least.unaryExpr(power).eval());
     }
     Index best = 0;
-    totals.minCoeff(&best);
+    if (greedy) totals.minCoeff(&best);
     copy_flat(candidates, best, flats, f);
     nearest = nearest.cwiseMin(squared.col(best));
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rowspan/lowrank/krylov_svd.hpp"
+#include "rowspan/lowrank/published_svd.hpp"
 #include "rowspan/lowrank/sampled_start.hpp"
 #include "rowspan/passes/coordinates.hpp"
 
@@ -59,6 +60,10 @@ Fit<S> auto_svd(Matrix<S>& x, const Goal& goal, bool centre, Random random, doub
   Survey<S> first = survey_for_svd(x, goal.rank, centre, wide ? 0 : sample_size(x), random);
   weight = first.weight;
   std::optional<Matrix<S>> flipped = wide ? x.transposed() : std::nullopt;
+  if (!flipped && x.rows() < x.cols() && is_narrow(x.rows(), goal.rank) &&
+      !is_narrow(x.cols(), goal.rank) && goal.max_passes > 6) {
+    return exact_svd(x, goal);  // all the rows take no more room than a few blocks
+  }
   if (!flipped) return fit_surveyed(x, std::move(first.norms.sample), goal, random);
 
   Survey<S> columns = sampling<S>(sample_size(*flipped), random.fork("start"));

@@ -45,6 +45,8 @@ class Matrix {
   const detail::Frame<S>& frame() const { return *frame_; }
   const std::shared_ptr<detail::Backend<S>>& backend() const { return backend_; }
 
+  bool from_caller() const { return reports_; }
+
   Matrix framed(detail::Frame<S> frame) const {
     Matrix view = *this;
     view.frame_ = std::make_shared<const detail::Frame<S>>(std::move(frame));

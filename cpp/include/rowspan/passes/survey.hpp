@@ -137,6 +137,11 @@ Survey<S> survey(Matrix<S>& x, const Survey<S>& request = {}) {
   x.run(result);
   require(result.rows > 0, "X has no rows");
   require(result.weight > 0, "sample_weight is zero for every row");
+  const double mean_weight = result.weight / double(result.weighted_rows),
+               most = sizeof(S) == 4 ? 1e22 : 1e100;
+  require(!x.from_caller() || (mean_weight < most && mean_weight > 1 / most),
+          "sample_weight has mean ", mean_weight, ", which is outside ", 1 / most, " to ", most,
+          " for this type of X; rescale it");
   const int safe =
       std::min<int>(sizeof(S) == 4 ? 25 : 150, int(600 / std::max(request.norms.p, 1.0)));
   const int limit = std::numeric_limits<S>::max_exponent - 8;

@@ -93,6 +93,8 @@ Selector<S>::Selector(Matrix<S> x, SelectOptions options, const char* noun)
       options_.size.value_or(std::max(std::min(x_.rows(), x_.cols()), std::ssize(options_.start)));
   require(size_ <= x_.rows(), "size=", size_, " is above the number of ", noun, ", ", x_.rows());
   require(std::ssize(options_.start) <= size_, "start has more ", noun, " than size=", size_);
+  if (!options_.tol)
+    require_memory(std::min(size_, x_.cols()), x_.cols(), sizeof(double) + sizeof(S));
   if (!options_.start.empty()) adopt(options_.start);
   require(chosen_.size() == std::ssize(options_.start), "start repeats an index");
 }
