@@ -12,26 +12,6 @@ progress : bool or callable
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ._clustering import fit_subspace, kmeans, projective_clustering, projective_ptas
-    from ._config import get_include, show_config
-    from ._coreset import Coreset, coreset
-    from ._flats import Flats
-    from ._result import load
-    from ._selection import CUR, Selection, cur, select_columns, select_rows, spanning_rows
-    from ._sketch import Sketch, project, sketch, sketch_size
-    from ._streaming import StreamingSVD
-    from ._svd import LowRank, svd
-    from ._warnings import ConvergenceWarning
-    from .estimators.clustering import KMeans, ProjectiveClustering, RobustSubspace
-    from .estimators.pca import PCA
-    from .estimators.projection import FeatureSelector, RandomProjection
-    from .estimators.truncated_svd import TruncatedSVD
-    from .io.formats import open
-    from .io.source import Source
-    from .io.streams import from_blocks
 
 __version__ = "0.1.0"
 
@@ -56,14 +36,7 @@ _MODULES = {
     "io.streams": ("from_blocks",),
 }
 
-__all__ = [
-    "CUR", "PCA", "ConvergenceWarning", "Coreset", "FeatureSelector", "Flats", "KMeans",
-    "LowRank", "ProjectiveClustering", "RandomProjection", "RobustSubspace", "Selection",
-    "Sketch", "Source", "StreamingSVD", "TruncatedSVD", "coreset", "cur", "fit_subspace",
-    "from_blocks", "get_include", "kmeans", "load", "open", "project", "projective_clustering",
-    "projective_ptas", "select_columns", "select_rows", "show_config", "sketch", "sketch_size",
-    "spanning_rows", "svd",
-]  # fmt: skip
+__all__ = sorted(name for names in _MODULES.values() for name in names)
 
 
 def __getattr__(name: str) -> object:

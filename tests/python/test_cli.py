@@ -88,8 +88,9 @@ def test_info_and_convert(run):
     np.testing.assert_array_equal(np.load("x.npy"), X[:, [2, 0]])
 
 
-def test_names_are_printed_and_stay_text(capsys):
-    assert main(["select", "x.csv", "-k", "3", "--axis", "columns", "-o", "out.csv"]) == 0
+@pytest.mark.parametrize("flag", ["--axis=columns", "--columns"])
+def test_names_are_printed_and_stay_text(capsys, flag):
+    assert main(["select", "x.csv", "-k", "3", flag, "-o", "out.csv"]) == 0
     assert "=1+1" in capsys.readouterr().out
     with open("out.csv") as file:
         assert ["1", "'=1+1"] in list(csv.reader(file))

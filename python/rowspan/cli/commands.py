@@ -70,6 +70,8 @@ def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
         raise ValueError("--eps and --max-seconds apply only with --certify")
     name, flags = _JOBS[command]
     if command == "select":
+        if arguments.columns == "":
+            arguments.axis, arguments.columns = "columns", None
         name = f"select_{arguments.axis}"
     options = {
         flag: value for flag in flags.split() if (value := getattr(arguments, flag)) is not None

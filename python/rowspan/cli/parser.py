@@ -15,12 +15,14 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
-def _reading_flags(parser: argparse.ArgumentParser) -> None:
+def _reading_flags(parser: argparse.ArgumentParser, selects: bool = False) -> None:
     parser.add_argument("file", help="a matrix with one point a row")
     flag = parser.add_argument_group("reading").add_argument
     flag("--dataset", help="which matrix, in a file that holds several")
     flag("--dtype", choices=("float32", "float64"))
-    flag("--columns", help="names, or positions from 0, separated by commas")
+    bare: dict[str, Any] = {"nargs": "?", "const": ""} if selects else {}
+    also = "; alone, the same as --axis columns" if selects else ""
+    flag("--columns", help=f"names, or positions from 0, separated by commas{also}", **bare)
     flag("--header", action=argparse.BooleanOptionalAction, help="whether a table has column names")
     flag("--delimiter", help=r"one character; \t for a tab")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
@@ -30,7 +32,7 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
 
 def _job(commands: Any, name: str, summary: str, plot: str | None = None) -> Any:
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    _reading_flags(parser)
+    _reading_flags(parser, name == "select")
     flag = parser.add_argument_group("running").add_argument
     flag("-o", "--output", help="the whole result as .npz, or its main array as .npy or .csv")
     if plot:

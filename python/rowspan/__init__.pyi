@@ -1,0 +1,36 @@
+from ._clustering import fit_subspace as fit_subspace
+from ._clustering import kmeans as kmeans
+from ._clustering import projective_clustering as projective_clustering
+from ._clustering import projective_ptas as projective_ptas
+from ._config import get_include as get_include
+from ._config import show_config as show_config
+from ._coreset import Coreset as Coreset
+from ._coreset import coreset as coreset
+from ._flats import Flats as Flats
+from ._result import load as load
+from ._selection import CUR as CUR
+from ._selection import Selection as Selection
+from ._selection import cur as cur
+from ._selection import select_columns as select_columns
+from ._selection import select_rows as select_rows
+from ._selection import spanning_rows as spanning_rows
+from ._sketch import Sketch as Sketch
+from ._sketch import project as project
+from ._sketch import sketch as sketch
+from ._sketch import sketch_size as sketch_size
+from ._streaming import StreamingSVD as StreamingSVD
+from ._svd import LowRank as LowRank
+from ._svd import svd as svd
+from ._warnings import ConvergenceWarning as ConvergenceWarning
+from .estimators.clustering import KMeans as KMeans
+from .estimators.clustering import ProjectiveClustering as ProjectiveClustering
+from .estimators.clustering import RobustSubspace as RobustSubspace
+from .estimators.pca import PCA as PCA
+from .estimators.projection import FeatureSelector as FeatureSelector
+from .estimators.projection import RandomProjection as RandomProjection
+from .estimators.truncated_svd import TruncatedSVD as TruncatedSVD
+from .io.formats import open as open
+from .io.source import Source as Source
+from .io.streams import from_blocks as from_blocks
+
+__version__: str
