@@ -118,13 +118,12 @@ void Enumerator<T>::search_whole_span(const Small& basis, NetOutcome& best) {
                       squared.data(), squared.cols());
     const Vector<double> shares =
         squared.rowwise().minCoeff().cwiseProduct(weights_) * ((1 + 1e-9) / (1 + problem_.eps));
-    // Its time hangs on the order of the points, so several orders are tried.
-    Vector<double> bounds(6);
-    parallel_for(bounds.size(), [&](Index order, int) {
-      bounds[order] = SuffixBound<>(inside, weights_, problem_, Random(budget + order))
-                          .prove(shares, 64 * budget);
-    });
-    if (proves(bounds.maxCoeff())) return;
+    // Its time hangs on the order of the points, so several orders are tried. They run on the
+    // calling thread, the only one that notices a cancellation.
+    for (Index order = 0; order < 3; ++order) {
+      SuffixBound<> whole(inside, weights_, problem_, Random(budget + order));
+      if (proves(whole.prove(shares, 64 * budget))) return;
+    }
   }
 }
 
