@@ -77,3 +77,55 @@ TEST_CASE("broken CSR arrays are refused before they are read") {
   check({0, 1, 2}, {0, 3, 2});
   check({0, 1, 2}, {0, 2, 900});
 }
+
+TEST_CASE("a cancellation reaches a long task on another thread") {
+  std::atomic<bool> started{false};
+  const Scope scope({.n_threads = 2, .progress = [&](const Progress&) { return !started; }});
+  const auto work = [&](Index, int slot) {
+    if (slot == 0 && Scope::stop_flag()) {
+      while (!started) std::this_thread::yield();
+      return;
+    }
+    for (started = true;;) Scope::poll();
+  };
+  CHECK_THROWS_AS(parallel_for(2, work), Cancelled);
+}
+
+TEST_CASE("a sample that shrinks in a merge keeps its own rows") {
+  const Small rows = normal(400, 3);
+  Frame<double> frame;
+  const auto surveyed = [&](Index first, Index count, double share) {
+    Survey<double> pass = sampling<double>(100, Random(5));
+    frame.sample_share = share;
+    pass.add({RawRows<double>{400, 3, rows.data(), 3}.slice(first, count), &frame, first});
+    return pass;
+  };
+  Survey<double> merged = surveyed(0, 100, 0), later = surveyed(100, 300, 1e-6);
+  merged.merge(later);
+  const RowSample<double>& sample = merged.norms.sample;
+  REQUIRE(sample.size() < 100);
+  const Small kept = sample.rows().dense;
+  for (Index c = 0; c < sample.size(); ++c) CHECK(kept.row(c) == rows.row(sample.draws()[c].row));
+}
+
+TEST_CASE("eigenpairs of random, repeated, graded and glued spectra") {
+  for (const Index size : {1, 2, 25, 70, 140}) {
+    const Small g = normal(size / 2 + 1, size), lacking = product(g.transpose(), g);
+    const Vector<double> steps = Vector<double>::LinSpaced(size, 0, -25).array().exp();
+    Small glued = Small::Zero(size, size);
+    for (Index i = 0; i < size; ++i) {
+      glued(i, i) = double(std::abs(i % 21 - 10));
+      if (i > 0) glued(i, i - 1) = glued(i - 1, i) = i % 21 > 0 ? 1 : 1e-9;
+    }
+    for (const Small& a : {lacking, glued, Small(Small::Identity(size, size)),
+                           Small(steps.asDiagonal() * lacking * steps.asDiagonal())}) {
+      const Index count = size - size / 3;
+      const Spectrum found = eigenpairs(a, count);
+      const Small scaled = found.vectors * found.values.head(count).asDiagonal();
+      CHECK(gap(product(a, found.vectors), scaled) <= 1e-14 * found.values[0]);
+      CHECK(gap(product(found.vectors.transpose(), found.vectors), Small::Identity(count, count)) <
+            3e-14);
+      CHECK(found.values.sum() == doctest::Approx(a.trace()));
+    }
+  }
+}

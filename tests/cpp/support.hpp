@@ -2,7 +2,7 @@
 
 #include <doctest/doctest.h>
 
-#include "rowspan/linalg/products.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
 
 template <class S = double>
 rowspan::Dense<S> normal(rowspan::Index rows, rowspan::Index cols, std::uint64_t seed = 0) {

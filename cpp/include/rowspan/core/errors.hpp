@@ -45,6 +45,10 @@ inline void require_at_least(const char* name, Index value, Index least) {
   require(value >= least, name, " must be at least ", least, ", got ", value);
 }
 
+inline void require_columns(Index cols, Index expected) {
+  require(cols == expected, "X has ", cols, " columns, but ", expected, " were expected");
+}
+
 inline void require_eps(double eps) {
   require(eps > 0 && eps < kInfinity, "eps must be positive and finite, got ", eps);
 }

@@ -16,12 +16,16 @@ namespace rowspan::detail {
                          static_cast<Index>(rows), " x ", static_cast<Index>(cols)));
 }
 
+inline double installed_memory() {
+  static const double bytes =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  return bytes;
+}
+
 // Linux grants more than it has and kills the process on first touch, so ask before allocating.
 inline void require_memory(Index rows, Index cols, Index bytes_each) {
-  static const double installed =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   const double bytes = double(rows) * double(cols) * double(bytes_each);
-  if (bytes > installed) refuse_memory(bytes, double(rows), double(cols));
+  if (bytes > installed_memory()) refuse_memory(bytes, double(rows), double(cols));
 }
 
 // First touches of 4 KB pages cost more than most kernels that fill them.

@@ -3,33 +3,15 @@
 
 #include <algorithm>
 #include <atomic>
-#include <exception>
-#include <mutex>
 
 #ifdef _OPENMP
 #include <omp.h>
 #include <pthread.h>
 #endif
 
-#include "rowspan/core/scope.hpp"
+#include "rowspan/core/team.hpp"
 
 namespace rowspan::detail {
-
-// A borrowed callable. It keeps the OpenMP regions out of templates, which halves compile time.
-template <class... Args>
-class FunctionRef {
- public:
-  template <class F>
-  FunctionRef(const F& function)  // NOLINT(google-explicit-constructor)
-      : object_(&function),
-        call_([](const void* object, Args... args) { (*static_cast<const F*>(object))(args...); }) {
-  }
-  void operator()(Args... args) const { call_(object_, args...); }
-
- private:
-  const void* object_;
-  void (*call_)(const void*, Args...);
-};
 
 #ifdef _OPENMP
 // libgomp's pool does not survive a fork, and a child that enters it hangs.
@@ -48,71 +30,41 @@ inline int thread_count() {
 inline int thread_count() { return 1; }
 #endif
 
-// Keeps the exception of the earliest task, so that an error names the first bad row.
-class EarliestFailure {
- public:
-  void run(Index task, int slot, FunctionRef<Index, int> step) noexcept {
-    if (task >= task_) return;
-    try {
-      if (slot == 0) Scope::poll();
-      step(task, slot);
-    } catch (...) {
-      const std::scoped_lock lock(mutex_);
-      if (task < task_) {
-        task_ = task;
-        error_ = std::current_exception();
-      }
-    }
-  }
-  void rethrow() const {
-    if (error_) std::rethrow_exception(error_);
-  }
-
- private:
-  std::atomic<Index> task_{std::numeric_limits<Index>::max()};
-  std::exception_ptr error_;
-  std::mutex mutex_;
-};
-
-// Runs work(task, slot) for each task. A slot, below thread_count(), names per-thread scratch.
-inline void parallel_for(Index tasks, FunctionRef<Index, int> work) {
+inline void run_tasks(Index tasks, FunctionRef<Index, int> work,
+                      const FunctionRef<Index, int>* merge) {
 #ifdef _OPENMP
-  if (const int threads = thread_count(); threads > 1 && tasks > 1) {
+  if (const int threads = thread_count();
+      threads > 1 && tasks > 1 && !Scope::stop_flag() && !Crowding::present()) {
     watch_for_fork();
-    EarliestFailure failure;
-#pragma omp parallel for schedule(dynamic) num_threads(threads)
-    for (Index task = 0; task < tasks; ++task) failure.run(task, omp_get_thread_num(), work);
-    failure.rethrow();
+    Team team(tasks);
+    const Crowding::Clock::time_point start = Crowding::Clock::now();
+    Crowding::Clock::time_point finish;
+#pragma omp parallel num_threads(threads)
+    {
+      team.work(omp_get_thread_num(), work, merge);
+      if (omp_get_thread_num() == 0) finish = Crowding::Clock::now();
+    }
+    Crowding::note(finish - start, Crowding::Clock::now() - finish);
+    team.rethrow();
     return;
   }
 #endif
   for (Index task = 0; task < tasks; ++task) {
     if (tasks > 1) Scope::poll();
     work(task, 0);
+    if (merge) (*merge)(task, 0);
   }
+}
+
+// Runs work(task, slot) for each task. A slot, below thread_count(), names per-thread scratch.
+inline void parallel_for(Index tasks, FunctionRef<Index, int> work) {
+  run_tasks(tasks, work, nullptr);
 }
 
 // The same, with merge(task, slot) after each task, one at a time and in task order.
 inline void parallel_reduce(Index tasks, FunctionRef<Index, int> work,
                             FunctionRef<Index, int> merge) {
-#ifdef _OPENMP
-  if (const int threads = thread_count(); threads > 1 && tasks > 1) {
-    watch_for_fork();
-    EarliestFailure failure;
-#pragma omp parallel for ordered schedule(dynamic) num_threads(threads)
-    for (Index task = 0; task < tasks; ++task) {
-      failure.run(task, omp_get_thread_num(), work);
-#pragma omp ordered
-      failure.run(task, omp_get_thread_num(), merge);
-    }
-    failure.rethrow();
-    return;
-  }
-#endif
-  parallel_for(tasks, [&](Index task, int slot) {
-    work(task, slot);
-    merge(task, slot);
-  });
+  run_tasks(tasks, work, &merge);
 }
 
 // Runs work(begin, end) over [0, size) in pieces of `grain`.

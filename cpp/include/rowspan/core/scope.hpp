@@ -1,6 +1,7 @@
 // Threads, progress and cancellation for the calls made on this thread.
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <utility>
 
@@ -19,6 +20,13 @@ struct ScopeOptions {
   std::function<bool(const Progress&)> progress{};
 };
 
+namespace detail {
+
+// Ends a task after another thread has met the cancellation, which is what the caller gets.
+struct Stopped : std::exception {};
+
+}  // namespace detail
+
 // Applies its options to every rowspan call on this thread while it lives.
 class Scope {
  public:
@@ -35,11 +43,25 @@ class Scope {
     poll();
   }
 
+  // Throws if the call should stop. Only the calling thread asks the callback; it then raises a
+  // flag that the other threads of a parallel loop see here.
   static void poll() {
+    std::atomic<bool>* flag = stop_flag();
+    if (flag && flag->load(std::memory_order_relaxed)) throw detail::Stopped();
     Scope* scope = current();
-    if (scope && scope->options_.progress && !scope->options_.progress(scope->progress_)) {
-      throw Cancelled();
+    if (!scope || !scope->options_.progress) return;
+    try {
+      if (!scope->options_.progress(scope->progress_)) throw Cancelled();
+    } catch (...) {
+      if (flag) *flag = true;
+      throw;
     }
+  }
+
+  // For the parallel loops: the flag that the threads of the present one share.
+  static std::atomic<bool>*& stop_flag() {
+    thread_local std::atomic<bool>* flag = nullptr;
+    return flag;
   }
 
  private:
