@@ -1,7 +1,7 @@
 // The hot kernels on all threads, beside Eigen's matrix product and a plain read of memory.
 #include <benchmark/benchmark.h>
 
-#include "rowspan/linalg/products.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
 #include "rowspan/matrix/views.hpp"
 #include "rowspan/passes/assign.hpp"
 #include "rowspan/passes/fused_product.hpp"

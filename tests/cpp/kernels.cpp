@@ -1,7 +1,7 @@
 #include <numeric>
 
-#include "rowspan/kernels/flats.hpp"
-#include "rowspan/kernels/projector.hpp"
+#include "rowspan/kernels/flat_table.hpp"
+#include "rowspan/kernels/map_kernels.hpp"
 #include "support.hpp"
 
 using namespace rowspan;

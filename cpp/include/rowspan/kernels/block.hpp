@@ -84,6 +84,14 @@ struct Block {
     return sum;
   }
 
+  // The same in the rows' own precision.
+  S dot_with(Index i, const S* other) const {
+    if (!sparse()) return dot(row(i), other, cols);
+    S sum = 0;
+    for_entries(i, [&](Index j, S value) { sum += value * other[j]; });
+    return sum;
+  }
+
   template <class T>
   void copy_row(Index i, T* target) const {
     std::fill_n(target, cols, T(0));

@@ -3,7 +3,7 @@
 // argmin gives the bounds almost free. After Ding and others, "Yinyang K-Means".
 #pragma once
 
-#include "rowspan/kernels/flats.hpp"
+#include "rowspan/kernels/flat_table.hpp"
 
 namespace rowspan::detail {
 

@@ -62,8 +62,12 @@ template <class S, int Packs>
 void multiply_panel(Tile<S> tile, Index rows, Index cols) {
   constexpr Index kWidth = Packs * kLanes<S>, kRows = kTileRows<Packs>;
   for (Index done = 0; done < rows;) {
-    const Index left = rows - done, height = left >= kRows ? kRows : left >= 2 ? 2 : 1;
+    const Index left = rows - done, height = left >= kRows ? kRows
+                                             : left >= 4   ? 4
+                                             : left >= 2   ? 2
+                                                           : 1;
     const auto kernel = height == kRows ? multiply_tile<S, kRows, Packs>
+                        : height == 4   ? multiply_tile<S, 4, Packs>
                         : height == 2   ? multiply_tile<S, 2, Packs>
                                         : multiply_tile<S, 1, Packs>;
     if (cols == kWidth) {

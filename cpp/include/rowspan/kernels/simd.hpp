@@ -106,6 +106,13 @@ inline void copy_scaled(T* y, std::type_identity_t<T> factor, const S* x, Index 
   for (Index j = 0; j < size; ++j) y[j] = factor * T(x[j]);
 }
 
+// out = x - y; out may be either.
+template <class S>
+inline void subtract(S* out, const S* x, const S* y, Index size) {
+#pragma omp simd
+  for (Index j = 0; j < size; ++j) out[j] = x[j] - y[j];
+}
+
 // Calls body(count) with `count`, from 1 to Most, as a compile-time constant.
 template <int Most, class Body>
 [[gnu::always_inline]] inline void with_constant(Index count, Body body) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/core/random.hpp"
-#include "rowspan/kernels/products.hpp"
+#include "rowspan/kernels/block_products.hpp"
 
 namespace rowspan::detail {
 
@@ -34,7 +34,7 @@ template <class S>
 Dense<S> multiply(const Block<S>& x, const Dense<S>& q) {
   Dense<S> y = allocate<S>(x.rows, q.cols());
   const Vector<S> shifted = shift_times(x.shift, q);
-  parallel_ranges(x.rows, 96, [&](Index begin, Index end) {
+  parallel_ranges(x.rows, x.sparse() ? 96 : grain_for(4 * q.size()), [&](Index begin, Index end) {
     multiply_block(x.slice(begin, end - begin), q, shifted, row_of(y, begin));
   });
   return y;
@@ -50,14 +50,20 @@ Dense<S> multiply_transposed(const Block<S>& x, const Dense<S>& y) {
   return z;
 }
 
-// a = a b for a square b, without a second a.
+// a = a b for an upper triangular b, without a second a.
 template <class S>
-void multiply_in_place(Dense<S>& a, const Dense<S>& b) {
+void multiply_by_upper(Dense<S>& a, const Dense<S>& b) {
+  constexpr Index kWidth = 64;
+  const Index size = b.cols();
   parallel_ranges(a.rows(), grain_for(b.size()), [&](Index begin, Index end) {
     thread_local Scratch<S> scratch;
-    S* product = scratch.get((end - begin) * b.cols());
-    gemm(view(a).row_range(begin, end - begin), view(b), product, b.cols());
-    std::copy_n(product, (end - begin) * b.cols(), row_of(a, begin));
+    S* product = scratch.get((end - begin) * size);
+    for (Index j = 0; j < size; j += kWidth) {
+      const Index depth = std::min(j + kWidth, size);
+      gemm(view(a).row_range(begin, end - begin).col_range(0, depth),
+           view(b).row_range(0, depth).col_range(j, depth - j), product + j, size);
+    }
+    std::copy_n(product, (end - begin) * size, row_of(a, begin));
   });
 }
 

@@ -1,7 +1,7 @@
 // Applies a Projection to every row. It may be a first pass, so it checks the values.
 #pragma once
 
-#include "rowspan/kernels/projector.hpp"
+#include "rowspan/kernels/map_kernels.hpp"
 #include "rowspan/matrix/matrix.hpp"
 
 namespace rowspan::detail {

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "rowspan/core/archive.hpp"
-#include "rowspan/kernels/products.hpp"
+#include "rowspan/kernels/block_products.hpp"
+#include "rowspan/kernels/packed_columns.hpp"
 
 namespace rowspan::detail {
 
@@ -38,7 +39,10 @@ inline Index position_of_least(const S* values, Index size) {
 template <class S>
 class FlatTable {
  public:
-  explicit FlatTable(const FlatSet<S>& flats);
+  // More points than this outgrow the cache, and are laid out for dense rows if it is for those.
+  static constexpr Index kManyPoints = 128;
+
+  explicit FlatTable(const FlatSet<S>& flats, bool for_dense_rows = false);
 
   // Scores are this far apart; those past the flats are infinite.
   Index stride() const { return offsets_.size(); }
@@ -69,14 +73,18 @@ class FlatTable {
   }
 
  private:
+  void tabulate();
+
   const FlatSet<S>& flats_;
   Index count_;
   Dense<S> table_;  // column t * count + f: direction t of flat f; after those, the centres
+  PackedColumns<S> packed_;  // in place of the table
   Vector<S> offsets_, center_norms_, center_coordinates_;
 };
 
 template <class S>
-FlatTable<S>::FlatTable(const FlatSet<S>& flats) : flats_(flats), count_(flats.count()) {
+void FlatTable<S>::tabulate() {
+  const FlatSet<S>& flats = flats_;
   const Index cols = flats.cols(), dim = flats.dim;
   const Index used = count_ * (dim + flats.affine), width = round_up(used, kLanes<S>);
   table_ = allocate<S>(cols, width);
@@ -92,14 +100,27 @@ FlatTable<S>::FlatTable(const FlatSet<S>& flats) : flats_(flats), count_(flats.c
                 width);
     }
   });
+}
+
+template <class S>
+FlatTable<S>::FlatTable(const FlatSet<S>& flats, bool for_dense_rows)
+    : flats_(flats), count_(flats.count()) {
+  const Index cols = flats.cols(), dim = flats.dim;
+  if (for_dense_rows && dim == 0 && count_ > kManyPoints) {
+    packed_ = PackedColumns<S>(view(flats.centers).t());
+  } else {
+    tabulate();
+  }
   center_norms_.setZero(count_);
   center_coordinates_.setZero(dim * count_);
-  for (Index f = 0; flats.affine && f < count_; ++f) {
-    const S* center = row_of(flats.centers, f);
-    center_norms_[f] = squared_norm(center, cols);
-    for (Index t = 0; t < dim; ++t)
-      center_coordinates_[t * count_ + f] = dot(center, flats.direction(f, t), cols);
-  }
+  parallel_ranges(flats.affine ? count_ : 0, (1 << 18) / cols, [&](Index begin, Index end) {
+    for (Index f = begin; f < end; ++f) {
+      const S* center = row_of(flats.centers, f);
+      center_norms_[f] = squared_norm(center, cols);
+      for (Index t = 0; t < dim; ++t)
+        center_coordinates_[t * count_ + f] = dot(center, flats.direction(f, t), cols);
+    }
+  });
   offsets_.setConstant(round_up(count_, kPanel), std::numeric_limits<S>::infinity());
   offsets_.head(count_) = center_norms_;
 }
@@ -108,6 +129,18 @@ template <class S>
 void FlatTable<S>::score(const Block<S>& x, S* scores) const {
   const Index width = table_.cols(), dim = flats_.dim, count = count_, size = stride();
   const S* offsets = offsets_.data();
+  if (packed_.cols() > 0) {
+    packed_.multiply(x.dense(), scores, size, [&](Index first, Index length) {
+      for (Index i = 0; i < x.rows; ++i) {
+        S* row = scores + i * size;
+        for (Index f = first; f < first + length; f += kLanes<S>)
+          store(row + f, load(offsets + f) - 2 * load(row + f));
+      }
+    });
+    for (Index i = 0; i < x.rows; ++i)
+      std::copy(offsets + packed_.stride(), offsets + size, scores + i * size + packed_.stride());
+    return;
+  }
   if (dim == 0) {
     multiply_stored(x, view(table_), scores, size);
     for (Index i = 0; i < x.rows; ++i, scores += size) {

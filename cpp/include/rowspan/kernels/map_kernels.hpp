@@ -1,8 +1,8 @@
 // Applies a Projection to blocks, with the tables that suit their storage.
 #pragma once
 
+#include "rowspan/kernels/block_products.hpp"
 #include "rowspan/kernels/lanes.hpp"
-#include "rowspan/kernels/products.hpp"
 
 namespace rowspan::detail {
 
