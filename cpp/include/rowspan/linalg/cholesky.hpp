@@ -3,7 +3,7 @@
 
 #include <Eigen/Cholesky>
 
-#include "rowspan/linalg/products.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
 
 namespace rowspan::detail {
 

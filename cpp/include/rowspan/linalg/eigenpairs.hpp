@@ -1,224 +1,216 @@
-// The symmetric eigenproblem, by Householder reduction and the implicit QL algorithm: see Golub
-// and Van Loan, "Matrix Computations". Eigen's solver uses one thread and cannot be cancelled.
+// The symmetric eigenproblem: reduce to a tridiagonal, divide and conquer (Cuppen, "A Divide and
+// Conquer Method for the Symmetric Tridiagonal Eigenproblem"), and carry back the wanted vectors.
+// Eigen's solver uses one thread and cannot be cancelled, so it takes only the smallest pieces.
 #pragma once
 
-#include <numeric>
+#include <Eigen/Eigenvalues>
+#include <optional>
 
-#include "rowspan/linalg/products.hpp"
+#include "rowspan/core/subsets.hpp"
+#include "rowspan/linalg/secular.hpp"
+#include "rowspan/linalg/tridiagonal.hpp"
 
 namespace rowspan::detail {
 
-// Values in falling order, and a column of `vectors` for each.
+// Values in falling order, and a column of `vectors` for each of the leading ones.
 struct Spectrum {
   Vector<double> values;
   Small vectors;
 };
 
-struct Tridiagonal {
-  std::vector<double> diagonal, beside;  // beside[i] joins i and i + 1
-
-  // For a matrix whose largest entry is about 1.
-  bool splits_after(Index i) const {
-    return std::abs(beside[i]) <=
-           kEpsilon<double> / 2 * (std::abs(diagonal[i]) + std::abs(diagonal[i + 1]) + 0.125);
-  }
+// A diagonal block of the tridiagonal, solved: values in any order, and a row for each vector.
+struct SolvedBlock {
+  Vector<double> values;
+  Small rows;
 };
 
-// Turns x into the v for which I - v vᵀ sends x along its last axis, and returns where it lands.
-inline double make_reflector(double* x, Index size) {
-  const double last = x[size - 1], others = squared_norm(x, size - 1);
-  if (others < 1e-280) {
-    std::fill_n(x, size, 0.0);
-    return last;
-  }
-  const double image = -std::copysign(std::sqrt(others + square(last)), last);
-  x[size - 1] -= image;
-  copy_scaled(x, 1 / std::sqrt(image * (image - last)), x, size);
-  return image;
+inline Indices rising_order(const Vector<double>& values) {
+  Indices order = first_indices(values.size());
+  std::sort(order.begin(), order.end(),
+            [&](Index a, Index b) { return std::pair(values[a], a) < std::pair(values[b], b); });
+  return order;
 }
 
-// Works up from the last row of the lower triangle, and leaves a reflector in each. One reading
-// of the rows applies a step's update and forms the next step's product.
-inline Tridiagonal tridiagonalize(Small& a) {
-  const Index size = a.rows();
-  Tridiagonal result{std::vector<double>(size), std::vector<double>(size)};
-  std::vector<double> old_v(size), old_w(size);
-  Small products(4, round_up(size, 8) + 8);
-  for (Index last = size - 1; last >= 0; --last) {
-    Scope::poll();
-    double* v = row_of(a, last);
-    const double *u = old_v.data(), *w = old_w.data();
-    add_scaled(v, -u[last], w, last + 1);
-    add_scaled(v, -w[last], u, last + 1);
-    result.diagonal[last] = v[last];
-    if (last == 0) break;
-    result.beside[last - 1] = make_reflector(v, last);
-    const Index parts = last > 256 ? products.rows() : 1;
-    parallel_for(parts, [&](Index part, int) {
-      const auto edge = [&](Index at) {
-        return Index(double(last) * std::sqrt(double(at) / double(parts)));
-      };
-      double* p = row_of(products, part);
-      std::fill_n(p, last, 0.0);
-      for (Index i = edge(part); i < edge(part + 1); ++i) {
-        double* row = row_of(a, i);
-        const double ui = u[i], wi = w[i], vi = v[i];
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (Index j = 0; j < i; ++j) {
-          const double entry = row[j] -= ui * w[j] + wi * u[j];
-          sum += entry * v[j];
-          p[j] += entry * vi;
-        }
-        p[i] += sum + (row[i] -= 2 * ui * wi) * vi;
-      }
-    });
-    for (Index part = 1; part < parts; ++part)
-      add_scaled(products.data(), 1, row_of(products, part), last);
-    add_scaled(products.data(), -dot(products.data(), v, last) / 2, v, last);
-    std::copy_n(products.data(), last, old_w.data());
-    std::copy_n(v, last, old_v.data());
-  }
-  return result;
-}
-
-// An orthogonal matrix, cut into strips of rows. Its columns are mixed within each strip alone.
-class OrthogonalStrips {
+// Joins two solved blocks, from whose touching corners |link| was taken.
+class BlockJoin {
  public:
-  // The product of the reflectors that tridiagonalize() left.
-  explicit OrthogonalStrips(const Small& reflectors)
-      : size_(reflectors.rows()),
-        strips_(zeros<double>(ceil_div(size_, kHeight), size_ * kHeight)) {
-    for (Index i = 0; i < size_; ++i) at(i, i) = 1;
-    for_strips([&](double* strip) {
-      for (Index length = size_ - 1; length > 0; --length)
-        reflect(strip, row_of(reflectors, length), length);
-    });
-  }
+  BlockJoin(const SolvedBlock& top, const SolvedBlock& bottom, double link);
 
-  double& at(Index i, Index j) { return strips_(i / kHeight, j * kHeight + i % kHeight); }
-
-  // Mixes columns j and j + 1, once flush() is called.
-  void rotate(Index j, double cosine, double sine) {
-    waiting_.push_back({j, cosine, sine});
-    if (waiting_.size() == 1 << 15) flush();
-  }
-
-  void flush() {
-    for_strips([&](double* strip) {
-      // A sweep goes down the columns, so the one that two rotations share stays in registers.
-      for (auto next = waiting_.begin(); next != waiting_.end();) {
-        Index j = next->column;
-        Pack<double> right[kPacks];
-        std::memcpy(right, strip + (j + 1) * kHeight, sizeof right);
-        for (; next != waiting_.end() && next->column == j; ++next, --j) {
-          const double cosine = next->cosine, sine = next->sine;
-#pragma GCC unroll 4
-          for (Index p = 0; p < kPacks; ++p) {
-            double* pair = strip + j * kHeight + p * kLanes<double>;
-            const Pack<double> left = load(pair);
-            store(pair + kHeight, sine * left + cosine * right[p]);
-            right[p] = cosine * left - sine * right[p];
-          }
-        }
-        std::memcpy(strip + (j + 1) * kHeight, right, sizeof right);
-      }
-    });
-    waiting_.clear();
-  }
+  // All the values in falling order, and the vectors of the first `count`.
+  SolvedBlock solve(Index count) const;
 
  private:
-  static constexpr Index kPacks = 4, kHeight = kPacks * kLanes<double>;
+  static constexpr char kTop = 1, kBottom = 2;
 
-  struct Rotation {
-    Index column;
-    double cosine, sine;
-  };
+  void deflate(double strength);
+  void rotate(Index from, Index into, double cosine, double sine);
 
-  void for_strips(FunctionRef<double*> work) {
-    parallel_ranges(strips_.rows(), size_ > 64 ? 1 : size_, [&](Index begin, Index end) {
-      for (Index strip = begin; strip < end; ++strip) work(row_of(strips_, strip));
-    });
-  }
-
-  static void reflect(double* strip, const double* v, Index length) {
-    Pack<double> sums[kPacks] = {};
-    for (Index j = 0; j < length; ++j) {
-#pragma GCC unroll 4
-      for (Index p = 0; p < kPacks; ++p)
-        sums[p] += v[j] * load(strip + j * kHeight + p * kLanes<double>);
-    }
-    for (Index j = 0; j < length; ++j) {
-      const double factor = v[j];
-#pragma GCC unroll 4
-      for (Index p = 0; p < kPacks; ++p) {
-        double* target = strip + j * kHeight + p * kLanes<double>;
-        store(target, load(target) - factor * sums[p]);
-      }
-    }
-  }
-
-  Index size_;
-  Small strips_;
-  std::vector<Rotation> waiting_;
+  Index split_;
+  Vector<double> d_, z_;
+  Small rows_;
+  std::vector<char> halves_;  // where each row is not zero
+  Indices open_;              // rows that the secular equation mixes, by rising value
 };
 
-// One QL step on rows [first, last], with Wilkinson's shift.
-inline void ql_step(Tridiagonal& t, Index first, Index last, OrthogonalStrips& vectors) {
-  auto& [d, e] = t;
-  const double gap = (d[first + 1] - d[first]) / (2 * e[first]);
-  double pivot = d[last] - d[first] + e[first] / (gap + std::copysign(std::hypot(gap, 1.0), gap));
-  double sine = 1, cosine = 1, moved = 0;
-  for (Index i = last - 1; i >= first; --i) {
-    const double bulge = sine * e[i], kept = cosine * e[i];
-    const double squared = square(bulge) + square(pivot);
-    const double radius = e[i + 1] =
-        squared > 1e-280 ? std::sqrt(squared) : std::hypot(bulge, pivot);
-    sine = radius > 0 ? bulge / radius : 0;
-    cosine = radius > 0 ? pivot / radius : 1;
-    const double lower = d[i + 1] - moved, mix = (d[i] - lower) * sine + 2 * cosine * kept;
-    moved = sine * mix;
-    d[i + 1] = lower + moved;
-    pivot = cosine * mix - kept;
-    vectors.rotate(i, cosine, sine);
+inline BlockJoin::BlockJoin(const SolvedBlock& top, const SolvedBlock& bottom, double link)
+    : split_(top.values.size()), d_(split_ + bottom.values.size()), z_(d_.size()) {
+  const Index size = d_.size();
+  rows_ = zeros<double>(size, size);
+  copy_rows(view(top.rows), rows_.data(), size);
+  copy_rows(view(bottom.rows), row_of(rows_, split_) + split_, size);
+  const double root = std::sqrt(std::abs(link));
+  for (Index i = 0; i < size; ++i) {
+    const bool upper = i < split_;
+    halves_.push_back(upper ? kTop : kBottom);
+    d_[i] = upper ? top.values[i] : bottom.values[i - split_];
+    z_[i] = upper ? root * rows_(i, split_ - 1) : std::copysign(root, link) * rows_(i, split_);
   }
-  d[first] -= moved;
-  e[first] = pivot;
-  e[last] = 0;
+  deflate(root);
 }
 
-// Eigenvalues and eigenvectors, from the lower triangle.
-inline Spectrum eigenpairs(Small symmetric) {
-  const Index size = symmetric.rows();
-  if (size == 0) return {};
-  require_memory(size, size, 4 * sizeof(double));
-  const double scale = std::max(symmetric.cwiseAbs().maxCoeff(), 1e-300);
-  symmetric /= scale;
-  Tridiagonal t = tridiagonalize(symmetric);
-  OrthogonalStrips vectors(symmetric);
-  for (Index first = 0, steps = 0; first < size;) {
-    Index last = first;
-    while (last + 1 < size && !t.splits_after(last)) ++last;
-    if (last == first) {
-      ++first;
-    } else if (++steps > 30 * size) {
-      throw std::runtime_error("an eigenproblem did not converge");
+// A row is an eigenvector already if it barely feels the link, or once a rotation has handed its
+// part in the link to a row of nearly the same value. The matrix's largest entry is about 1.
+inline void BlockJoin::deflate(double strength) {
+  const double tolerance =
+      kEpsilon<double> * std::max({d_.cwiseAbs().maxCoeff(), square(strength), 0.125});
+  for (const Index i : rising_order(d_)) {
+    if (strength * std::abs(z_[i]) <= tolerance) continue;
+    if (!open_.empty()) {
+      const Index before = open_.back();
+      const double length = std::sqrt(square(z_[before]) + square(z_[i]));
+      const double cosine = z_[i] / length, sine = z_[before] / length;
+      if (std::abs((d_[i] - d_[before]) * cosine * sine) <= 2 * tolerance) {
+        rotate(before, i, cosine, sine);
+        z_[i] = length;
+        open_.pop_back();
+      }
+    }
+    open_.push_back(i);
+  }
+}
+
+inline void BlockJoin::rotate(Index from, Index into, double cosine, double sine) {
+  double *a = row_of(rows_, from), *b = row_of(rows_, into);
+#pragma omp simd
+  for (Index j = 0; j < d_.size(); ++j) {
+    const double old = a[j];
+    a[j] = cosine * old - sine * b[j];
+    b[j] = sine * old + cosine * b[j];
+  }
+  const double moved = square(sine) * (d_[into] - d_[from]);
+  d_[from] += moved;
+  d_[into] -= moved;
+  halves_[into] = char(halves_[into] | halves_[from]);
+}
+
+inline SolvedBlock BlockJoin::solve(Index count) const {
+  const Index size = d_.size(), open = std::ssize(open_);
+  Vector<double> d(open), z(open), values = d_;
+  for (Index j = 0; j < open; ++j) std::tie(d[j], z[j]) = std::pair(d_[open_[j]], z_[open_[j]]);
+  const SecularEquation equation(std::move(d), z);
+  Indices root_of(size, -1);
+  for (Index j = 0; j < open; ++j) {
+    values[open_[j]] = equation.value(j);
+    root_of[open_[j]] = j;
+  }
+
+  SolvedBlock result{Vector<double>(size), allocate<double>(count, size)};
+  const Indices order = rising_order(-values);
+  Indices mixed;
+  for (Index r = 0; r < size; ++r) {
+    result.values[r] = values[order[r]];
+    if (r >= count) continue;
+    if (root_of[order[r]] >= 0) {
+      mixed.push_back(r);
     } else {
-      ql_step(t, first, last, vectors);
+      std::copy_n(row_of(rows_, order[r]), size, row_of(result.rows, r));
     }
   }
-  vectors.flush();
-  Indices order(size);
-  std::iota(order.begin(), order.end(), 0);
-  std::sort(order.begin(), order.end(), [&](Index a, Index b) {
-    return std::pair(-t.diagonal[a], a) < std::pair(-t.diagonal[b], b);
-  });
-  Spectrum result{Vector<double>(size), std::move(symmetric)};
-  for (Index i = 0; i < size; ++i) {
-    result.values[i] = scale * t.diagonal[order[i]];
-    for (Index j = 0; j < size; ++j) result.vectors(i, j) = vectors.at(i, order[j]);
+
+  // Each half of the columns needs only the rows that are not zero there.
+  for (const char half : {kTop, kBottom}) {
+    const Index first = half == kTop ? 0 : split_, cols = half == kTop ? split_ : size - split_;
+    Indices used;
+    for (Index j = 0; j < open; ++j) {
+      if ((halves_[open_[j]] & half) != 0) used.push_back(j);
+    }
+    const Index depth = std::ssize(used);
+    Small old = allocate<double>(depth, cols);
+    for (Index u = 0; u < depth; ++u)
+      std::copy_n(row_of(rows_, open_[used[u]]) + first, cols, row_of(old, u));
+    parallel_ranges(std::ssize(mixed), grain_for(depth * cols), [&](Index begin, Index end) {
+      Small mix(end - begin, depth);
+      Vector<double> whole(open);
+      for (Index m = begin; m < end; ++m) {
+        equation.write_vector(root_of[order[mixed[m]]], whole.data());
+        for (Index u = 0; u < depth; ++u) mix(m - begin, u) = whole[used[u]];
+      }
+      const Small fresh = multiply(mix, old);
+      for (Index m = begin; m < end; ++m)
+        std::copy_n(row_of(fresh, m - begin), cols, row_of(result.rows, mixed[m]) + first);
+    });
   }
   return result;
+}
+
+// A template, so that only its users compile Eigen's part.
+template <class Square = Eigen::MatrixXd>
+SolvedBlock solve_directly(const Vector<double>& diagonal, const Vector<double>& beside) {
+  Eigen::SelfAdjointEigenSolver<Square> solver;
+  solver.computeFromTridiagonal(diagonal, beside);
+  if (solver.info() != Eigen::Success) throw std::runtime_error("an eigenproblem did not converge");
+  return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse().transpose()};
+}
+
+inline SolvedBlock solve_tridiagonal(Tridiagonal t, Index count) {
+  // Rotations beat products up to this size. Blocks up to the second size get a thread each.
+  constexpr Index kLeaf = 24, kOneThread = 256;
+  const Index size = t.diagonal.size();
+  Index parts = 1;
+  while (size > kLeaf * parts) parts *= 2;
+  const auto edge = [&](Index part) { return size * part / parts; };
+  for (Index part = 1; part < parts; ++part)
+    t.diagonal.segment(edge(part) - 1, 2).array() -= std::abs(t.beside[edge(part) - 1]);
+
+  std::vector<SolvedBlock> blocks(parts);
+  parallel_ranges(parts, 4, [&](Index begin, Index end) {
+    for (Index part = begin; part < end; ++part) {
+      const Index first = edge(part), length = edge(part + 1) - first;
+      blocks[part] =
+          solve_directly(t.diagonal.segment(first, length), t.beside.segment(first, length - 1));
+    }
+  });
+  for (Index span = 2; span <= parts; span *= 2) {
+    const bool apart = size > kOneThread / 2 && edge(span) <= kOneThread;
+    parallel_ranges(parts / span, apart ? 1 : parts, [&](Index begin, Index end) {
+      for (Index top = begin * span; top < end * span; top += span) {
+        const Index bottom = top + span / 2;
+        const BlockJoin join(std::exchange(blocks[top], {}), std::exchange(blocks[bottom], {}),
+                             t.beside[edge(bottom) - 1]);
+        blocks[top] = join.solve(span == parts ? count : edge(top + span) - edge(top));
+      }
+    });
+  }
+  blocks[0].rows.conservativeResize(count, size);
+  return std::move(blocks[0]);
+}
+
+// All eigenvalues and the leading `count` eigenvectors, all by default, from the lower triangle.
+inline Spectrum eigenpairs(Small symmetric, std::optional<Index> count = {}) {
+  const Index size = symmetric.rows();
+  if (size == 0) return {};
+  require_memory(size, size, 5 * sizeof(double));
+  double scale = 1e-300;
+  for (Index i = 0; i < size; ++i) {
+    const double largest = symmetric.row(i).head(i + 1).cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
+    if (!std::isfinite(largest)) throw std::runtime_error("an eigenproblem overflowed");
+    scale = std::max(scale, largest);
+  }
+  for (Index i = 0; i < size; ++i)
+    copy_scaled(row_of(symmetric, i), 1 / scale, row_of(symmetric, i), i + 1);
+  const HouseholderReduction reduction(std::move(symmetric));
+  const SolvedBlock solved = solve_tridiagonal(reduction.tridiagonal(), count.value_or(size));
+  return {scale * solved.values, reduction.carry_back(solved.rows)};
 }
 
 }  // namespace rowspan::detail

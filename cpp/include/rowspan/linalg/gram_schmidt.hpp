@@ -1,7 +1,7 @@
 // An orthonormal basis that grows by one row at a time.
 #pragma once
 
-#include "rowspan/linalg/products.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
 
 namespace rowspan::detail {
 

@@ -38,9 +38,10 @@ Vector<double> balance_columns(Dense<S>& block) {
 // Makes the columns of `block` orthonormal, in order, and orthogonal to each of `bases`. Returns
 // the upper triangle R with (block, less its part in the bases) = (new block) R. A column that
 // depends on those before it becomes a random direction, with a zero row in R.
+// The result is orthonormal to about `slack` times the precision; more of it can save a round.
 template <class S>
-Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}) {
-  constexpr double kWellConditioned = 0.25, kRoot = sizeof(S) == 4 ? 1e-28 : 1e-250;
+Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}, double slack = 4) {
+  constexpr double kRoot = sizeof(S) == 4 ? 1e-28 : 1e-250;
   constexpr int kMostRounds = 40;
   const Index width = block.cols();
   Small factor = Small::Identity(width, width);
@@ -71,12 +72,12 @@ Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}) {
     Indices lost;
     for (Index j = 0; j < width; ++j) {
       const double growth = inverse.col(j).cwiseProduct(lengths).squaredNorm();
-      settled = settled && growth * kWellConditioned <= 1;
+      settled = settled && growth <= slack;
       survived[j] *= gram(j, j) > 0 ? cholesky.upper(j, j) / lengths[j] : 0;
       if (!(survived[j] > kEpsilon<S> / 16)) lost.push_back(j);
       if (gram(j, j) == 0) inverse.row(j).setZero();
     }
-    multiply_in_place(block, converted<S>(inverse));
+    multiply_by_upper(block, converted<S>(inverse));
     if (settled && lost.empty()) return factor;
     const Dense<S> noise = noise_matrix<S>(block.rows(), std::ssize(lost), Random(round));
     for (Index c = 0; c < noise.cols(); ++c) {

@@ -1,0 +1,191 @@
+// Blocked Householder reduction of a symmetric matrix, and the way back for its eigenvectors. See
+// Dongarra, Hammarling and Sorensen, "Block Reduction of Matrices to Condensed Forms".
+#pragma once
+
+#include <bit>
+#include <cmath>
+#include <vector>
+
+#include "rowspan/linalg/parallel_products.hpp"
+
+namespace rowspan::detail {
+
+struct Tridiagonal {
+  Vector<double> diagonal, beside;  // beside[i] joins i and i + 1
+};
+
+// Turns x into the v for which I - v vᵀ sends x along its last axis, and returns where it lands.
+inline double make_reflector(double* x, Index size) {
+  const double last = x[size - 1], others = squared_norm(x, size - 1);
+  if (others < 1e-280) {
+    std::fill_n(x, size, 0.0);
+    return last;
+  }
+  const double image = -std::copysign(std::sqrt(others + square(last)), last);
+  x[size - 1] -= image;
+  copy_scaled(x, 1 / std::sqrt(image * (image - last)), x, size);
+  return image;
+}
+
+// p += the share of a·v that rows [i, i + Rows) of a's lower triangle hold. Several rows at once
+// share the loads of v and p.
+template <int Rows>
+void add_symmetric_rows(const Small& a, Index i, const double* v, double* p) {
+  constexpr Index kStep = kLanes<double>;
+  const double* rows = row_of(a, i);
+  const Index stride = a.cols(), whole = i / kStep * kStep;
+  Pack<double> sums[Rows] = {};
+  double factors[Rows];
+  std::copy_n(v + i, Rows, factors);
+  for (Index j = 0; j < whole; j += kStep) {
+    const Pack<double> right = load(v + j);
+    Pack<double> image = load(p + j);
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; ++r) {
+      const Pack<double> entries = load(rows + r * stride + j);
+      sums[r] += entries * right;
+      image += entries * factors[r];
+    }
+    store(p + j, image);
+  }
+#pragma GCC unroll 4
+  for (int r = 0; r < Rows; ++r) {
+    const double* row = rows + r * stride;
+    double sum = fold<double>(sums[r], kPlus) + row[i + r] * factors[r];
+    for (Index j = whole; j < i + r; ++j) {
+      sum += row[j] * v[j];
+      p[j] += row[j] * factors[r];
+    }
+    p[i + r] += sum;
+  }
+}
+
+class HouseholderReduction {
+ public:
+  // Works up from the last row of the lower triangle, and leaves a reflector in each.
+  explicit HouseholderReduction(Small symmetric);
+
+  const Tridiagonal& tridiagonal() const { return result_; }
+
+  // The matrix's eigenvectors as columns, from the tridiagonal's as rows.
+  Small carry_back(const Small& rows) const;
+
+ private:
+  // Steps whose updates wait to be applied as one product. Each step pays for those that wait.
+  static constexpr Index kWaiting = 16;
+  // Reflectors applied as one product on the way back.
+  static constexpr Index kGroup = 48;
+  static constexpr Index kRowsForAPart = 128, kMostParts = 32;
+
+  void multiply_by_rest(const double* v, Index size, Index waiting, double* image);
+  void apply_waiting(Index size);
+  std::pair<Small, Small> group(Index first, Index count) const;
+
+  Small a_;
+  Small pairs_, swapped_;  // rows v, w, v, w, ... and w, v, w, v, ...: a lacks -pairsᵀ swapped
+  Small parts_;
+  Tridiagonal result_;
+};
+
+inline HouseholderReduction::HouseholderReduction(Small symmetric)
+    : a_(std::move(symmetric)),
+      pairs_(Small::Zero(2 * kWaiting, a_.rows())),
+      swapped_(pairs_),
+      parts_(std::clamp<Index>(a_.rows() / kRowsForAPart, 1, kMostParts), a_.rows() + 8),
+      result_{Vector<double>(a_.rows()), Vector<double>::Zero(a_.rows())} {
+  for (Index last = a_.rows() - 1, waiting = 0;; --last) {
+    double* v = row_of(a_, last);
+    for (Index t = 0; t < 2 * waiting; ++t)
+      add_scaled(v, -pairs_(t, last), row_of(swapped_, t), last + 1);
+    result_.diagonal[last] = v[last];
+    if (last == 0) return;
+    result_.beside[last - 1] = make_reflector(v, last);
+
+    double* w = row_of(swapped_, 2 * waiting);
+    multiply_by_rest(v, last, waiting, w);
+    add_scaled(w, -dot(w, v, last) / 2, v, last);
+    std::copy_n(v, last, row_of(pairs_, 2 * waiting));
+    std::copy_n(v, last, row_of(swapped_, 2 * waiting + 1));
+    std::copy_n(w, last, row_of(pairs_, 2 * waiting + 1));
+    if (++waiting == kWaiting) {
+      apply_waiting(last);
+      waiting = 0;
+    }
+  }
+}
+
+inline void HouseholderReduction::multiply_by_rest(const double* v, Index size, Index waiting,
+                                                   double* image) {
+  const auto parts =
+      Index(std::bit_floor(std::size_t(std::clamp<Index>(size / kRowsForAPart, 1, kMostParts))));
+  const auto edge = [&](Index part) {
+    const auto row = Index(double(size) * std::sqrt(double(part) / double(parts)));
+    return part == parts ? size : row / 4 * 4;
+  };
+  parallel_for(parts, [&](Index part, int) {
+    double* p = row_of(parts_, part);
+    std::fill_n(p, size, 0.0);
+    Index i = edge(part);
+    const Index end = edge(part + 1);
+    for (; i + 4 <= end; i += 4) add_symmetric_rows<4>(a_, i, v, p);
+    for (; i < end; ++i) add_symmetric_rows<1>(a_, i, v, p);
+    for (Index t = part; t < 2 * waiting; t += parts)
+      add_scaled(p, -dot(row_of(pairs_, t), v, size), row_of(swapped_, t), size);
+  });
+  std::copy_n(parts_.data(), size, image);
+  for (Index part = 1; part < parts; ++part) add_scaled(image, 1, row_of(parts_, part), size);
+}
+
+inline void HouseholderReduction::apply_waiting(Index size) {
+  constexpr Index kRows = 48;
+  const Index tasks = ceil_div(size, kRows);
+  const auto update = [&](Index task, int) {
+    const Index begin = (tasks - 1 - task) * kRows, end = std::min(begin + kRows, size);
+    gemm(view(pairs_).col_range(begin, end - begin).t(), view(swapped_).col_range(0, end),
+         row_of(a_, begin), a_.cols(), Into::kSubtract);
+  };
+  if (size >= kRowsForAPart) {
+    parallel_for(tasks, update);
+    return;
+  }
+  for (Index task = 0; task < tasks; ++task) update(task, 0);
+}
+
+// V and U for which reflectors [first, first + count), applied in that order, make I - Vᵀ U.
+inline std::pair<Small, Small> HouseholderReduction::group(Index first, Index count) const {
+  const Index length = first + count - 1;
+  Small v = Small::Zero(count, length), mix = Small::Identity(count, count);
+  for (Index t = 0; t < count; ++t) std::copy_n(row_of(a_, first + t), first + t, row_of(v, t));
+  const Small overlaps = multiply(view(v), view(v).t());
+  for (Index t = 1; t < count; ++t) {
+    for (Index s = 0; s < t; ++s) add_scaled(row_of(mix, t), -overlaps(t, s), row_of(mix, s), t);
+  }
+  Small u = multiply(mix, v);
+  return {std::move(v), std::move(u)};
+}
+
+inline Small HouseholderReduction::carry_back(const Small& rows) const {
+  // A strip of vectors stays in the cache while all the reflectors pass over it.
+  constexpr Index kStrip = 32;
+  const Index size = a_.rows();
+  std::vector<std::pair<Small, Small>> groups(ceil_div(size - 1, kGroup));
+  const Index grain = size < kRowsForAPart ? size : 1;
+  parallel_ranges(std::ssize(groups), grain, [&](Index begin, Index end) {
+    for (Index g = begin; g < end; ++g)
+      groups[g] = group(1 + g * kGroup, std::min(kGroup, size - 1 - g * kGroup));
+  });
+  Small columns = allocate<double>(size, rows.rows());
+  parallel_ranges(rows.rows(), grain * kStrip, [&](Index begin, Index end) {
+    const Index width = round_up(end - begin, kLanes<double>);
+    Small strip = Small::Zero(size, width), along(kGroup, width);
+    copy_rows(view(rows).row_range(begin, end - begin).t(), strip.data(), width);
+    for (const auto& [v, u] : groups) {
+      gemm(view(u), view(strip).row_range(0, u.cols()), along.data(), width);
+      gemm(view(v).t(), view(along).row_range(0, v.rows()), strip.data(), width, Into::kSubtract);
+    }
+    copy_rows(view(strip).col_range(0, end - begin), columns.data() + begin, columns.cols());
+  });
+  return columns;
+}
+
+}  // namespace rowspan::detail
