@@ -47,17 +47,21 @@ auto to_array(Container values) {
   return py::array(py::dtype::of<T>(), std::move(shape), data, keeper);
 }
 
+// The array itself if it is contiguous and holds S; else a copy that is.
+template <class S>
+using Contiguous = py::array_t<S, py::array::c_style | py::array::forcecast>;
+
 // A copy of a small array. All axes but the last become rows.
 template <class S>
 Dense<S> dense_from(py::handle object) {
-  const auto array = object.cast<py::array_t<S, py::array::c_style | py::array::forcecast>>();
+  const auto array = object.cast<Contiguous<S>>();
   const Index cols = array.ndim() > 0 ? array.shape(array.ndim() - 1) : 1;
   return Eigen::Map<const Dense<S>>(array.data(), cols > 0 ? array.size() / cols : 0, cols);
 }
 
 template <class S>
 Vector<S> vector_from(py::handle object) {
-  const auto array = object.cast<py::array_t<S, py::array::c_style | py::array::forcecast>>();
+  const auto array = object.cast<Contiguous<S>>();
   return Eigen::Map<const Vector<S>>(array.data(), array.size());
 }
 

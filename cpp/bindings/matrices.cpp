@@ -18,13 +18,24 @@ Handle in_memory(const RawRows<S>& raw, py::object owner) {
   return {as_matrix(raw), std::move(owner), raw};
 }
 
+// Points `raw` at the array's values, which have type S or a small one.
+template <class S>
+RawRows<S> over_values(const py::array& array, RawRows<S> raw) {
+  if (holds<S>(array)) {
+    raw.values = static_cast<const S*>(array.data());
+    return raw;
+  }
+  raw.small = {detail::stored_as(array.dtype().attr("str").cast<std::string>()), array.data()};
+  require(bool(raw.small), "expected float32, float64 or a small type");
+  return raw;
+}
+
 template <class S>
 Handle dense(const py::array& x) {
-  constexpr auto kBytes = Index{sizeof(S)};
-  require(holds<S>(x) && x.ndim() == 2, "expected a float32 or float64 matrix");
-  return in_memory<S>({x.shape(0), x.shape(1), static_cast<const S*>(x.data()),
-                       x.strides(0) / kBytes, x.strides(1) / kBytes},
-                      x);
+  require(x.ndim() == 2, "expected a matrix");
+  return in_memory(over_values<S>(x, {x.shape(0), x.shape(1), nullptr, x.strides(0) / x.itemsize(),
+                                      x.strides(1) / x.itemsize()}),
+                   x);
 }
 
 IndexArray index_array(const py::array& array) {
@@ -36,12 +47,12 @@ IndexArray index_array(const py::array& array) {
 template <class S>
 Handle csr(const py::array& data, const py::array& indices, const py::array& indptr, Index rows,
            Index cols) {
-  require(holds<S>(data), "expected float32 or float64 values");
   require(indptr.size() == rows + 1, "X has a broken indptr: ", indptr.size(), " values for ", rows,
           " rows");
-  return in_memory<S>({rows, cols, static_cast<const S*>(data.data()), 0, 1, index_array(indptr),
-                       index_array(indices), std::min(data.size(), indices.size())},
-                      py::make_tuple(data, indices, indptr));
+  return in_memory(
+      over_values<S>(data, {rows, cols, nullptr, 0, 1, index_array(indptr), index_array(indices),
+                            std::min(data.size(), indices.size())}),
+      py::make_tuple(data, indices, indptr));
 }
 
 // `factory()` gives an iterator of handles on blocks in memory.
@@ -121,18 +132,21 @@ void bind_matrices(py::module_& module) {
   module.def("csr32", &csr<float>).def("csr64", &csr<double>);
   module.def("stream32", &stream<float>).def("stream64", &stream<double>);
   module.def("file32", &file<float>).def("file64", &file<double>);
-  module.def("survey", [](const Handle& x, bool center) {
+  module.def("column_means", [](const Handle& x) {
     return call(
         x,
-        [&](auto matrix) {
-          const auto first = detail::survey(matrix, {}, center);
-          const auto& frame = matrix.frame();
-          return std::tuple(first.weight, first.total / frame.scale / frame.scale, frame.mean);
+        [](const auto& matrix) {
+          return detail::column_rules(matrix, false, Missing::kMean).fills;
         },
-        [](const auto& found) {
-          const auto& [weight, total, mean] = found;
-          return py::make_tuple(weight, total, to_array(mean));
-        });
+        [](auto means) { return to_array(std::move(means)); });
+  });
+  module.def("survey", [](const Handle& x, bool center) {
+    return with_matrix(x, [&](auto matrix) {
+      const auto first = released(x, [&] { return detail::survey(matrix, {}, center); });
+      const auto& frame = matrix.frame();
+      return py::make_tuple(first.weight, first.total / frame.scale / frame.scale,
+                            to_array(frame.mean));
+    });
   });
 }
 

@@ -10,6 +10,10 @@ import numpy as np
 
 from ._arguments import Array
 from ._native import typed
+from ._objects import frame_dtype, is_frame, unwrapped
+
+# The core widens these itself, a block at a time.
+SMALL_TYPES = tuple(map(np.dtype, (np.float16, np.int8, np.uint8, np.bool_)))
 
 
 def is_sparse(X: Any) -> bool:
@@ -18,7 +22,7 @@ def is_sparse(X: Any) -> bool:
 
 
 def is_dask(X: Any) -> bool:
-    return hasattr(X, "__dask_graph__")
+    return hasattr(type(X), "__dask_graph__")
 
 
 def working_dtype(dtype: Any, name: str = "X") -> np.dtype[Any]:
@@ -49,18 +53,20 @@ def _from_objects(cells: Array, name: str) -> Array:
     return values
 
 
-def as_floats(values: Any, name: str) -> Array:
-    """An aligned float32 or float64 array of any shape; no copy if it is one already."""
+def as_floats(values: Any, name: str, small: bool = False) -> Array:
+    """An aligned float32 or float64 array of any shape; no copy if it is one already.
+
+    With `small`, an array of a small type stays as it is too.
+    """
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         where = ", column ".join(map(str, np.argwhere(np.ma.getmaskarray(values))[0]))
         raise ValueError(f"{name} has a masked value at row {where}")
-    if hasattr(values, "iloc") and values.ndim == 2 and len(set(values.dtypes)) > 0:
+    if is_frame(values) and (dtype := frame_dtype(values)):
         types = set(values.dtypes)
-        if all(t.kind in "biuf" for t in types):
-            narrow = all(str(t).lower() == "float32" for t in types)
-            plain = all(isinstance(t, np.dtype) for t in types)
-            missing = {} if plain else {"na_value": np.nan}
-            values = values.to_numpy(np.float32 if narrow else np.float64, **missing)
+        if not all(isinstance(kind, np.dtype) for kind in types):
+            values = values.to_numpy(dtype, na_value=np.nan)
+        elif not (len(types) == 1 and types <= set(SMALL_TYPES)):
+            values = values.to_numpy(dtype)
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -69,7 +75,8 @@ def as_floats(values: Any, name: str) -> Array:
         if array.ndim == 0:
             raise TypeError(f"{name} must be an array of numbers, got {type(values).__name__}")
         return _from_objects(array, name)
-    array = array.astype(working_dtype(array.dtype, name), copy=False)
+    if not (small and array.dtype in SMALL_TYPES):
+        array = array.astype(working_dtype(array.dtype, name), copy=False)
     whole = array.flags.aligned and not any(s % array.itemsize for s in array.strides)
     return array if whole else array.copy()
 
@@ -92,9 +99,10 @@ def _check_structure(X: Any) -> None:
 
 
 def as_block(X: Any, name: str = "X") -> Any:
-    """A 2-D float array, or a CSR matrix of any real type."""
+    """A 2-D array of floats or of a small type, or a CSR matrix of any real type."""
+    X = unwrapped(X)
     if not is_sparse(X):
-        array = as_floats(X, name)
+        array = as_floats(X, name, small=True)
         require_matrix(array.shape, name)
         return array
     require_matrix(X.shape, name)
@@ -118,6 +126,12 @@ def like(block: Any, dtype: Any, sparse: bool) -> Any:
     return csr_array(block)
 
 
+def readable(block: Any, dtype: Any, sparse: bool) -> Any:
+    """The same, except that a small type is left to the core."""
+    as_it_is = block.dtype in SMALL_TYPES and is_sparse(block) == sparse
+    return block if as_it_is else like(block, dtype, sparse)
+
+
 def checked_csr(block: Any) -> Any:
     """A float CSR matrix over the same indices, which SciPy can be trusted with."""
     data = block.data.astype(working_dtype(block.dtype), copy=False)
@@ -135,9 +149,8 @@ def handle_of(block: Any, dtype: Any = None) -> Any:
         np.require(index, np.int32 if index.dtype == np.int32 else np.int64, ["C", "A"])
         for index in (block.indices, block.indptr)
     )
-    return typed("csr", dtype)(
-        np.require(block.data, dtype, ["C", "A"]), indices, indptr, *block.shape
-    )
+    data = np.require(block.data, None if block.dtype in SMALL_TYPES else dtype, ["C", "A"])
+    return typed("csr", dtype)(data, indices, indptr, *block.shape)
 
 
 @contextmanager

@@ -5,8 +5,17 @@
 #include <charconv>
 
 #include "rowspan/io/mapped_file.hpp"
+#include "rowspan/matrix/raw_rows.hpp"
 
 namespace rowspan::detail {
+
+inline Stored stored_as(std::string_view type) {
+  return type == "<f2"   ? Stored::kFloat16
+         : type == "|i1" ? Stored::kInt8
+         : type == "|u1" ? Stored::kUint8
+         : type == "|b1" ? Stored::kBool
+                         : Stored::kAsComputed;
+}
 
 struct NpyHeader {
   std::string type;  // such as "<f4"
@@ -40,8 +49,9 @@ inline NpyHeader parse_npy(std::string_view file, const std::string& name) {
                    Index(8 + length_bytes + length)};
   const std::string type = header.type.substr(0, 3);
   require(header.type.size() == 4 && (header.type[3] == '\'' || header.type[3] == '"') &&
-              (type == "<f4" || type == "<f8" || type == "<i4" || type == "<i8"),
-          name, ": holds neither float32, float64, int32 nor int64 in little-endian order");
+              (type == "<f4" || type == "<f8" || type == "<i4" || type == "<i8" ||
+               stored_as(type) != Stored::kAsComputed),
+          name, ": holds no little-endian floats, int32, int64, int8, uint8 or bool");
   header.type = type;
   require(header.start % header.item_bytes() == 0, name, ": the values are not aligned");
 
@@ -82,6 +92,13 @@ class NpyFile {
     require(header_.type == type, file_.name(), ": holds ", header_.type, " where ", type,
             " was expected");
     return reinterpret_cast<const T*>(file_.bytes().data() + header_.start);
+  }
+
+  // Points `rows` at the values, which have type S or a small one.
+  template <class S>
+  void lend_values(RawRows<S>& rows) const {
+    rows.small = {stored_as(header_.type), file_.bytes().data() + header_.start};
+    if (!rows.small) rows.values = values<S>();
   }
 
   // Positions count values.

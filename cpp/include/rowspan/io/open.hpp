@@ -16,14 +16,22 @@ class NpySource final : public RowSource<S> {
  public:
   explicit NpySource(const std::filesystem::path& path) : file_(path, 2) {
     const bool fortran = file_.header().fortran;
-    raw_ = {file_.extent(0), file_.extent(1), file_.values<S>(), fortran ? 1 : file_.extent(1),
+    raw_ = {file_.extent(0), file_.extent(1), nullptr, fortran ? 1 : file_.extent(1),
             fortran ? file_.extent(0) : 1};
+    file_.lend_values(raw_);
   }
 
   Index rows() const override { return raw_.rows; }
   Index cols() const override { return raw_.cols; }
   bool sparse() const override { return false; }
   bool random_access() const override { return true; }
+
+  // A file that takes a quarter of the memory can be expected to stay in the system's cache.
+  std::optional<RawRows<S>> whole() const override {
+    file_.require_unchanged();
+    const bool cached = 4 * double(rows() * cols() * raw_.value_bytes()) <= installed_memory();
+    return cached && raw_.col_stride == 1 ? std::optional(raw_) : std::nullopt;
+  }
 
   void for_each_batch(typename RowSource<S>::Visitor visit, bool skimming) override {
     const Index step =
@@ -57,8 +65,9 @@ class CsrSource final : public RowSource<S> {
         offsets_(folder / "indptr.npy", 1) {
     const NpyFile shape(folder / "shape.npy", 1);
     require(shape.extent(0) == 2, folder.string(), ": shape.npy must hold two numbers");
-    raw_ = {indices_in(shape)[0], indices_in(shape)[1], values_.values<S>(), 0, 1,
+    raw_ = {indices_in(shape)[0], indices_in(shape)[1], nullptr,          0, 1,
             indices_in(offsets_), indices_in(columns_), values_.extent(0)};
+    values_.lend_values(raw_);
     require(raw_.rows >= 0 && raw_.cols >= 0 && offsets_.extent(0) - 1 == raw_.rows,
             folder.string(), ": indptr.npy has ", offsets_.extent(0), " values for a shape of ",
             raw_.rows, " x ", raw_.cols);
@@ -98,7 +107,7 @@ class CsrSource final : public RowSource<S> {
 
 }  // namespace detail
 
-// The values on disk must have type S.
+// The values on disk must have type S, or be float16, int8, uint8 or bool.
 template <class S>
 Matrix<S> open(const std::filesystem::path& path) {
   if (std::filesystem::is_directory(path))

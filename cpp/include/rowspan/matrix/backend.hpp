@@ -22,7 +22,12 @@ class Backend {
   // reported as pass `number`, unless that is zero.
   virtual Pointer run(Pass<S>& pass, const Frame<S>& frame, int number) = 0;
 
+  // Passes that run() had to make twice since this was last asked.
+  virtual int take_repeats() { return 0; }
+
   virtual Pointer transposed(const Vector<S>& /*mean*/) const { return {}; }
+
+  virtual std::optional<RawRows<S>> whole() const { return {}; }
 
   // The rows themselves, when they are the outputs of a pass in this process.
   virtual Dense<S>* storage() { return nullptr; }
@@ -31,11 +36,15 @@ class Backend {
 // Adds any number of rows to a pass, in batches of bounded length.
 template <class S>
 void add_in_pieces(Pass<S>& pass, const Batch<S>& all, int number) {
-  const Index pieces = ceil_div(all.rows(), kBatchRows);
+  const Index pieces = ceil_div(all.rows(), pass.dear() ? kDearBatchRows : kBatchRows);
+  Vector<double> weights;
   for (Index piece = 0; piece < pieces; ++piece) {
     const Index first = all.rows() * piece / pieces, end = all.rows() * (piece + 1) / pieces;
-    pass.add({all.raw.slice(first, end - first), all.frame, all.first_row + first,
-              all.weights ? all.weights + first : nullptr, all.outputs + first * pass.outputs()});
+    Batch<S> batch{all.raw.slice(first, end - first), all.frame, all.first_row + first,
+                   all.weights ? all.weights + first : nullptr,
+                   all.outputs + first * pass.outputs()};
+    if (all.frame->preparation.skips_blank_rows) batch.skip_blank_rows(weights);
+    pass.add(batch);
     if (number > 0) Scope::report({number, all.first_row + end});
   }
 }
@@ -63,6 +72,7 @@ class LocalBackend final : public Backend<S> {
   bool sparse() const override { return source_->sparse(); }
   bool random_access() const override { return source_->random_access(); }
   bool local() const override { return true; }
+  std::optional<RawRows<S>> whole() const override { return source_->whole(); }
   Dense<S>* storage() override { return storage_.get(); }
 
   Pointer run(Pass<S>& pass, const Frame<S>& frame, int number) override;

@@ -47,21 +47,30 @@ class Matrix {
 
   bool from_caller() const { return reports_; }
 
+  // Another scale and mean for the same prepared rows.
   Matrix framed(detail::Frame<S> frame) const {
+    frame.preparation = frame_->preparation;
     Matrix view = *this;
     view.frame_ = std::make_shared<const detail::Frame<S>>(std::move(frame));
     return view;
   }
 
-  void run(detail::Pass<S>& pass) const { backend_->run(pass, *frame_, count(pass)); }
+  Matrix prepared(detail::Preparation<S> preparation) const {
+    detail::Frame<S> frame;
+    frame.preparation = std::move(preparation);
+    Matrix view = *this;
+    view.frame_ = std::make_shared<const detail::Frame<S>>(std::move(frame));
+    return view;
+  }
+
+  void run(detail::Pass<S>& pass) const { counted_run(pass); }
 
   // Runs a pass with outputs. They stay where the rows are.
-  Matrix map(detail::Pass<S>& pass) const {
-    return Matrix(backend_->run(pass, *frame_, count(pass)), false);
-  }
+  Matrix map(detail::Pass<S>& pass) const { return Matrix(counted_run(pass), false); }
 
   // Empty when the storage cannot give its columns cheaply.
   std::optional<Matrix> transposed() const {
+    if (frame_->preparation.any()) return {};
     Matrix view = *this;
     view.backend_ = backend_->transposed(frame_->mean);
     if (!view.backend_) return {};
@@ -93,6 +102,12 @@ class Matrix {
   }
 
  private:
+  std::shared_ptr<detail::Backend<S>> counted_run(detail::Pass<S>& pass) const {
+    auto outputs = backend_->run(pass, *frame_, count(pass));
+    *passes_ += backend_->take_repeats();
+    return outputs;
+  }
+
   int count(const detail::Pass<S>& pass) const {
     if (pass.skims() && backend_->random_access()) return 0;
     ++*passes_;
@@ -113,10 +128,19 @@ Matrix<S> local_matrix(RowSet<S> rows) {
   return Matrix<S>(MemorySource<S>::owning(std::move(rows)), false);
 }
 
+// The stored entries of a block, without its shift or weights.
+template <class S>
+Matrix<S> borrowed_matrix(const Block<S>& rows) {
+  RawRows<S> raw{rows.rows, rows.cols, rows.values, rows.stride};
+  if (rows.sparse())
+    raw = {rows.rows, rows.cols,    rows.values,  0,
+           1,         rows.offsets, rows.columns, rows.offsets[rows.rows]};
+  return Matrix<S>(std::make_shared<MemorySource<S>>(raw), false);
+}
+
 template <class S>
 Matrix<S> borrowed_matrix(const Dense<S>& rows) {
-  const RawRows<S> raw{rows.rows(), rows.cols(), rows.data(), rows.cols()};
-  return Matrix<S>(std::make_shared<MemorySource<S>>(raw), false);
+  return borrowed_matrix(block_of(rows));
 }
 
 template <class S>

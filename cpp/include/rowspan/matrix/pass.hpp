@@ -29,8 +29,24 @@ class Pass {
   // True when a Frame::sample_share left its sample short.
   virtual bool lacks_rows() const { return false; }
 
+  // True when each row takes so long that progress should be reported more often.
+  virtual bool dear() const { return false; }
+
   // True when the pass looks at few rows.
   virtual bool skims() const { return false; }
+};
+
+// A pass that runs only on rows in this process, so that nothing of it travels or merges.
+template <class S>
+class LocalPass : public Pass<S> {
+ public:
+  void merge(Pass<S>& /*later*/) final { refuse(); }
+  std::string_view name() const final { return "local"; }
+  void request(Archive& /*archive*/) final { refuse(); }
+  void result(Archive& /*archive*/) final { refuse(); }
+
+ private:
+  static void refuse() { require(false, "this step needs rows in this process"); }
 };
 
 // sum += part, where either may still be empty.

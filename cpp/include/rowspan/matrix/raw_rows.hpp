@@ -1,10 +1,10 @@
-// Rows as their owner stores them, and the view of them (centred, scaled) that a pass asks for.
+// Rows as their owner stores them.
 #pragma once
 
 #include <memory>
 
-#include "rowspan/core/archive.hpp"
 #include "rowspan/kernels/block.hpp"
+#include "rowspan/matrix/small_types.hpp"
 
 namespace rowspan {
 
@@ -43,14 +43,40 @@ struct RawRows {
   IndexArray offsets{}, columns{};       // CSR
   Index entries = 0;                     // CSR: the length of values and columns
   const S* row_shift = nullptr;          // dense: one value to take off each row
+  detail::SmallValues small{};           // in place of `values`
 
   bool sparse() const { return static_cast<bool>(offsets); }
+
+  // Starts on a dense row that is wanted soon. The processor follows on from its first lines.
+  void prefetch(Index i) const {
+    if (sparse()) return;
+    const auto* start =
+        static_cast<const char*>(small ? (small + i * row_stride).data : values + i * row_stride);
+    for (Index byte = 0; byte < std::min<Index>(cols * value_bytes(), 512); byte += 64)
+      __builtin_prefetch(start + byte);
+  }
+
+  Index value_bytes() const { return small ? small.bytes() : Index{sizeof(S)}; }
+
+  // True when row i stores only zeros. It usually ends at the first value.
+  bool blank(Index i) const {
+    const Index first = sparse() ? std::clamp<Index>(offsets[i], 0, entries) : i * row_stride;
+    const Index count = sparse() ? std::min(offsets[i + 1], entries) - first : cols;
+    for (Index e = 0, at = first; e < count; ++e, at += sparse() ? 1 : col_stride) {
+      S value = small ? 0 : values[at];
+      if (small) (small + at).widen(1, 1, &value);
+      if (value != 0) return false;
+    }
+    return true;
+  }
 
   RawRows slice(Index first, Index count) const {
     RawRows part = *this;
     part.rows = count;
     if (sparse()) {
       part.offsets = offsets + first;
+    } else if (small) {
+      part.small = small + first * row_stride;
     } else {
       part.values += first * row_stride;
     }
@@ -58,30 +84,6 @@ struct RawRows {
     return part;
   }
 };
-
-namespace detail {
-
-// Rows are read as scale * (row - mean).
-template <class S>
-struct Frame {
-  double scale = 1;
-  Vector<S> mean;  // empty when not centred
-  // Sparse rows stay sparse: kernels subtract `shift`, the scaled mean, after multiplying. That
-  // cancels where a mean dwarfs its column's spread, so such columns, nearly full anyway, are
-  // centred entry by entry and are zero in `shift`.
-  Vector<S> shift;
-  double shift_norm = 0;
-  std::vector<Column> full_columns;
-  // If positive, a batch offers only this share of a sample's capacity for each of its rows.
-  double sample_share = 0;
-
-  bool centred() const { return mean.size() > 0; }
-  void fields(Archive& archive) {
-    archive(scale, mean, shift, shift_norm, full_columns, sample_share);
-  }
-};
-
-}  // namespace detail
 
 // Owned rows, dense or canonical CSR.
 template <class S>

@@ -27,6 +27,9 @@ class RowSource {
   // True when skimming costs next to nothing, so that it does not count as a pass.
   virtual bool random_access() const { return false; }
 
+  // All the rows, if single ones can be read quickly and in any order.
+  virtual std::optional<RawRows<S>> whole() const { return {}; }
+
   // The transpose of (rows - mean), or null when that would be dear. `mean` may be empty.
   virtual std::shared_ptr<RowSource> transposed(const Vector<S>& /*mean*/) const { return {}; }
 };
@@ -34,7 +37,7 @@ class RowSource {
 namespace detail {
 
 // Bounds the per-row scratch of a pass.
-inline constexpr Index kBatchRows = Index{1} << 18;
+inline constexpr Index kBatchRows = Index{1} << 18, kDearBatchRows = Index{1} << 14;
 
 template <class S>
 RowSet<S> transposed_csr(const RawRows<S>& x) {
@@ -49,12 +52,15 @@ RowSet<S> transposed_csr(const RawRows<S>& x) {
   std::partial_sum(result.offsets.begin(), result.offsets.end(), result.offsets.begin());
   result.columns.resize(result.offsets.back());
   result.values.resize(result.offsets.back());
+  std::vector<S> widened(x.small ? x.offsets[x.rows] : 0);
+  if (x.small) x.small.widen(std::ssize(widened), 1, widened.data());
+  const S* values = x.small ? widened.data() : x.values;
   Indices next = result.offsets;
   for (Index i = 0; i < x.rows; ++i) {
     for (Index e = x.offsets[i], end = x.offsets[i + 1]; e < end; ++e) {
       const Index at = next[x.columns[e]]++;
       result.columns[at] = Column(i);
-      result.values[at] = x.values[e];
+      result.values[at] = values[e];
     }
   }
   return result;
@@ -62,7 +68,12 @@ RowSet<S> transposed_csr(const RawRows<S>& x) {
 
 template <class S>
 RawRows<S> transposed_dense(const RawRows<S>& x) {
-  return {x.cols, x.rows, x.values, x.col_stride, x.row_stride};
+  return {.rows = x.cols,
+          .cols = x.rows,
+          .values = x.values,
+          .row_stride = x.col_stride,
+          .col_stride = x.row_stride,
+          .small = x.small};
 }
 
 // Rows in memory. `owner`, if any, keeps them alive.
@@ -81,6 +92,9 @@ class MemorySource : public RowSource<S> {
   Index cols() const override { return raw_.cols; }
   bool sparse() const override { return raw_.sparse(); }
   bool random_access() const override { return true; }
+  std::optional<RawRows<S>> whole() const override {
+    return raw_.col_stride == 1 ? std::optional(raw_) : std::nullopt;
+  }
 
   void for_each_batch(typename RowSource<S>::Visitor visit, bool) override { visit(raw_); }
 

@@ -1,6 +1,8 @@
 // Matrices over memory that the caller owns, and keeps alive and unchanged while they are in use.
 #pragma once
 
+#include <concepts>
+
 #include "rowspan/matrix/matrix.hpp"
 
 namespace rowspan {
@@ -11,16 +13,33 @@ Matrix<S> as_matrix(const RawRows<S>& rows) {
 }
 
 // Strides count elements: (cols, 1) is row-major and (1, rows) is column-major.
-template <class S>
+template <std::floating_point S>
 Matrix<S> dense_view(const S* values, Index rows, Index cols, Index row_stride, Index col_stride) {
   return as_matrix(RawRows<S>{rows, cols, values, row_stride, col_stride});
 }
 
+// Eigen::half, int8, uint8 or bool values, which are read a block at a time as S.
+template <class S = float, SmallType T>
+Matrix<S> dense_view(const T* values, Index rows, Index cols, Index row_stride, Index col_stride) {
+  return as_matrix(RawRows<S>{.rows = rows,
+                              .cols = cols,
+                              .row_stride = row_stride,
+                              .col_stride = col_stride,
+                              .small = {kStoredAs<T>, values}});
+}
+
 // `entries` is the length of `values` and of `indices`.
-template <class S>
+template <std::floating_point S>
 Matrix<S> csr_view(const S* values, IndexArray indices, IndexArray indptr, Index rows, Index cols,
                    Index entries) {
   return as_matrix(RawRows<S>{rows, cols, values, 0, 1, indptr, indices, entries});
+}
+
+template <class S = float, SmallType T>
+Matrix<S> csr_view(const T* values, IndexArray indices, IndexArray indptr, Index rows, Index cols,
+                   Index entries) {
+  return as_matrix(RawRows<S>{
+      rows, cols, nullptr, 0, 1, indptr, indices, entries, nullptr, {kStoredAs<T>, values}});
 }
 
 template <class S>
@@ -31,12 +50,13 @@ Matrix<S> as_matrix(const Matrix<S>& matrix) {
 // Any Eigen dense matrix, map or block. An expression is evaluated first.
 template <class Derived>
 auto as_matrix(const Eigen::DenseBase<Derived>& dense) {
-  using S = typename Derived::Scalar;
+  using S = ComputedAs<typename Derived::Scalar>;
   const Derived& x = dense.derived();
   if constexpr ((Derived::Flags & Eigen::DirectAccessBit) != 0) {
-    return dense_view<S>(x.data(), x.rows(), x.cols(), x.rowStride(), x.colStride());
+    return dense_view(x.data(), x.rows(), x.cols(), x.rowStride(), x.colStride());
   } else {
-    return Matrix<S>(std::make_shared<detail::LocalBackend<S>>(Dense<S>(x), nullptr));
+    return Matrix<S>(
+        std::make_shared<detail::LocalBackend<S>>(Dense<S>(x.template cast<S>()), nullptr));
   }
 }
 
