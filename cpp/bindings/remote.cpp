@@ -19,8 +19,8 @@ std::unique_ptr<Pass<S>> pass_among(std::string_view name) {
 template <class S>
 std::unique_ptr<Pass<S>> requested(std::string_view name, std::string_view request,
                                    Frame<S>& frame) {
-  auto pass = pass_among<S, Assign, ColumnSlab, Coordinates, Covariance, Distances, FusedProduct,
-                         Gather, Project, Survey>(name);
+  auto pass = pass_among<S, Assign, ColumnSlab, ColumnSpreads, Coordinates, Covariance, Gram,
+                         Distances, FusedProduct, Gather, Project, Survey>(name);
   Archive archive(request);
   archive(frame);
   pass->request(archive);
@@ -55,13 +55,17 @@ class RemoteBackend final : public Backend<S> {
   bool sparse() const override { return sparse_; }
   bool random_access() const override { return false; }
   bool local() const override { return false; }
+  int take_repeats() override { return std::exchange(repeats_, 0); }
 
   std::shared_ptr<Backend<S>> run(Pass<S>& pass, const Frame<S>& frame, int number) override {
     if (number > 0) Scope::report({number, 0});
     const py::gil_scoped_acquire locked;
     // A chunk first offers twice its share of a sample. That fails only on very uneven rows.
     py::object outputs = run_once(pass, frame, 2 / double(rows()));
-    if (pass.lacks_rows()) outputs = run_once(pass, frame, 0);
+    if (pass.lacks_rows()) {
+      outputs = run_once(pass, frame, 0);
+      ++repeats_;
+    }
     if (number > 0) Scope::report({number, rows()});
     return pass.outputs() > 0 ? std::make_shared<RemoteBackend>(outputs) : nullptr;
   }
@@ -82,6 +86,7 @@ class RemoteBackend final : public Backend<S> {
   std::pair<Index, Index> shape_;
   bool sparse_;
   py::object rows_;
+  int repeats_ = 0;
 };
 
 template <class S>

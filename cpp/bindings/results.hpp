@@ -6,19 +6,40 @@
 namespace rowspan::python {
 
 template <class S>
+py::dict with_rules(py::dict fields, ColumnRules<S> rules) {
+  if (rules.scales.size() > 0) fields["scales"] = to_array(std::move(rules.scales));
+  if (rules.fills.size() > 0) fields["fills"] = to_array(std::move(rules.fills));
+  return fields;
+}
+
+template <class S>
+ColumnRules<S> rules_from(py::handle result) {
+  const auto field = [&](const char* name) {
+    const py::object values = result.attr(name);
+    return values.is_none() ? Vector<S>() : vector_from<S>(values);
+  };
+  return {field("scales"), field("fills")};
+}
+
+template <class S>
 py::dict fields_of(Flats<S>&& flats) {
   const std::vector<Index> shape{flats.centers.rows(), flats.dim(), flats.centers.cols()};
-  return py::dict("centers"_a = to_array(std::move(flats.centers)),
-                  "bases"_a = to_array(std::move(flats.bases)).reshape(shape), "p"_a = flats.p,
-                  "labels"_a = to_array(std::move(flats.labels)), "cost"_a = flats.cost,
-                  "sizes"_a = to_array(std::move(flats.sizes)), "iterations"_a = flats.iterations,
-                  "passes"_a = flats.passes);
+  return with_rules(py::dict("centers"_a = to_array(std::move(flats.centers)),
+                             "bases"_a = to_array(std::move(flats.bases)).reshape(shape),
+                             "p"_a = flats.p, "labels"_a = to_array(std::move(flats.labels)),
+                             "cost"_a = flats.cost, "sizes"_a = to_array(std::move(flats.sizes)),
+                             "iterations"_a = flats.iterations, "passes"_a = flats.passes),
+                    std::move(flats.rules));
 }
 
 template <class S>
 Flats<S> flats_from(py::handle flats) {
-  return {dense_from<S>(flats.attr("centers")), dense_from<S>(flats.attr("bases")),
-          flats.attr("p").cast<double>()};
+  return {.centers = dense_from<S>(flats.attr("centers")),
+          .bases = dense_from<S>(flats.attr("bases")),
+          .p = flats.attr("p").cast<double>(),
+          .rules = rules_from<S>(flats),
+          .metric = flats.attr("metric").cast<std::string>() == "cosine" ? Metric::kCosine
+                                                                         : Metric::kEuclidean};
 }
 
 template <class S>
@@ -30,6 +51,7 @@ LowRank<S> low_rank_from(py::handle model) {
   result.error = model.attr("error").cast<double>();
   result.total = model.attr("total").cast<double>();
   result.weight = model.attr("weight").cast<double>();
+  result.rules = rules_from<S>(model);
   return result;
 }
 

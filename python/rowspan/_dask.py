@@ -22,9 +22,9 @@ def _joined(parts: list[Any]) -> Any:
         return blocks[0]
     if not any(map(arrays.is_sparse, blocks)):
         return np.hstack(blocks)
-    from scipy.sparse import csr_array, hstack
+    from scipy.sparse import hstack
 
-    return hstack([csr_array(block) for block in blocks], format="csr")
+    return hstack([arrays.like(b, arrays.working_dtype(b.dtype), True) for b in blocks], "csr")
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class _Layout:
                 f"the chunk of X at row {first} has shape {block.shape}, "
                 f"but the Dask array declares {(rows, self.cols)}"
             )
-        return arrays.like(block, self.dtype, self.sparse)
+        return arrays.readable(block, self.dtype, self.sparse)
 
     def handle(self, block: Any) -> Any:
         handle = arrays.handle_of(block, self.dtype)
@@ -76,7 +76,7 @@ def _apply(layout: _Layout, function: Any, parts: Any, first: int, rows: int) ->
         return function(block)
 
 
-def _known_chunks(X: Any) -> Any:
+def known_chunks(X: Any) -> Any:
     if not np.isnan(X.shape).any():
         return X
     grid = X.to_delayed()
@@ -93,7 +93,7 @@ def _split_weights(weights: Any, heights: tuple[int, ...]) -> list[Any]:
         return [None] * len(heights)
     rows = sum(heights)
     lazy = arrays.is_dask(weights)
-    weights = _known_chunks(weights) if lazy else arrays.as_weights(weights, rows)
+    weights = known_chunks(weights) if lazy else arrays.as_weights(weights, rows)
     if weights.shape != (rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but X has {rows} rows")
     if lazy:
@@ -115,12 +115,8 @@ class DaskRows:
     layout: _Layout
 
     @classmethod
-    def of(cls, X: Any, weights: Any, n_threads: int) -> "DaskRows":
-        if not isinstance(X, da.Array):
-            X = X.to_dask_array()
-        arrays.require_matrix(X.shape)
-        dtype = arrays.working_dtype(X.dtype)
-        X = _known_chunks(X)
+    def of(cls, X: Any, weights: Any, n_threads: int, dtype: Any) -> "DaskRows":
+        X = known_chunks(X)
         heights, grid = X.chunks[0], X.to_delayed()
         starts = np.cumsum((0, *heights)).tolist()
         chunks = [
@@ -148,8 +144,8 @@ class DaskRows:
     def sparse(self) -> bool:
         return self.layout.sparse
 
-    def _handle(self) -> Any:
-        return typed("remote", self.dtype)(self)
+    def _handle(self, dtype: Any) -> Any:
+        return typed("remote", dtype)(self)
 
     def run(self, name: str, request: bytes, outputs: int) -> tuple[bytes, "DaskRows | None"]:
         """One pass. Its outputs, if it has any, stay on the workers."""

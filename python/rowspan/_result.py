@@ -10,11 +10,11 @@ import numpy as np
 
 import rowspan
 
-from ._arrays import is_sparse
+from ._arrays import is_dask, is_sparse
 from .io.atomic import replacing
 from .io.numpy_files import check_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 lacks some fields, which then take their defaults
 _KINDS = ("LowRank", "Selection", "CUR", "Sketch", "Flats", "Coreset")
 _CSR_PARTS = ("data", "indices", "indptr", "shape")
 
@@ -37,7 +37,7 @@ class Result:
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": type(self).__name__}
         for field in fields(self):
             value = getattr(self, field.name)
-            if hasattr(value, "compute"):
+            if is_dask(value):
                 value = value.compute()
             if is_sparse(value):
                 csr = value.tocsr()
@@ -69,9 +69,9 @@ def load(path: str | os.PathLike[str]) -> Any:
                 raise ValueError("it has no format version")
             values = {name: _field(archive, name) for name in {n.split(".")[0] for n in archive}}
         version, kind = values.pop("format_version"), values.pop("kind")
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
-                f"it has format version {version}, and this release reads version "
+                f"it has format version {version}, and this release reads up to version "
                 f"{FORMAT_VERSION}; upgrade rowspan"
             )
         if kind not in _KINDS:

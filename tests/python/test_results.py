@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from sklearn.base import clone
 
 import rowspan
 from reference import dense, residual
@@ -52,15 +53,36 @@ def test_files_of_version_1_still_open_and_work():
     assert saved["coreset"].weights.sum() == pytest.approx(4)
 
 
+def test_files_of_version_2_still_open_and_work():
+    fit, flats = (
+        rowspan.load(VERSION_1.with_name("saved_v2") / f"{n}.npz") for n in ("low_rank", "flats")
+    )
+    assert fit.column_names.tolist() == flats.column_names.tolist() == ["a", "b"]
+    np.testing.assert_allclose(fit.transform([[np.nan, 30], [3, 30]]).ravel(), [0.5**0.5, 2**0.5])
+    assert flats.distances([[5, 0]]).min() == pytest.approx(0)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_pickles_of_the_first_release_still_work():
+    fit, flats, pca, kmeans, partial, stream = pickle.loads(
+        (VERSION_1 / "objects.pickle").read_bytes()
+    )
+    assert (fit.transform(X) ** 2).sum() == pytest.approx(22)
+    assert flats.cost_of(X) == pytest.approx(-kmeans.score(X)) == pytest.approx(2.5)
+    np.testing.assert_allclose(pca.transform(X), clone(pca).fit_transform(X), atol=1e-12)
+    np.testing.assert_allclose(partial.partial_fit(X).components_, pca.components_, atol=1e-12)
+    assert stream.update(X).result().singular_values == pytest.approx([6, 8**0.5])
+
+
 def test_what_is_no_result_is_refused(tmp_path):
-    np.savez(tmp_path / "later.npz", format_version=2, kind="LowRank")
+    np.savez(tmp_path / "later.npz", format_version=3, kind="LowRank")
     np.savez(tmp_path / "other.npz", x=X)
     np.savez(tmp_path / "pickled.npz", format_version=1, kind=np.array([print], object))
     (tmp_path / "text.npz").write_text("hello")
     for name, cause in (
-        ("later", "version 2"),
+        ("later", "version 3"),
         ("other", "no format"),
-        ("pickled", "pickled"),
+        ("pickled", "pickle"),
         ("text", "zip"),
     ):
         with pytest.raises(ValueError, match=cause):

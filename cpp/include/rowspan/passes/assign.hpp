@@ -4,7 +4,7 @@
 
 #include "rowspan/kernels/bounds.hpp"
 #include "rowspan/passes/flat_moments.hpp"
-#include "rowspan/passes/project.hpp"
+#include "rowspan/passes/map_rows.hpp"
 #include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
@@ -31,8 +31,9 @@ class Assign final : public Pass<S> {
   bool accumulates = false;  // find `moments`
   bool compares = false;     // find `utilities`
   Reweighting reweighting;
-  RowSample<S> sample;    // drawn by weight * (distance^p + the flat's floor)
-  Vector<double> floors;  // or empty
+  RowSample<S> sample;       // drawn by weight * (distance^p + the flat's floor + the leverage)
+  Vector<double> floors;     // or empty
+  Vector<double> leverages;  // a factor for the squared coordinate along each direction; or empty
 
   // For rows in this process only.
   Bounds<S>* bounds = nullptr;
@@ -55,10 +56,14 @@ class Assign final : public Pass<S> {
     sample.merge(other.sample);
   }
 
+  bool dear() const override {
+    return flats.count() > FlatTable<S>::kManyPoints && flats.centers.size() >= 1 << 18 &&
+           !accumulates;
+  }
   bool lacks_rows() const override { return sample.lacks_rows(); }
   std::string_view name() const override { return "assign"; }
   void request(Archive& archive) override {
-    archive(flats, p, map, accumulates, compares, reweighting, floors);
+    archive(flats, p, map, accumulates, compares, reweighting, floors, leverages);
     sample.request(archive);
   }
   void result(Archive& archive) override { archive(cost, sizes, utilities, moments, sample); }
@@ -68,11 +73,22 @@ class Assign final : public Pass<S> {
   struct Rows {
     Index* labels;
     double *terms, *weights, *rises;  // distance^p; the weight in the moments; the utility
+    double* leverages;
   };
 
   void find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows,
                     Index first) const;
   void add_up(const Batch<S>& batch, const Rows& rows);
+
+  double leverage_of(const Block<S>& x, Index i, Index f) const {
+    double sum = 0;
+    for (Index t = 0; t < flats.dim; ++t) {
+      const S* direction = flats.direction(f, t);
+      sum += leverages[f * flats.dim + t] *
+             square(x.dot_with(i, direction) - dot(row_of(flats.centers, f), direction, x.cols));
+    }
+    return sum;
+  }
 
   LazyProjector<S> projector_;
 };
@@ -96,14 +112,14 @@ void Assign<S>::find_nearest(const FlatTable<S>& table, const Block<S>& x, const
 
 template <class S>
 void Assign<S>::add(const Batch<S>& batch) {
-  const FlatTable<S> table(flats);
+  const FlatTable<S> table(flats, !batch.raw.sparse() || map.size > 0);
   const Projector<S>* projector = map.size > 0 ? &projector_.get(map, batch) : nullptr;
   if (accumulates) moments.prepare(flats, batch.cols(), !projector);
   thread_local Scratch<Index> label_scratch;
   thread_local Scratch<double> value_scratch;
-  double* values = value_scratch.get(3 * batch.rows());
+  double* values = value_scratch.get(4 * batch.rows());
   const Rows rows{label_scratch.get(batch.rows()), values, values + batch.rows(),
-                  values + 2 * batch.rows()};
+                  values + 2 * batch.rows(), values + 3 * batch.rows()};
 
   const auto kernel = [&](const Block<S>& block, Index first, int slot) {
     if (bounds) {
@@ -122,6 +138,7 @@ void Assign<S>::add(const Batch<S>& batch) {
       const double w = batch.weight(i);
       rows.weights[i] = w > 0 ? w * reweighting(rows.terms[i], p) : 0;
       rows.terms[i] = power_of_distance(rows.terms[i], p);
+      if (leverages.size() > 0) rows.leverages[i] = leverage_of(block, i - first, rows.labels[i]);
     }
     if (accumulates && !block.sparse())
       moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
@@ -147,12 +164,16 @@ void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
   double sum = 0;
   for (Index i = 0; i < batch.rows(); ++i) {
     const double w = batch.weight(i);
+    if (w == 0 && batch.frame->preparation.skips_blank_rows && batch.raw.blank(i))
+      rows.labels[i] = 0;
     if (w == 0) continue;
     const Index f = rows.labels[i];
     sum += w * rows.terms[i];
     sizes[f] += w;
     if (compares) utilities[f] += w * (rows.rises[i] - rows.terms[i]);
-    if (!scores.empty()) scores[i] = w * (rows.terms[i] + (floors.size() > 0 ? floors[f] : 0));
+    if (!scores.empty())
+      scores[i] = w * (rows.terms[i] + (floors.size() > 0 ? floors[f] : 0) +
+                       (leverages.size() > 0 ? rows.leverages[i] : 0));
   }
   cost += sum;
   sample.add(batch, scores);

@@ -1,7 +1,7 @@
 // Xᵀ·Y summed over rows, where a kernel makes each block's rows of Y on the way.
 #pragma once
 
-#include "rowspan/kernels/products.hpp"
+#include "rowspan/kernels/block_products.hpp"
 #include "rowspan/matrix/pass.hpp"
 
 namespace rowspan::detail {
@@ -11,9 +11,6 @@ template <class S>
 bool shares_partial(const Batch<S>& batch) {
   return batch.raw.sparse() && batch.cols() > 128 * batch.entries_per_row();
 }
-
-// Rows for one round of "fill by rows, then add by columns": Y stays near the cache.
-inline constexpr Index kScatterRows = 8192;
 
 template <class S>
 class BackProduct {
@@ -71,9 +68,8 @@ void BackProduct<S>::add(const Batch<S>& batch, Index width,
     batch.scan(width, kernel, merge);
     return;
   }
-  ReadBuffer<S> buffer;
-  for (Index first = 0; first < batch.rows(); first += kScatterRows) {
-    const Block<S> block = batch.read(first, std::min(kScatterRows, batch.rows() - first), buffer);
+  // Rounds of "fill by rows, then add by columns" keep Y near the cache.
+  batch.for_long_blocks([&](const Block<S>& block, Index first) {
     S* y = scratch[0].get(block.rows * width);
     parallel_ranges(block.rows, 192, [&](Index begin, Index end) {
       make(block.slice(begin, end - begin), first + begin, y + begin * width);
@@ -81,7 +77,7 @@ void BackProduct<S>::add(const Batch<S>& batch, Index width,
     S* z = sum_.shared_partial(block.rows);
     for_column_ranges(block, [&](ColumnRange range) { add_transposed(block, y, width, z, range); });
     add_rows(block, y, y_sums_.data());
-  }
+  });
 }
 
 }  // namespace rowspan::detail

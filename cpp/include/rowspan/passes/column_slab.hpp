@@ -26,10 +26,10 @@ class ColumnSlab final : public Pass<S> {
   }
 
   void add(const Batch<S>& batch) override {
-    ReadBuffer<S> buffer;
+    BlockReader<S> reader;
     for (Index first = 0; first < batch.rows(); first += 96) {
       Scope::poll();
-      const Block<S> x = batch.read(first, std::min<Index>(96, batch.rows() - first), buffer);
+      const Block<S> x = batch.read(first, std::min<Index>(96, batch.rows() - first), reader);
       for (Index i = 0; i < x.rows; ++i) add_row(x, i);
     }
   }

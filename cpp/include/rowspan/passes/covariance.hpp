@@ -1,7 +1,7 @@
 // The Gram matrix of the rows' coordinates: (X·Q)ᵀ(X·Q), or XᵀX when there is no Q.
 #pragma once
 
-#include "rowspan/kernels/products.hpp"
+#include "rowspan/kernels/block_products.hpp"
 #include "rowspan/matrix/pass.hpp"
 #include "rowspan/passes/tally.hpp"
 

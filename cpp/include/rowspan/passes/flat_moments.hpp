@@ -2,7 +2,7 @@
 // along the flat, and weight w, a flat has dim + 1 vectors: the sums of w r and of w y[t] r.
 #pragma once
 
-#include "rowspan/kernels/flats.hpp"
+#include "rowspan/kernels/flat_table.hpp"
 #include "rowspan/matrix/pass.hpp"
 
 namespace rowspan::detail {
@@ -89,11 +89,11 @@ void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, cons
   S* all_vectors = vectors_.shared_partial(batch.rows());
   double* all_factors = factors_.shared_partial(batch.rows());
   const Index owners = std::min<Index>(thread_count(), flats_->count());
-  parallel_for(owners, [&](Index owner, int slot) {
-    ReadBuffer<S> buffer;
+  parallel_for(owners, [&](Index owner, int) {
+    BlockReader<S> reader;
     for (Index first = 0; first < batch.rows(); first += 1024) {
-      if (slot == 0) Scope::poll();
-      const Block<S> x = batch.read(first, std::min<Index>(1024, batch.rows() - first), buffer);
+      Scope::poll();
+      const Block<S> x = batch.read(first, std::min<Index>(1024, batch.rows() - first), reader);
       for (Index i = 0; i < x.rows; ++i) {
         const Index f = labels[first + i];
         if (f * owners / flats_->count() != owner || weights[first + i] == 0) continue;

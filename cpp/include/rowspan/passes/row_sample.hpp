@@ -49,16 +49,22 @@ class RowSample {
     draws_.resize(count);
   }
 
+  // Afterwards only rows() and weights() keep their meaning.
+  void sort_by_row() {
+    std::sort(draws_.begin(), draws_.end(),
+              [](const Draw& a, const Draw& b) { return a.row < b.row; });
+  }
+
   RowSet<S> rows() const { return slots_.collect(slots()); }
 
   // The same rows without a copy, if they are dense and lie in order.
-  std::optional<RawRows<S>> rows_in_place() const {
+  std::optional<Block<S>> rows_in_place() const {
     const Dense<S>& stored = slots_.dense();
     if (stored.size() == 0 || slots() != first_indices(size())) return {};
-    return RawRows<S>{size(), stored.cols(), stored.data(), stored.cols()};
+    return block_of(stored).slice(0, size());
   }
 
-  // Rows rescaled so that their Gram matrix estimates the whole weighted matrix's. Sparse rows
+  // Sparse rows, rescaled so that their Gram matrix estimates the whole weighted matrix's. They
   // lose their centring, which cannot be rescaled.
   RowSet<S> rescaled_rows() const {
     std::vector<double> factors(size());
@@ -183,7 +189,7 @@ template <class S>
 void RowSample<S>::merge(RowSample& later) {
   horizon_ = std::min(horizon_, later.horizon_);
   const auto [theirs, ours] = admit(later.draws_, capacity_);
-  slots_.reserve(later.slots_, size());
+  slots_.reserve(later.slots_, ours.empty() ? 0 : *std::max_element(ours.begin(), ours.end()) + 1);
   for (Index c = 0; c < std::ssize(ours); ++c) slots_.move_in(ours[c], later.slots_, theirs[c]);
 }
 

@@ -28,18 +28,19 @@ class RowSlots {
 
   // Slot slots[c] takes row rows[c] of the batch.
   void fill(const Batch<S>& batch, const Indices& rows, const Indices& slots) {
-    parallel_ranges(std::ssize(rows), 128, [&](Index begin, Index end) {
-      ReadBuffer<S> buffer;
-      for (Index c = begin; c < end; ++c) {
-        const Block<S> row = batch.read(rows[c], 1, buffer);
-        if (sparse_) {
-          values_[slots[c]].assign(row.row(0), row.row(0) + row.length(0));
-          columns_[slots[c]].assign(row.columns, row.columns + row.length(0));
-        } else {
-          std::copy_n(row.values, cols_, row_of(dense_, slots[c]));
-        }
-      }
-    });
+    parallel_ranges(std::ssize(rows), std::max<Index>(128, (1 << 16) / (cols_ + 32)),
+                    [&](Index begin, Index end) {
+                      BlockReader<S> reader;
+                      for (Index c = begin; c < end; ++c) {
+                        const Block<S> row = batch.read(rows[c], 1, reader);
+                        if (sparse_) {
+                          values_[slots[c]].assign(row.row(0), row.row(0) + row.length(0));
+                          columns_[slots[c]].assign(row.columns, row.columns + row.length(0));
+                        } else {
+                          std::copy_n(row.values, cols_, row_of(dense_, slots[c]));
+                        }
+                      }
+                    });
   }
 
   void move_in(Index slot, RowSlots& other, Index other_slot) {
@@ -51,18 +52,19 @@ class RowSlots {
     }
   }
 
-  // The rows in the given slots, each times its factor if there are any.
+  // The rows in the given slots, each sparse one times its factor if there are any.
   RowSet<S> collect(const Indices& slots, const std::vector<double>& factors = {}) const {
     const auto factor = [&](Index c) { return S(factors.empty() ? 1 : factors[c]); };
     RowSet<S> set;
     set.cols = cols_;
     if (!sparse_) {
       set.dense = allocate<S>(std::ssize(slots), cols_);
-      parallel_ranges(std::ssize(slots), 256, [&](Index begin, Index end) {
-        for (Index c = begin; c < end; ++c) {
-          copy_scaled(row_of(set.dense, c), factor(c), row_of(dense_, slots[c]), cols_);
-        }
-      });
+      parallel_ranges(std::ssize(slots), std::max<Index>(256, (1 << 17) / (cols_ + 1)),
+                      [&](Index begin, Index end) {
+                        for (Index c = begin; c < end; ++c) {
+                          std::copy_n(row_of(dense_, slots[c]), cols_, row_of(set.dense, c));
+                        }
+                      });
       return set;
     }
     set.shift = shift_;

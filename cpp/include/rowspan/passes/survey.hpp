@@ -20,6 +20,8 @@ class Survey final : public Pass<S> {
   Index rows = 0, weighted_rows = 0;  // all rows, and those of positive weight
   Index entries = 0;                  // about how many are stored
   double weight = 0, total = 0;       // total is the weighted squared Frobenius norm
+  double blank_weight = 0;            // of the rows of zeros, where they are skipped
+  Index value_bytes = 0;              // as stored
   double magnitude = 0;               // about the largest weighted entry
   Vector<double> sums, squares;       // of the stored entries, weighted
   BackProduct<S> sketch;              // (signs · X)ᵀ
@@ -34,6 +36,8 @@ class Survey final : public Pass<S> {
     weighted_rows += other.weighted_rows;
     weight += other.weight;
     total += other.total;
+    blank_weight += other.blank_weight;
+    value_bytes = std::max(value_bytes, other.value_bytes);
     magnitude = std::max(magnitude, other.magnitude);
     add_into(sums, other.sums);
     add_into(squares, other.squares);
@@ -47,21 +51,46 @@ class Survey final : public Pass<S> {
     archive(moments, sketch_rows, sketch_random);
   }
   void result(Archive& archive) override {
-    archive(norms, rows, entries, weighted_rows, weight, total, magnitude, sums, squares, sketch);
+    archive(norms, rows, entries, weighted_rows, weight, total, blank_weight, value_bytes,
+            magnitude, sums, squares, sketch);
   }
 
  private:
-  void add_moments(const Block<S>& block, double* sum, double* square_sum) const;
+  void add_dense_moments(const Block<S>& block, double* sum, double* square_sum) const;
+  void add_sparse_moments(const Block<S>& block);
 };
 
 template <class S>
-void Survey<S>::add_moments(const Block<S>& block, double* sum, double* square_sum) const {
-  for (Index i = 0; moments > 0 && i < block.rows; ++i) {
+void Survey<S>::add_dense_moments(const Block<S>& block, double* sum, double* square_sum) const {
+  for (Index i = 0; i < block.rows; ++i) {
     const double w = block.weight(i);
     if (w == 0) continue;
-    block.add_stored(i, w, sum);
-    if (moments > 1) block.for_entries(i, [&](Index j, double x) { square_sum[j] += w * x * x; });
+    const S* x = block.row(i);
+    if (moments == 1) {
+      add_scaled(sum, w, x, block.cols);
+      continue;
+    }
+#pragma omp simd
+    for (Index j = 0; j < block.cols; ++j) {
+      const double term = w * x[j];
+      sum[j] += term;
+      square_sum[j] += term * x[j];
+    }
   }
+}
+
+template <class S>
+void Survey<S>::add_sparse_moments(const Block<S>& block) {
+  for_column_ranges(block, [&](ColumnRange range) {
+    for (Index i = 0; i < block.rows; ++i) {
+      const double w = block.weight(i);
+      if (w == 0) continue;
+      for_entries_in(block, i, range, [&](Index j, double x) {
+        sums[j] += w * x;
+        if (moments > 1) squares[j] += w * x * x;
+      });
+    }
+  });
 }
 
 template <class S>
@@ -86,15 +115,12 @@ void Survey<S>::add(const Batch<S>& batch) {
   };
   if (batch.raw.sparse() || moments == 0) {
     batch.scan(8, [&](const Block<S>& block, Index first, int) { measure(block, first); });
-    ReadBuffer<S> buffer;
-    for (Index first = 0; moments > 0 && first < batch.rows(); first += 1024) {
-      add_moments(batch.read(first, std::min<Index>(1024, batch.rows() - first), buffer),
-                  sums.data(), squares.data());
-    }
+    if (moments > 0)
+      batch.for_long_blocks([&](const Block<S>& block, Index) { add_sparse_moments(block); });
   } else {
     Small partial = Small::Zero(thread_count(), round_up(2 * cols + 8, 8));
     const auto kernel = [&](const Block<S>& block, Index first, int slot) {
-      add_moments(block, row_of(partial, slot), row_of(partial, slot) + cols);
+      add_dense_moments(block, row_of(partial, slot), row_of(partial, slot) + cols);
       measure(block, first);
     };
     const auto flush = [&](int slot) {
@@ -105,11 +131,7 @@ void Survey<S>::add(const Batch<S>& batch) {
     batch.scan(8, kernel, flush);
   }
   for (Index i = 0; i < batch.rows(); ++i) {
-    const double w = batch.weight(i);
-    if (!(w >= 0 && w < kInfinity)) {
-      require(false, "sample_weight must be finite and not negative, but is ", w, " at row ",
-              batch.first_row + i);
-    }
+    const double w = batch.checked_weight(i);
     if (w == 0) continue;
     ++weighted_rows;
     weight += w;
@@ -117,6 +139,8 @@ void Survey<S>::add(const Batch<S>& batch) {
     magnitude = std::max(magnitude, batch.weights ? largest[i] * std::sqrt(w) : largest[i]);
   }
   rows += batch.rows();
+  blank_weight += batch.blank_weight;
+  value_bytes = batch.raw.value_bytes();
   entries += batch.rows() * batch.entries_per_row();
   norms.add(batch, std::move(squared));
   if (sketch_rows == 0) return;
@@ -136,6 +160,8 @@ Survey<S> survey(Matrix<S>& x, const Survey<S>& request = {}) {
   Survey<S> result = request;
   x.run(result);
   require(result.rows > 0, "X has no rows");
+  require(result.weight > 0 || result.blank_weight == 0,
+          "every row of X is zero, so none has a direction");
   require(result.weight > 0, "sample_weight is zero for every row");
   const double mean_weight = result.weight / double(result.weighted_rows),
                most = sizeof(S) == 4 ? 1e22 : 1e100;
@@ -171,6 +197,7 @@ Matrix<S> centred_on(const Matrix<S>& x, const Vector<S>& mean,
     }
     frame.shift_norm += square(frame.shift[j]);
   }
+  if (frame.shift.isZero(0)) frame.shift.resize(0);
   return x.framed(std::move(frame));
 }
 
@@ -181,12 +208,16 @@ Survey<S> survey_moments(Matrix<S>& x, Survey<S> request = {}) {
   return survey(x, request);
 }
 
+// With `only_full`, a sparse x keeps the means of all but its nearly full columns.
 template <class S>
-Matrix<S> centred(const Matrix<S>& x, const Survey<S>& moments) {
-  const Vector<double> mean = moments.sums / moments.weight;
+Matrix<S> centred(const Matrix<S>& x, const Survey<S>& moments, bool only_full = false) {
+  // Elsewhere the mean holds at most this share of a column's energy, so little of it can cancel.
+  constexpr double kFullShare = 0.9;
+  Vector<double> mean = moments.sums / moments.weight;
   std::vector<bool> full(x.sparse() ? x.cols() : 0);
   for (Index j = 0; j < std::ssize(full); ++j) {
-    full[j] = mean[j] * moments.sums[j] > 0.9 * moments.squares[j];
+    full[j] = mean[j] * moments.sums[j] > kFullShare * moments.squares[j];
+    if (only_full && !full[j]) mean[j] = 0;
   }
   return centred_on<S>(x, (mean / x.frame().scale).template cast<S>(), full);
 }

@@ -1,7 +1,7 @@
 // Adds up the rows' distances to something, and samples rows by them.
 #pragma once
 
-#include "rowspan/kernels/products.hpp"
+#include "rowspan/kernels/block_products.hpp"
 #include "rowspan/passes/row_sample.hpp"
 
 namespace rowspan::detail {

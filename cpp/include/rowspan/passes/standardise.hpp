@@ -1,0 +1,80 @@
+// Standardised columns and filled gaps, as a view of the rows. One pass finds what they need.
+#pragma once
+
+#include "rowspan/matrix/matrix.hpp"
+#include "rowspan/passes/column_spreads.hpp"
+
+namespace rowspan {
+
+enum class Missing : std::uint8_t { kError, kMean };
+
+// How a result reads rows: its own, and new ones.
+template <class S>
+struct ColumnRules {
+  Vector<S> scales{};  // each column is divided by its own; empty for none
+  Vector<S> fills{};   // what a NaN is read as in each column; empty when NaN is an error
+};
+
+namespace detail {
+
+template <class S>
+Matrix<S> read_by(const Matrix<S>& x, const ColumnRules<S>& rules, bool unit_rows = false) {
+  for (const Vector<S>* values : {&rules.scales, &rules.fills}) {
+    require(values->size() == 0 || (values->size() == x.cols() && values->allFinite()),
+            "scales and fills need a finite value for each of the ", x.cols(), " columns");
+  }
+  require((rules.scales.array() > 0).all(), "scales must be positive");
+  Preparation<S> preparation{rules.fills, rules.scales.cwiseInverse(), unit_rows, unit_rows};
+  return preparation.any() ? x.prepared(std::move(preparation)) : x;
+}
+
+template <class S>
+ColumnSpreads<S> column_spreads(const Matrix<S>& x, Missing missing) {
+  ColumnSpreads<S> pass;
+  pass.allows_nan = missing == Missing::kMean;
+  x.run(pass);
+  require(pass.rows > 0, "X has no rows");
+  require(pass.weight > 0, "sample_weight is zero for every row");
+  for (Index j = 0; j < x.cols(); ++j) {
+    Spread& column = pass.columns[j];
+    // The zeros that a sparse column leaves out, unless their weight is only rounding.
+    const double zeros = pass.weight - column.weight - column.missing;
+    if (x.sparse() && zeros > 1e-11 * pass.weight) column.join({.weight = zeros});
+    require(column.weight > 0, "X has only NaN in column ", j, ", which leaves it without a mean");
+  }
+  return pass;
+}
+
+// Scales are standard deviations with ddof 0, after the gaps are filled; 1 for a constant column.
+template <class S>
+ColumnRules<S> column_rules(const Matrix<S>& x, bool scale, Missing missing) {
+  if (!scale && missing == Missing::kError) return {};
+  require(x.cols() > 0, "X has no columns");
+  ColumnSpreads<S> found = column_spreads(x, missing);
+
+  // Columns whose squares would overflow or vanish are measured again in units of their size.
+  constexpr int kSafeExponent = 400;
+  Vector<S> units = Vector<S>::Ones(x.cols());
+  for (Index j = 0; j < x.cols(); ++j) {
+    const int exponent = found.columns[j].size > 0 ? std::ilogb(found.columns[j].size) : 0;
+    if (std::abs(exponent) > kSafeExponent)
+      units[j] = S(std::ldexp(1.0, std::clamp(exponent, -1000, 1000)));
+  }
+  if (!units.isOnes(0)) found = column_spreads(read_by(x, {.scales = units}), missing);
+
+  ColumnRules<S> rules{Vector<S>(scale ? x.cols() : 0),
+                       Vector<S>(missing == Missing::kMean ? x.cols() : 0)};
+  for (Index j = 0; j < x.cols(); ++j) {
+    const Spread& column = found.columns[j];
+    const double deviation = std::sqrt(column.scatter / found.weight);
+    const bool constant = deviation <= 2 * kEpsilon<double> * std::abs(column.mean);
+    if (scale)
+      rules.scales[j] =
+          constant ? 1 : std::max(S(deviation * units[j]), std::numeric_limits<S>::min());
+    if (missing == Missing::kMean) rules.fills[j] = S(column.mean * units[j]);
+  }
+  return rules;
+}
+
+}  // namespace detail
+}  // namespace rowspan
