@@ -1,10 +1,9 @@
-"""Truncated SVD and PCA."""
+"""The truncated SVD to a total error, which is its two-pass mode."""
 
 from functools import cache, partial
 
 import numpy as np
 from scipy.sparse.linalg import svds
-from sklearn.decomposition import PCA, TruncatedSVD
 from sklearn.utils.extmath import randomized_svd
 
 import rowspan
@@ -15,6 +14,7 @@ from harness import (
     panels,
     peak_megabytes,
     publish,
+    readable_log_ticks,
     residual,
     save,
     squared_norm,
@@ -34,7 +34,7 @@ def truth(name, k):
     return values, squared_norm(X) - (values**2).sum()
 
 
-def default():
+def two_passes():
     rows = []
     figure, axes = panels(1, 3, (11, 3.4))
     for (name, k, target), plot in zip(CASES, axes[0], strict=True):
@@ -45,7 +45,7 @@ def default():
             theirs.append((seconds, residual(X, found[2]) / optimum - 1))
             if theirs[-1][1] <= 0.005:
                 break
-        for eps in (1e-4, 1e-3, None):
+        for eps in (1e-4, 1e-3, 0.005):
             fit, seconds = timed(partial(rowspan.svd, X, k, eps=eps, random_state=0), 5)
             ours.append((seconds, residual(X, fit.components) / optimum - 1))
         worst = np.abs(fit.singular_values / values - 1).max()
@@ -65,7 +65,7 @@ def default():
         plot.loglog(*np.transpose(ours), "o-", label="rowspan.svd")
         plot.loglog(*np.transpose(theirs), "s-", label="randomized_svd")
         plot.set(title=f"{name}, k={k}", xlabel="seconds", ylabel="error / optimum - 1")
-        plot.tick_params(which="minor", labelbottom=False)
+        readable_log_ticks(plot.xaxis)
     axes[0, 0].legend()
     save(figure, "svd")
     header = ["workload", "error / optimum", "worst singular value", "passes", "seconds"]
@@ -93,42 +93,18 @@ def precise():
     publish("svd-precise", header, rows)
 
 
-def estimators():
-    X = workloads.fashion()
-    fit, ours = timed(lambda: rowspan.PCA(50, random_state=0).fit(X), 5)
-    exact, theirs = timed(lambda: PCA(50, random_state=0).fit(X))
-    centred = X - exact.mean_
-    ratio = residual(centred, fit.components_) / residual(centred, exact.components_)
-    rows = [
-        ["`PCA(50)`, fashion", at_most(ratio, 1.005), ours, theirs, at_least(theirs / ours, 2.5)]
-    ]
-    small = np.random.default_rng(0).standard_normal((1000, 50))
-    for name, peer in (("PCA", PCA), ("TruncatedSVD", TruncatedSVD)):
-        fit, ours = timed(
-            lambda name=name: [getattr(rowspan, name)(5).fit(small) for _ in range(100)]
-        )
-        other, theirs = timed(lambda peer=peer: [peer(5).fit(small) for _ in range(100)])
-        rows_seen = small - getattr(fit[0], "mean_", 0)
-        ratio = residual(rows_seen, fit[0].components_) / residual(rows_seen, other[0].components_)
-        speed = at_least(theirs / ours, 1)
-        rows.append(
-            [f"`{name}(5)`, 1,000 x 50", at_most(ratio, 1.005), ours / 100, theirs / 100, speed]
-        )
-    header = ["job", "error / scikit-learn's", "seconds", "scikit-learn, seconds", "faster by"]
-    publish("svd-estimators", header, rows)
-
-
 def scaling():
     rows = []
     for name, k, _ in CASES:
         X = getattr(workloads, name)()
         one, two = (
-            timed(partial(rowspan.svd, X, k, n_threads=n, random_state=0), 5)[1] for n in (1, 2)
+            timed(partial(rowspan.svd, X, k, eps=0.005, n_threads=n, random_state=0), 5)[1]
+            for n in (1, 2)
         )
-        tenth = timed(partial(rowspan.svd, X[: X.shape[0] // 10], k, n_threads=2, random_state=0))[
-            1
-        ]
-        extra = peak_megabytes(f"X = workloads.{name}()", f"rowspan.svd(X, {k})")[1]
+        tenth = timed(
+            partial(rowspan.svd, X[: X.shape[0] // 10], k, eps=0.005, n_threads=2, random_state=0)
+        )[1]
+        extra = peak_megabytes(f"X = workloads.{name}()", f"rowspan.svd(X, {k}, eps=0.005)")[1]
         share = at_most(extra * 1e6 / X.nbytes, 0.25, ".2f") if name != "gcide" else "-"
         rows.append(
             [name, at_least(one / two, 1.7), at_most(two / tenth, 11, ".1f"), f"{extra:.0f}", share]
@@ -143,4 +119,4 @@ def scaling():
     publish("svd-scaling", header, rows)
 
 
-JOBS = (default, precise, estimators, scaling)
+JOBS = (two_passes, precise, scaling)

@@ -5,12 +5,14 @@ namespace {
 
 template <class S>
 py::dict low_rank_fields(LowRank<S> fit) {
-  return py::dict("components"_a = to_array(std::move(fit.components)),
-                  "singular_values"_a = to_array(Vector<S>(fit.singular_values.template cast<S>())),
-                  "mean"_a = to_array(std::move(fit.mean)), "error"_a = fit.error,
-                  "total"_a = fit.total, "weight"_a = fit.weight, "converged"_a = fit.converged,
-                  "rows"_a = to_array(std::move(fit.rows)),
-                  "errors"_a = to_array(std::move(fit.errors)), "passes"_a = fit.passes);
+  return with_rules(
+      py::dict("components"_a = to_array(std::move(fit.components)),
+               "singular_values"_a = to_array(Vector<S>(fit.singular_values.template cast<S>())),
+               "mean"_a = to_array(std::move(fit.mean)), "error"_a = fit.error,
+               "total"_a = fit.total, "weight"_a = fit.weight, "converged"_a = fit.converged,
+               "rows"_a = to_array(std::move(fit.rows)),
+               "errors"_a = to_array(std::move(fit.errors)), "passes"_a = fit.passes),
+      std::move(fit.rules));
 }
 
 py::object run_svd(const Handle& x, const py::kwargs& o) {
@@ -20,7 +22,10 @@ py::object run_svd(const Handle& x, const py::kwargs& o) {
                            get<SvdMethod>(o, "method"),
                            get<std::optional<int>>(o, "rounds"),
                            get<std::optional<int>>(o, "max_passes"),
-                           get<std::uint64_t>(o, "seed")};
+                           get<std::uint64_t>(o, "seed"),
+                           get<std::optional<double>>(o, "rtol"),
+                           get<bool>(o, "scale"),
+                           get<Missing>(o, "missing")};
   return call(
       x, [&](const auto& matrix) { return svd(matrix, options); },
       [](auto fit) { return low_rank_fields(std::move(fit)); });
@@ -28,8 +33,17 @@ py::object run_svd(const Handle& x, const py::kwargs& o) {
 
 py::object transform_low_rank(const Handle& x, const py::object& model) {
   return with_matrix(x, [&](const auto& matrix) {
-    const auto fit = low_rank_from<ScalarOf<decltype(matrix)>>(model);
-    return to_array(released(x, [&] { return transform(matrix, fit); }));
+    using S = ScalarOf<decltype(matrix)>;
+    const auto components = model.attr("components").cast<Contiguous<S>>();
+    const auto mean = model.attr("mean").cast<Contiguous<S>>();
+    detail::require(components.ndim() == 2 && mean.size() == components.shape(1),
+                    "components must have shape (k, d), and mean d values");
+    const detail::Axes<S> axes{
+        {components.data(), components.shape(0), mean.size(), mean.size(), 1},
+        mean.data(),
+        rules_from<S>(model),
+        detail::spread_of(model.attr("total").cast<double>(), model.attr("weight").cast<double>())};
+    return to_array(released(x, [&] { return detail::coordinates_along(matrix, axes); }));
   });
 }
 

@@ -14,7 +14,7 @@ from ._native import core
 from ._svd import LowRank
 from .io.source import Source
 
-METHODS = ("frequent_directions", "turnstile")
+METHODS = ("frequent_directions", "turnstile", "incremental")
 _LAYOUT = 1  # of the core's state in a pickle
 
 
@@ -25,7 +25,7 @@ class StreamingSVD:
     ----------
     eps : the error is at most about (1 + eps) times the optimum
     method : "frequent_directions" is deterministic and takes rows; "turnstile" also takes
-        changes to entries, in any order
+        changes to entries, in any order; "incremental" has no guarantee, but far better values
     center : approximate the rows less their mean; not for "turnstile"
     random_state : None is a fixed seed here, so that turnstile sketches merge
 

@@ -8,12 +8,14 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Array, Progress, Seed
 from ._arrays import as_floats, is_dask
+from ._column_rules import column_options, in_type, with_gaps
 from ._input import reading
 from ._native import core
 from ._result import Result
 from ._warnings import ConvergenceWarning, warn
 
 METHODS = ("auto", "exact", "adaptive", "gaussian", "sarlos")
+_SINGLE_TOLERANCE = 1e-4  # float32 meets any eps or rtol from here up
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,10 +29,13 @@ class LowRank(Result):
     mean : (d,), zero unless centred
     error : the squared Frobenius residual, never understated and at most 5% over
     total : the squared Frobenius norm
-    converged : False when `max_passes` stopped the method before it met `eps`
+    converged : False when `max_passes` stopped the method before it met `rtol` or `eps`
     rows : the sampled rows, for the method "adaptive"
     errors : what was known of the error after each pass
     weight : the number of rows, or their total weight
+    scales : (d,) what each column is divided by, or None; all but `mean` is then in those units
+    fills : (d,) what a NaN is read as in each column, or None
+    column_names : those of the table that it was fitted to, or None
     """
 
     components: Array
@@ -43,10 +48,13 @@ class LowRank(Result):
     rows: Array | None = None
     errors: Array = field(default_factory=lambda: np.empty(0), repr=False)
     weight: float = field(default=0.0, repr=False)
+    scales: Array | None = field(default=None, repr=False)
+    fills: Array | None = field(default=None, repr=False)
+    column_names: Array | None = field(default=None, repr=False)
 
     def transform(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
-        """The coordinates of the rows of X, less the mean, along the components."""
-        with reading(X, n_threads, progress, one_pass=True) as x:
+        """The coordinates of the rows of X, less the mean and scaled, along the components."""
+        with reading(with_gaps(X, self.fills is not None), n_threads, progress, one_pass=True) as x:
             x.require_cols(self.components.shape[1])
             return x.map(self._coordinates, (len(self.components),))
 
@@ -55,7 +63,8 @@ class LowRank(Result):
         Y = Y if is_dask(Y) else as_floats(Y, "Y")
         if Y.shape[-1:] != self.components.shape[:1]:
             raise ValueError(f"Y must have {len(self.components)} columns, but has shape {Y.shape}")
-        return Y @ self.components + self.mean
+        points = Y @ self.components
+        return (points if self.scales is None else points * self.scales) + self.mean
 
     def _coordinates(self, handle: Any) -> Array:
         return core.transform_low_rank(handle, self)
@@ -66,7 +75,10 @@ def svd(
     k: int,
     *,
     eps: float | None = None,
+    rtol: float | None = None,
     center: bool = False,
+    scale: bool = False,
+    missing: str | None = None,
     method: str = "auto",
     rounds: int | None = None,
     max_passes: int | None = None,
@@ -79,11 +91,15 @@ def svd(
 
     Parameters
     ----------
+    rtol : for "auto": each component's energy and squared singular value are within this share of
+        the true ones. 0.01, unless `eps` or `max_passes` is given without it
     eps : aim for an error of at most (1 + eps) times the optimum; 0.005 for "auto", else 1/3
     center : take off the column means, without copying X or making it dense
+    scale : divide each column by its standard deviation, likewise; a constant one is left alone
+    missing : "mean" reads a NaN as its column's mean; by default it is an error
     method : "auto", "exact", "adaptive", "gaussian" or "sarlos"
     rounds : rounds of sampling, for "adaptive"; 4 by default
-    max_passes : for "auto"; at least 2, and 200 by default
+    max_passes : for "auto"; at least 2
 
     Examples
     --------
@@ -91,7 +107,8 @@ def svd(
     >>> rowspan.svd([[3, 0], [0, 4], [0, 0]], 1).singular_values
     array([4.])
     """
-    options = {
+    options = column_options(scale, missing) | {
+        "rtol": check.optional(check.real, "rtol", rtol),
         "k": check.integer("k", k),
         "eps": check.optional(check.real, "eps", eps),
         "center": check.flag("center", center),
@@ -100,14 +117,21 @@ def svd(
         "max_passes": check.optional(check.integer, "max_passes", max_passes),
         "seed": check.seed(random_state),
     }
-    with reading(X, n_threads, progress, sample_weight) as x:
-        found = core.svd(x.handle, **options)
+    single = method == "auto" and min(eps or 1, rtol or 1) >= _SINGLE_TOLERANCE
+    X = with_gaps(X, options["missing"])
+    with reading(X, n_threads, progress, sample_weight, single=single) as x:
+        computed = core.svd(x.handle, **options)
+    found = in_type(computed, x.dtype) | {"column_names": x.column_names}
+    if computed["components"].dtype != x.dtype:
+        # One Newton step makes the rows orthonormal in the wider type too.
+        rows = found["components"]
+        rows += (np.eye(k) - rows @ rows.T) @ rows / 2
     if method != "adaptive":
         del found["rows"]
     if not found["converged"]:
         warn(
-            f"svd stopped after {found['passes']} passes, before it converged to eps; "
-            "raise max_passes or eps",
+            f"svd stopped after {found['passes']} passes, before it converged; "
+            "raise max_passes, or loosen rtol or eps",
             ConvergenceWarning,
         )
     return LowRank(**found)

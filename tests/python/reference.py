@@ -1,5 +1,6 @@
 """Test matrices, and answers from LAPACK and brute force."""
 
+import functools
 import itertools
 import subprocess
 import sys
@@ -63,7 +64,9 @@ def residual(X, rows, p=2):
 
 def flat_distances(X, flats):
     pairs = zip(flats.centers, flats.bases, strict=True)
-    return np.column_stack([span_distances(dense(X) - centre, basis) for centre, basis in pairs])
+    return np.column_stack(
+        [span_distances(dense(X) - dense(centre), basis) for centre, basis in pairs]
+    )
 
 
 def partition_cost(X, labels, dim=0, affine=True):
@@ -71,9 +74,22 @@ def partition_cost(X, labels, dim=0, affine=True):
     return sum(optimum(part - affine * part.mean(axis=0), dim) for part in parts)
 
 
-def best_partition_cost(X, count, dim, affine):
+def best_partition_cost(X, count, dim, affine, weights=None):
+    X, weights = dense(X), np.ones(len(X)) if weights is None else weights
+
+    @functools.cache
+    def cost(members):
+        part, own = X[list(members)], weights[list(members)]
+        if affine and members:  # about the heaviest row first, so that its weight rounds nothing
+            part = part - part[own.argmax()]
+            part = part - np.average(part, 0, own)
+        return optimum(part * np.sqrt(own)[:, None], dim) if members else 0
+
     tails = itertools.product(range(count), repeat=len(X) - 1)
-    return min(partition_cost(X, np.array((0, *tail)), dim, affine) for tail in tails)
+    return min(
+        sum(cost(tuple(np.flatnonzero(np.array((0, *tail)) == f))) for f in range(count))
+        for tail in tails
+    )
 
 
 def assert_orthonormal(rows):

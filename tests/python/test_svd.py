@@ -127,6 +127,30 @@ def test_adaptive_meets_its_theorem(rng, rounds):
     assert max(fit.passes for fit in fits) <= 2 * rounds + 1
 
 
+def test_later_rounds_find_what_the_first_cannot(rng):
+    X, k, eps = 1e-5 * rng.normal(size=(400, 60)), 2, 0.25
+    X[:, 0] += 10
+    X[-1, 1] += 3
+    bound = optimum(X, k) / (1 - eps) + eps**8 * (X**2).sum()
+
+    def mean_error(rounds):
+        fits = (
+            rowspan.svd(X, k, eps=eps, method="adaptive", rounds=rounds, random_state=s)
+            for s in range(20)
+        )
+        return np.mean([residual(X, fit.components) for fit in fits])
+
+    assert mean_error(8) <= bound < mean_error(1)
+
+
+@pytest.mark.parametrize("method", ["gaussian", "sarlos"])
+def test_sketched_methods_find_rare_rows(rng, method):
+    X = 0.01 * rng.normal(size=(400, 300))
+    X[-3:, :3] += 10 * np.eye(3)
+    fit = rowspan.svd(X, 3, eps=0.5, method=method, random_state=0)
+    assert residual(X, fit.components) <= 1.5 * optimum(X, 3) < residual(X, X[:30])
+
+
 @pytest.mark.parametrize("method", ["gaussian", "sarlos"])
 @pytest.mark.parametrize("eps", [0.1, 0.5])
 def test_sketched_methods_meet_eps(rng, method, eps):

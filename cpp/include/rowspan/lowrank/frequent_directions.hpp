@@ -1,10 +1,13 @@
 // A few rows B whose Gram matrix stays within a known amount of a stream's: Liberty, "Simple and
 // Deterministic Matrix Sketching". Where d is near the sketch's size, the Gram matrix itself is
 // kept, which is exact and cheaper.
+//
+// Shrinking gives the guarantee, at the price of values that are all too low. A sketch that only
+// truncates has no guarantee but far better values: Brand, "Fast Low-Rank Modifications of the
+// Thin Singular Value Decomposition".
 #pragma once
 
-#include "rowspan/lowrank/span_fit.hpp"
-#include "rowspan/passes/gather.hpp"
+#include "rowspan/lowrank/svd.hpp"
 
 namespace rowspan::detail {
 
@@ -12,9 +15,11 @@ template <class = void>
 class FrequentDirections {
  public:
   FrequentDirections() = default;
-  FrequentDirections(Index size, Index cols)
+  FrequentDirections(Index size, Index cols, bool shrinks)
       : size_(size),
-        exact_(cols <= std::max(2 * size, std::min<Index>(8 * size, 1536))),
+        shrinks_(shrinks),
+        exact_(cols <= std::max(2 * size,
+                                std::min<Index>((shrinks ? 8 : 32) * size, shrinks ? 1536 : 1024))),
         state_(zeros<double>(exact_ ? cols : 2 * size, cols)) {}
 
   // Adds the rows of a matrix that has had its first pass, divided by its frame's scale.
@@ -22,14 +27,19 @@ class FrequentDirections {
   void add(const Matrix<S>& x) {
     const double scale = x.frame().scale;
     if (exact_) {
-      Covariance<S> pass;
+      Gram<S> pass;
       x.run(pass);
-      state_ += pass.take() / scale / scale;
+      const Small gram = pass.take(x.frame());
+      for (Index i = 0; i < gram.rows(); ++i) {
+        for (Index j = 0; j <= i; ++j) state_(i, j) += gram(i, j) / scale / scale;
+      }
       precision_ = std::max(precision_, kEpsilon<S>);
       return;
     }
-    for (Index first = 0; first < x.rows(); first += size_) {
-      Indices rows = first_indices(std::min(size_, x.rows() - first));
+    // Truncating many rows at once loses less, for as long as they fit in memory with ease.
+    const Index step = shrinks_ ? size_ : std::max(size_, kTruncatedValues / x.cols());
+    for (Index first = 0; first < x.rows(); first += step) {
+      Indices rows = first_indices(std::min(step, x.rows() - first));
       for (Index& row : rows) row += first;
       add_rows(converted<double>(densified(gather(x, rows).block()), 1 / scale));
     }
@@ -39,6 +49,10 @@ class FrequentDirections {
   void add_rows(const Small& rows, double lost = 0) {
     lost_ += lost;
     if (exact_) state_ += cross(rows, rows);
+    if (!exact_ && !shrinks_ && filled_ + rows.rows() > state_.rows()) {
+      truncate_with(rows);
+      return;
+    }
     for (Index i = 0; !exact_ && i < rows.rows(); ++i) {
       if (filled_ == state_.rows()) shrink();
       state_.row(filled_++) = rows.row(i);
@@ -64,21 +78,35 @@ class FrequentDirections {
       const Vector<double> values = to_left_singular_vectors(basis, rank);
       return {std::move(basis), values.head(rank), tail_energy(values, rank) + lost_};
     }
-    const Spectrum spectrum = eigenpairs(state_);
+    const Spectrum spectrum = eigenpairs(state_, rank);
     const Vector<double> values = spectrum.values.cwiseMax(0).cwiseSqrt();
-    return {left_columns(spectrum.vectors, rank), values.head(rank),
+    return {spectrum.vectors, values.head(rank),
             tail_energy(values, rank) + lost_ + 8 * precision_ * state_.trace()};
   }
 
   void fields(Archive& archive) { archive(size_, exact_, state_, filled_, lost_, precision_); }
 
  private:
+  static constexpr Index kTruncatedValues = Index{1} << 25;
+  static constexpr double kTruncationRtol = 1e-4;  // well under what truncation itself loses
+
+  void truncate_with(const Small& rows) {
+    Small both = allocate<double>(filled_ + rows.rows(), rows.cols());
+    std::copy_n(state_.data(), filled_ * rows.cols(), both.data());
+    std::copy_n(rows.data(), rows.size(), row_of(both, filled_));
+    const LowRank<double> kept =
+        svd(borrowed_matrix(both), {.rank = size_, .rtol = kTruncationRtol});
+    state_.topRows(size_) = kept.singular_values.asDiagonal() * kept.components;
+    lost_ += kept.error;
+    filled_ = size_;
+  }
+
   // Takes the energy of the first direction that is dropped off all those that are kept.
   void shrink() {
     const Strided<double> columns = view(state_).t();
-    const Spectrum spectrum = eigenpairs(cross(columns, columns));
+    const Spectrum spectrum = eigenpairs(cross(columns, columns), size_);
     const double cut = std::max(spectrum.values[size_], 0.0);
-    Small mix = left_columns(spectrum.vectors, size_);
+    Small mix = spectrum.vectors;
     for (Index t = 0; t < size_; ++t)
       mix.col(t) *= spectrum.values[t] > cut ? std::sqrt(1 - cut / spectrum.values[t]) : 0;
     lost_ += double(size_) * cut + spectrum.values.tail(size_).cwiseMax(0).sum();
@@ -87,8 +115,8 @@ class FrequentDirections {
   }
 
   Index size_ = 0;
-  bool exact_ = false;
-  Small state_;
+  bool shrinks_ = true, exact_ = false;
+  Small state_;  // rows, or the lower triangle of their Gram matrix
   Index filled_ = 0;
   double lost_ = 0, precision_ = kEpsilon<double>;
 };

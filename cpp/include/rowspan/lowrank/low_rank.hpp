@@ -1,8 +1,8 @@
 // The result of a low-rank approximation.
 #pragma once
 
-#include "rowspan/linalg/products.hpp"
-#include "rowspan/matrix/raw_rows.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
+#include "rowspan/passes/standardise.hpp"
 
 namespace rowspan {
 
@@ -18,6 +18,7 @@ struct LowRank {
   Indices rows;                // the sampled rows, for SvdMethod::kAdaptive
   std::vector<double> errors;  // what was known of the error after each pass
   int passes = 0;
+  ColumnRules<S> rules{};  // with scales, all but `mean` is in units of them
 };
 
 namespace detail {
@@ -31,6 +32,7 @@ struct Fit {
   bool converged = true;
   Indices rows{};
   std::vector<double> errors{};
+  bool zeros_decided = false;  // no singular value is mere rounding
 
   // Notes the error after the latest of `passes`; earlier passes knew only the total.
   void record(int passes) {
@@ -74,10 +76,14 @@ LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
   result.components = transposed(fit.basis);
   make_largest_entries_positive(result.components);
   for (double& value : fit.singular_values) {
-    if (square(value) <= square(2 * kEpsilon<S>) * fit.total || fit.total == 0) value = 0;
+    if ((!fit.zeros_decided && square(value) <= square(2 * kEpsilon<S>) * fit.total) ||
+        fit.total == 0)
+      value = 0;
   }
   result.singular_values = fit.singular_values / frame.scale;
   result.mean = frame.centred() ? frame.mean : Vector<S>::Zero(fit.basis.rows());
+  if (frame.preparation.factors.size() > 0)
+    result.mean.array() /= frame.preparation.factors.array();
   result.error = unscaled(std::min(fit.error, fit.total));
   result.total = unscaled(fit.total);
   result.converged = fit.converged;

@@ -45,9 +45,8 @@ Dense<S> sampled_start(const Matrix<S>& x, const RowSample<S>& sample, Index wid
         leading_directions(local_matrix(std::move(columns)), width, random, steps);
     return multiply_transposed(rows.block(), left);
   }
-  const std::optional<RawRows<S>> in_place = sample.rows_in_place();
-  const Matrix<S> rows = (in_place ? Matrix<S>(std::make_shared<MemorySource<S>>(*in_place), false)
-                                   : local_matrix(sample.rows()))
+  const std::optional<Block<S>> in_place = sample.rows_in_place();
+  const Matrix<S> rows = (in_place ? borrowed_matrix(*in_place) : local_matrix(sample.rows()))
                              .weighted(sample.weights());
   Frame<S> frame = x.frame();
   frame.mean *= S(std::exchange(frame.scale, 1));

@@ -9,14 +9,14 @@
 
 namespace rowspan {
 
-enum class StreamingMethod : std::uint8_t { kFrequentDirections, kTurnstile };
+enum class StreamingMethod : std::uint8_t { kFrequentDirections, kTurnstile, kIncremental };
 
 struct StreamingOptions {
   Index rank = 0;
   Index n_features = 0;
   double eps = 0.1;
   StreamingMethod method = StreamingMethod::kFrequentDirections;
-  bool center = false;  // for kFrequentDirections
+  bool center = false;  // not for kTurnstile
   std::uint64_t random_state = 0;
 };
 
@@ -74,14 +74,16 @@ StreamingSVD<S>::StreamingSVD(const StreamingOptions& options) : options_(option
   require_at_least("n_features", options.n_features, 1);
   require_rank("k", options.rank, kUnknownRows, options.n_features);
   require_eps(options.eps);
-  require(!(turnstile() && options.center),
-          "center applies only to the method 'frequent_directions'");
+  require(!(turnstile() && options.center), "center does not apply to the method 'turnstile'");
   const auto k = double(options.rank);
   if (turnstile()) {
     turnstile_ = {capped((k + 4) / square(std::min(options.eps, 0.5)), 1 << 29), options.n_features,
                   Random(options.random_state).fork("turnstile")};
   } else {
-    directions_ = {capped(k + k / options.eps, options.n_features), options.n_features};
+    // Without the guarantee to pay for, a few more directions than are wanted do.
+    const bool shrinks = options.method == StreamingMethod::kFrequentDirections;
+    const double size = shrinks ? k + k / options.eps : k + (k + 16) / (10 * options.eps);
+    directions_ = {capped(size, options.n_features), options.n_features, shrinks};
   }
   mean_.setZero(options.n_features);
 }
@@ -143,7 +145,8 @@ void StreamingSVD<S>::merge(const StreamingSVD& other) {
 template <class S>
 void StreamingSVD<S>::merge(const LowRank<double>& earlier) {
   using detail::require;
-  require(!turnstile(), "only the method 'frequent_directions' merges with a result");
+  require(!turnstile(), "the method 'turnstile' does not merge with a result");
+  require(earlier.rules.scales.size() == 0, "a result with scales does not merge with a sketch");
   require(earlier.components.cols() == options_.n_features &&
               earlier.mean.size() == options_.n_features &&
               earlier.components.rows() == earlier.singular_values.size(),

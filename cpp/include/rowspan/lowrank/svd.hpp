@@ -3,8 +3,9 @@
 
 #include <optional>
 
-#include "rowspan/lowrank/auto_svd.hpp"
+#include "rowspan/lowrank/accurate_svd.hpp"
 #include "rowspan/lowrank/published_svd.hpp"
+#include "rowspan/lowrank/total_error_svd.hpp"
 
 namespace rowspan {
 
@@ -18,6 +19,11 @@ struct SvdOptions {
   std::optional<int> rounds{};      // for kAdaptive
   std::optional<int> max_passes{};  // for kAuto
   std::uint64_t random_state = 0;
+  // For kAuto: each component's energy and squared singular value are within this share of the
+  // true ones. 0.01, unless eps or max_passes is given: they alone bound only the total error.
+  std::optional<double> rtol{};
+  bool scale = false;  // divide each column by its standard deviation
+  Missing missing = Missing::kError;
 };
 
 namespace detail {
@@ -25,12 +31,23 @@ namespace detail {
 template <class S>
 Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options, double& weight) {
   constexpr int kDefaultMaxPasses = 200, kDefaultRounds = 4;
+  // A plateau takes about 3 / sqrt(rtol) passes to search.
+  constexpr int kMostAccuratePasses = 1000;
+  constexpr double kDefaultEps = 0.005, kDefaultRtol = 0.01;
   const Random random = Random(options.random_state).fork("svd");
   const Index rank = options.rank;
+  if (options.method == SvdMethod::kExact)
+    return AccurateSvd<S>(x, {.rank = rank}, random).run(options.center, weight);
   if (options.method == SvdMethod::kAuto) {
-    const Goal goal{rank, options.eps.value_or(0.005),
-                    options.max_passes.value_or(kDefaultMaxPasses)};
-    return auto_svd(x, goal, options.center, random, weight);
+    const int max_passes = options.max_passes.value_or(
+        options.rtol || !options.eps ? kMostAccuratePasses : kDefaultMaxPasses);
+    require(max_passes >= x.passes() + 2, "max_passes must be at least ", x.passes() + 2,
+            " with scale or missing");
+    const double eps = options.eps.value_or(options.rtol ? kInfinity : kDefaultEps);
+    if (!options.rtol && (options.eps || options.max_passes))
+      return total_error_svd(x, {rank, eps, max_passes}, options.center, random, weight);
+    return AccurateSvd<S>(x, {rank, options.rtol.value_or(kDefaultRtol), eps, max_passes}, random)
+        .run(options.center, weight);
   }
   const double eps = options.eps.value_or(1.0 / 3);
   const auto first_pass = [&](const Survey<S>& request) {
@@ -51,8 +68,7 @@ Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options, double& weight) {
     return fit_in_span(x, sketched_span(x, first), exact_in_span(rank));
   }
   weight = survey_for_svd(x, rank, options.center, 0, random).weight;
-  return options.method == SvdMethod::kExact ? exact_svd(x, {rank})
-                                             : gaussian_svd(x, rank, eps, random);
+  return gaussian_svd(x, rank, eps, random);
 }
 
 }  // namespace detail
@@ -68,10 +84,18 @@ LowRank<S> svd(const Matrix<S>& matrix, const SvdOptions& options) {
           "rounds applies only to the method 'adaptive'");
   require(!options.max_passes || options.method == SvdMethod::kAuto,
           "max_passes applies only to the method 'auto'");
+  require(options.rtol.value_or(0.5) > 0 && options.rtol.value_or(0.5) < 1,
+          "rtol must be between 0 and 1, got ", options.rtol.value_or(0));
+  require(!options.rtol || options.method <= SvdMethod::kExact,
+          "rtol applies only to the methods 'auto' and 'exact'");
+
   Matrix<S> x = matrix.recounted();
+  ColumnRules<S> rules = column_rules(x, options.scale, options.missing);
+  x = read_by(x, rules);
   double weight = 0;
   Fit<S> fit = fit_by_method(x, options, weight);
   LowRank<S> result = to_low_rank(std::move(fit), x.frame());
+  result.rules = std::move(rules);
   result.weight = weight;
   result.passes = x.passes();
   return result;

@@ -1,4 +1,4 @@
-// The default SVD: chooses the cheapest route that meets eps for the matrix's shape.
+// The SVD to a total error of (1 + eps) * optimum, by the cheapest route for the shape.
 #pragma once
 
 #include "rowspan/lowrank/krylov_svd.hpp"
@@ -51,7 +51,7 @@ void turn_to_right_vectors(Fit<S>& fit, const Matrix<S>& flipped) {
 
 // Leaves x scaled and centred as the fit is, and sets `weight` to the rows' total weight.
 template <class S>
-Fit<S> auto_svd(Matrix<S>& x, const Goal& goal, bool centre, Random random, double& weight) {
+Fit<S> total_error_svd(Matrix<S>& x, const Goal& goal, bool centre, Random random, double& weight) {
   const auto sample_size = [&](const Matrix<S>& m) {
     return is_narrow(m.cols(), goal.rank) ? 0 : start_sample_size(m, block_width(goal.rank));
   };
