@@ -100,9 +100,9 @@ def kinds(X, folder):
 def test_every_kind_of_input_gives_one_result(job, tmp_path):
     expected = JOBS[job](BASE)
     assert JOBS[job](BASE.astype(np.int16)) == expected
+    assert JOBS[job](BASE.astype(np.float16)) == pytest.approx(expected)
     for name, X in kinds(BASE, tmp_path):
-        if (job, name) != ("cur", "dask"):
-            assert JOBS[job](X) == pytest.approx(expected, rel=1e-5), name
+        assert JOBS[job](X) == pytest.approx(expected, rel=1e-5), name
 
 
 @pytest.mark.parametrize(
@@ -122,10 +122,9 @@ def test_scale_changes_nothing(job, dtype, scale, storage):
 def test_a_bad_value_is_named(job, value, tmp_path):
     X = BASE.copy()
     X[57, 3] = X[80, 1] = value
-    for name, rows in kinds(X, tmp_path):
-        if (job, name) != ("cur", "dask"):
-            with pytest.raises(ValueError, match=r"(NaN|inf).* row 57, column 3"):
-                JOBS[job](rows)
+    for _, rows in kinds(X, tmp_path):
+        with pytest.raises(ValueError, match=r"(NaN|inf).* row 57, column 3"):
+            JOBS[job](rows)
 
 
 @pytest.mark.parametrize(

@@ -2,52 +2,105 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from inspect import signature
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arrays import is_sparse
+from .._arguments import Seed
+from .._arrays import SMALL_TYPES, as_block, is_dask, is_sparse
+from .._column_rules import with_gaps
 from .._input import in_memory, opened
+from .._objects import column_names_of, is_frame, unwrapped
+
+_READ_IN_PLACE = [np.dtype(np.float64), np.dtype(np.float32), *SMALL_TYPES]
 
 
 class Estimator(BaseEstimator):
+    random_state: Seed
+
+    def _seed(self) -> Seed:
+        """None is NumPy's global generator, as in scikit-learn."""
+        return check_random_state(None) if self.random_state is None else self.random_state
+
+    def _fills_gaps(self) -> bool:
+        return getattr(self, "missing", None) == "mean"
+
+    def _validated(self, X: Any, fitting: bool) -> Any:
+        plain = (type(X) is np.ndarray or is_sparse(X)) and X.ndim == 2 and min(X.shape) > 0
+        if plain and X.dtype in _READ_IN_PLACE and "feature_names_in_" not in vars(self):
+            return X  # scikit-learn's checks take longer than one row's transform does
+        inner = unwrapped(X)
+        if isinstance(X, np.ma.MaskedArray) and X.ndim == 2:
+            X = inner = as_block(with_gaps(X, self._fills_gaps()))
+        if not in_memory(inner):
+            self._note_names(column_names_of(X), fitting)
+            return inner
+        if not is_frame(X):
+            X = inner
+        if is_sparse(inner) and X.ndim == 2 and inner.dtype.kind != "c" and min(X.shape) > 0:
+            validate_data(self, X, reset=fitting, skip_check_array=True)
+            return inner
+        # The core's first pass finds NaN and infinity, and says where they are.
+        return validate_data(
+            self,
+            X,
+            reset=fitting,
+            accept_sparse=True,
+            dtype=_READ_IN_PLACE,
+            ensure_all_finite=False,
+        )
+
+    def _note_names(self, names: list[str] | None, fitting: bool) -> None:
+        known = vars(self).get("feature_names_in_")
+        if fitting and names is None:
+            vars(self).pop("feature_names_in_", None)
+        elif fitting:
+            self.feature_names_in_ = np.array(names, object)
+        elif names is not None and known is not None and names != list(known):
+            raise ValueError("The feature names should match those that were passed during fit.")
+
     @contextmanager
     def _checked(self, X: Any, fitting: bool) -> Iterator[Any]:
         """X as the functions take it. A file is opened once for all the calls on it."""
-        if not fitting:
+        if not fitting and "n_features_in_" not in vars(self):
             check_is_fitted(self)
-        if in_memory(X):
-            if is_sparse(X) and X.ndim == 2 and X.dtype.kind != "c" and min(X.shape) > 0:
-                X = validate_data(self, X, reset=fitting, skip_check_array=True)
-            else:
-                # The core's first pass finds NaN and infinity, and says where they are.
-                types = [np.float64, np.float32]
-                X = validate_data(
-                    self, X, reset=fitting, accept_sparse=True, dtype=types, ensure_all_finite=False
-                )
-        with opened(X) as data:
+        with opened(self._validated(X, fitting)) as data:
+            if fitting and is_dask(data):
+                from .._dask import known_chunks
+
+                data = known_chunks(data)
             if fitting:
                 self.n_features_in_ = data.shape[1]
-            elif data.shape[1] != self.n_features_in_:
+            elif data.shape[1] != vars(self).get("n_features_in_", data.shape[1]):
                 raise ValueError(
                     f"X has {data.shape[1]} features, but {type(self).__name__} "
                     f"is expecting {self.n_features_in_} features as input."
                 )
             yield data
 
-    def _require_within(self, name: str, value: Any, data: Any) -> None:
+    def _require_within(self, name: str, value: Any, data: Any, least: int = 1) -> None:
         rows, cols = data.shape
-        limit = cols if rows is None or np.isnan(rows) else min(rows, cols)
-        if isinstance(value, int | np.integer) and not 1 <= value <= limit:
+        limit = cols if rows is None else min(rows, cols)
+        if isinstance(value, int | np.integer) and not least <= value <= limit:
             raise ValueError(
-                f"{name}={value} must be between 1 and min(n_samples={rows}, n_features={cols})"
+                f"{name}={value} must be between {least} and "
+                f"min(n_samples={rows}, n_features={cols})"
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the parameters that were added since."""
+        parameters = signature(type(self)).parameters.values()
+        added = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__(added | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self._fills_gaps()
         if tags.transformer_tags:
             tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

@@ -1,5 +1,8 @@
 """KMeans, ProjectiveClustering and RobustSubspace."""
 
+from collections.abc import Iterator
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,10 +18,10 @@ from .._svd import LowRank
 from .base import Estimator
 
 _USUAL_TOL = 1e-4
+_CALLABLE_RUNS = 10  # what n_init="auto" means in scikit-learn
 
 
 class _FlatsEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
-    random_state: Seed
     n_threads: int | None
 
     def _flats(self) -> Flats:
@@ -28,7 +31,7 @@ class _FlatsEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimat
     def _common(self, sample_weight: Any) -> dict[str, Any]:
         return {
             "sample_weight": sample_weight,
-            "random_state": self.random_state,
+            "random_state": self._seed(),
             "n_threads": self.n_threads,
         }
 
@@ -53,7 +56,10 @@ class _Clusterer(ClusterMixin, _FlatsEstimator):
         self.labels_ = found.labels.astype(np.int32)
         self.inertia_ = found.cost
         self.n_iter_ = max(found.iterations, 1)
-        self._n_features_out = len(found.centers)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
 
     def predict(self, X: Any) -> Any:
         """Each row's nearest cluster."""
@@ -71,6 +77,7 @@ class KMeans(_Clusterer):
 
     `tol`, when changed, is the share of the cost that a step must gain. `verbose` shows a
     progress bar. `algorithm` and `copy_x` are accepted and not used; X is never changed.
+    `metric`, `scale` and `missing` are those of `rowspan.kmeans`, and leave `scale_` and `fills_`.
     """
 
     def __init__(
@@ -86,6 +93,9 @@ class KMeans(_Clusterer):
         copy_x: bool = True,
         algorithm: str = "lloyd",
         sketch: str | None = "auto",
+        metric: str = "euclidean",
+        scale: bool = False,
+        missing: str | None = None,
         n_threads: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -98,35 +108,52 @@ class KMeans(_Clusterer):
         self.copy_x = copy_x
         self.algorithm = algorithm
         self.sketch = sketch
+        self.metric = metric
+        self.scale = scale
+        self.missing = missing
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
         with self._checked(X, fitting=True) as data:
             self._require_rows(data)
-            init = self.init
-            if callable(init):
-                init = init(
-                    data, self.n_clusters, random_state=check_random_state(self.random_state)
-                )
-            elif isinstance(init, str):
-                check.choice("init", init, ("k-means++", "random"))
-                init = None
-            found = kmeans(
+            run = partial(
+                kmeans,
                 data,
                 self.n_clusters,
+                metric=self.metric,
+                scale=self.scale,
+                missing=self.missing,
                 sketch=self.sketch,
-                n_init=1 if self.n_init == "auto" else check.integer("n_init", self.n_init),
-                init=init,
                 max_iter=self.max_iter,
                 tol=None if self.tol == _USUAL_TOL else self.tol,
                 progress=bool(self.verbose),
                 **self._common(sample_weight),
             )
+            found = min((run(**start) for start in self._starts(data)), key=attrgetter("cost"))
         self._publish(found)
+        self.scale_, self.fills_ = found.scales, found.fills
         return self
 
+    def _starts(self, data: Any) -> Iterator[dict[str, Any]]:
+        """The arguments of each call of `kmeans`."""
+        usual = _CALLABLE_RUNS if callable(self.init) else 1
+        runs = usual if self.n_init == "auto" else check.integer("n_init", self.n_init)
+        if runs < 1:
+            raise ValueError(f"n_init must be at least 1, got {runs}")
+        if callable(self.init):
+            seed = self.random_state
+            random = seed if isinstance(seed, np.random.Generator) else check_random_state(seed)
+            for _ in range(runs):
+                yield {"init": self.init(data, self.n_clusters, random_state=random)}
+        elif isinstance(self.init, str):
+            check.choice("init", self.init, ("k-means++", "random"))
+            yield {"n_init": runs}
+        else:
+            yield {"init": self.init}
+
     def _flats(self) -> Flats:
-        return Flats(self.cluster_centers_)
+        rules = {"scales": vars(self).get("scale_"), "fills": vars(self).get("fills_")}
+        return Flats(self.cluster_centers_, metric=self.metric, **rules)
 
 
 class ProjectiveClustering(_Clusterer):
@@ -142,6 +169,7 @@ class ProjectiveClustering(_Clusterer):
         *,
         affine: bool = False,
         p: float = 2,
+        init: Any = "auto",
         n_init: int | str = "auto",
         max_iter: int = 100,
         random_state: Seed = None,
@@ -151,6 +179,7 @@ class ProjectiveClustering(_Clusterer):
         self.dim = dim
         self.affine = affine
         self.p = p
+        self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
         self.random_state = random_state
@@ -166,6 +195,7 @@ class ProjectiveClustering(_Clusterer):
                 self.dim,
                 affine=self.affine,
                 p=self.p,
+                init=self.init,
                 n_init=self.n_init,
                 max_iter=self.max_iter,
                 **self._common(sample_weight),
@@ -216,8 +246,11 @@ class RobustSubspace(_FlatsEstimator):
         self.center_: Array = found.centers[0]
         self.cost_ = found.cost
         self.n_iter_ = max(found.iterations, 1)
-        self._n_features_out = len(self.components_)
         return self
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
 
     def _flats(self) -> Flats:
         return Flats(self.center_[None], self.components_[None], p=self.p)

@@ -1,13 +1,14 @@
 """What TruncatedSVD and PCA share."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
 from .. import _arguments as check
-from .._arguments import Array, Seed
+from .._arguments import Array
+from .._arrays import is_sparse
 from .._streaming import StreamingSVD
 from .._svd import LowRank, svd
 from .base import Estimator
@@ -15,31 +16,36 @@ from .base import Estimator
 _EXACT_SOLVERS = ("full", "covariance_eigh")
 _SOLVERS = ("auto", "randomized", "arpack", *_EXACT_SOLVERS)
 _SMALL_WORK = 2e7  # below this the exact answer takes a few milliseconds
+_ARPACK_RTOL = 1e-14  # ARPACK's default is working precision
 
 
 class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     n_components: Any
     eps: float | None
-    random_state: Seed
+    rtol: float | None
     n_threads: int | None
     components_: Array
     _centers: bool
+    _usual_rtol: float | None
 
-    def _svd(self, data: Any, k: int, solver: str, sample_weight: Any) -> LowRank:
+    def _svd(self, data: Any, k: int, solver: str, sample_weight: Any, **more: Any) -> LowRank:
         check.choice("the solver", solver, _SOLVERS)
         self._require_within("n_components", k, data)
         rows, cols = data.shape
-        small = isinstance(data, np.ndarray) and rows * cols * min(rows, cols) <= _SMALL_WORK
-        exact = solver in _EXACT_SOLVERS or (small and self.eps is None)
+        at_hand = isinstance(data, np.ndarray) or is_sparse(data)
+        small = at_hand and rows * cols * min(rows, cols) <= _SMALL_WORK
+        usual = _ARPACK_RTOL if solver == "arpack" else self._usual_rtol
         return svd(
             data,
             k,
-            eps=1e-7 if solver == "arpack" and self.eps is None else self.eps,
+            eps=self.eps,
+            rtol=usual if self.eps is None and self.rtol is None else self.rtol,
             center=self._centers,
-            method="exact" if exact else "auto",
+            method="exact" if solver in _EXACT_SOLVERS or (small and self.eps is None) else "auto",
             sample_weight=sample_weight,
-            random_state=self.random_state,
+            random_state=self._seed(),
             n_threads=self.n_threads,
+            **more,
         )
 
     def _publish(self, model: LowRank) -> None:
@@ -50,19 +56,26 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 
     def _stream_rows(self, data: Any) -> None:
         """Adds rows to the one-pass sketch. The attributes follow when they are next read."""
-        stream = vars(self).get("_stream")
+        stream, fitted = vars(self).get("_stream"), vars(self).get("_model")
+        before = stream.k if stream else len(fitted.components) if fitted else None
+        k = check.optional(check.integer, "n_components", self.n_components)
+        if None not in (before, k) and k != before:
+            raise ValueError(
+                f"n_components has changed from {before} to {k} between calls to partial_fit; "
+                "call fit, or start a new estimator"
+            )
         if stream is None:
             cols = data.shape[1]
-            k = (
-                cols
-                if self.n_components is None
-                else check.integer("n_components", self.n_components)
-            )
             stream = StreamingSVD(
-                k, cols, eps=self.eps or 0.1, center=self._centers, n_threads=self.n_threads
+                cols if k is None else k,
+                cols,
+                eps=self.eps or 0.1,
+                method="incremental",
+                center=self._centers,
+                n_threads=self.n_threads,
             )
-            if "_model" in vars(self):
-                stream.merge(self._model)
+            if fitted:
+                stream.merge(fitted)
         self._stream = stream.update(data)
         kept = ("n_features_in_", "feature_names_in_")
         for name in [n for n in vars(self) if n == "_model" or (n.endswith("_") and n not in kept)]:
@@ -77,11 +90,27 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
             self._publish(self._stream.result())
         return object.__getattribute__(self, name)
 
+    def _axes(self) -> LowRank:
+        """Made from the public attributes, so that edits to them take effect."""
+        if "components_" not in vars(self):
+            check_is_fitted(self)
+        components = np.asarray(self.components_)
+        mean, own = getattr(self, "mean_", None), vars(self)
+        fitted = own.get("_model")
+        return LowRank(
+            components,
+            components[:, 0],
+            np.zeros(components.shape[1], components.dtype) if mean is None else mean,
+            0.0,
+            fitted.total if fitted else 0.0,
+            weight=fitted.weight if fitted else 0.0,
+            scales=own.get("scale_"),
+            fills=own.get("fills_"),
+        )
+
     def _coordinates(self, X: Any) -> Any:
         with self._checked(X, fitting=False) as data:
-            mean = getattr(self, "mean_", self._model.mean)
-            model = replace(self._model, components=self.components_, mean=mean)
-            return model.transform(data, n_threads=self.n_threads)
+            return self._axes().transform(data, n_threads=self.n_threads)
 
     @property
     def _n_features_out(self) -> int:

@@ -1,32 +1,65 @@
 """PCA."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import Array, Seed
-from .._arrays import as_floats, is_dask
+from .._arrays import as_floats, as_weights, is_dask
 from .._flats import Flats
-from .._input import reading
-from .._native import core
 from .._svd import LowRank
 from .decomposition import Decomposition
+from .minka import likeliest_dimension
+
+# Up to this size all the components cost little more than a few do.
+_SOLVE_ALL_UP_TO = 1024
+_FIRST_GUESS = 64
+# A mean or a value is off by a few units in the last place, and so is a coordinate made from them.
+_ROUNDING = 16
+
+
+def _cut(model: LowRank, k: int) -> LowRank:
+    return replace(
+        model,
+        components=model.components[:k].copy(),
+        singular_values=model.singular_values[:k],
+        error=model.error + (model.singular_values[k:].astype(float) ** 2).sum(),
+    )
+
+
+def _light_weights(sample_weight: Any, total: float) -> tuple[float, float, float] | None:
+    """The total weight, the sum of w min(w, 1), and the rows that the weights stand for.
+
+    A weight above 1 repeats its row, and one below says how far to trust it. So whole numbers
+    give `numpy.cov`'s fweights, fractions give its aweights, and nothing jumps between the two.
+    """
+    if sample_weight is None:
+        return None
+    weights = as_weights(sample_weight, 1)
+    copies = total / weights.sum()  # 1, unless a single number stands for every row's weight
+    counted = np.maximum(weights[weights > 0], 1).sum()
+    return total, copies * (weights * np.minimum(weights, 1)).sum(), copies * counted
 
 
 class PCA(Decomposition):
     """scikit-learn's PCA, on `rowspan.svd`. Sparse input is centred without becoming dense.
 
-    `eps` sets the accuracy. The solvers "full" and "covariance_eigh" are exact, and "arpack"
-    nearly so; the other tuning parameters are accepted and not used. X is never changed.
+    Each variance is within `rtol` of the true one, 0.001 by default; `eps` alone asks only for a
+    small total error, which is faster. The solvers "full", "covariance_eigh" and "arpack" are
+    exact; the other tuning parameters are accepted and not used. `scale` and `missing` are those
+    of `rowspan.svd`, and leave `scale_` and `fills_`. X is never changed.
     """
 
     _centers = True
+    _usual_rtol = 1e-3
+    _weights: tuple[float, float, float] | None = None
 
     def __init__(
         self,
-        n_components: float | None = None,
+        n_components: float | str | None = None,
         *,
         copy: bool = True,
         whiten: bool = False,
@@ -37,6 +70,9 @@ class PCA(Decomposition):
         power_iteration_normalizer: str = "auto",
         random_state: Seed = None,
         eps: float | None = None,
+        rtol: float | None = None,
+        scale: bool = False,
+        missing: str | None = None,
         n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -49,50 +85,72 @@ class PCA(Decomposition):
         self.power_iteration_normalizer = power_iteration_normalizer
         self.random_state = random_state
         self.eps = eps
+        self.rtol = rtol
+        self.scale = scale
+        self.missing = missing
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "PCA":
-        self.__dict__.pop("_stream", None)
-        wanted = self.n_components
+        vars(self).pop("_stream", None)
         with self._checked(X, fitting=True) as data:
-            if isinstance(wanted, int | np.integer):
-                self._publish(self._svd(data, int(wanted), self.svd_solver, sample_weight))
-                return self
-            if wanted is not None and not (
-                isinstance(wanted, float | np.floating) and 0 < wanted < 1
-            ):
-                raise ValueError(
-                    f"n_components must be an integer, a fraction in (0, 1) or None, got {wanted!r}"
-                )
-            with reading(data, self.n_threads) as x:
-                rows = x.handle.shape[0]
-                most = min(rows if rows >= 0 else int(core.survey(x.handle, False)[0]), x.cols)
-            if wanted is None:
-                self._publish(self._svd(data, most, self.svd_solver, sample_weight))
-            else:
-                self._publish(self._explaining(data, float(wanted), most, sample_weight))
+            model = self._solve(data, sample_weight)
+        self._weights = _light_weights(sample_weight, model.weight)
+        self._publish(model)
         return self
 
-    def _explaining(self, data: Any, share: float, most: int, sample_weight: Any) -> LowRank:
-        """The fewest components that explain more than `share` of the variance."""
-        k = most if data.shape[1] <= 1024 else min(64, most)
-        while True:
-            model = self._svd(data, k, self.svd_solver, sample_weight)
-            energies = model.singular_values.astype(float) ** 2
-            lacking = share * model.total - energies.sum()
-            if lacking < 0 or k == most or energies[-1] == 0:
-                break
-            k = min(max(2 * k, k + int(lacking / energies[-1])), most)
-        k = min(int(np.searchsorted(np.cumsum(energies), share * model.total, "right")) + 1, k)
-        return replace(
-            model,
-            components=model.components[:k].copy(),
-            singular_values=model.singular_values[:k],
-            error=model.error + energies[k:].sum(),
+    def _solve(self, data: Any, sample_weight: Any) -> LowRank:
+        wanted = self.n_components
+        solve = partial(
+            self._svd,
+            data,
+            solver=self.svd_solver,
+            sample_weight=sample_weight,
+            scale=self.scale,
+            missing=self.missing,
+        )
+        if isinstance(wanted, int | np.integer):
+            self._require_within("n_components", wanted, data, 0)
+            return solve(int(wanted)) if wanted > 0 else _cut(solve(1), 0)
+        rows, cols = data.shape
+        if rows is None:
+            rows = sum(block.shape[0] for block in data.blocks())
+        if wanted is None:
+            return solve(min(rows, cols))
+        if wanted == "mle":
+            if rows < cols:
+                raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
+            model = solve(cols)
+            variances = model.singular_values.astype(float) ** 2 / max(model.weight - 1, 1)
+            return _cut(model, likeliest_dimension(variances, model.weight))
+        if isinstance(wanted, float | np.floating) and 0 < wanted < 1:
+            return self._explaining(solve, float(wanted), min(rows, cols))
+        raise ValueError(
+            f"n_components must be an integer, a fraction in (0, 1), 'mle' or None, got {wanted!r}"
         )
 
+    @staticmethod
+    def _explaining(solve: Any, share: float, most: int) -> LowRank:
+        """The fewest components that explain more than `share` of the variance."""
+        k = most if most <= _SOLVE_ALL_UP_TO else _FIRST_GUESS
+        while True:
+            model = solve(k)
+            energies = model.singular_values.astype(float) ** 2
+            # A share that is a cumulative ratio but for rounding counts as that ratio.
+            wanted = share * model.total * (1 + _ROUNDING * float(np.finfo(model.mean.dtype).eps))
+            lacking = wanted - energies.sum()
+            if lacking < 0 or k == most or energies[-1] == 0:
+                break
+            k = max(4 * k, k + int(2 * lacking / energies[-1]))
+            k = most if 4 * k > most else k
+        return _cut(model, min(int(np.searchsorted(np.cumsum(energies), wanted, "right")) + 1, k))
+
     def partial_fit(self, X: Any, y: Any = None) -> "PCA":
-        """Add rows to a one-pass sketch, `rowspan.StreamingSVD`."""
+        """Add rows to a one-pass sketch, `rowspan.StreamingSVD`'s "incremental"."""
+        if self.scale or self._fills_gaps():
+            raise ValueError(
+                "scale and missing need all the rows before any is used, so partial_fit cannot "
+                "apply them; give fit a file, or rowspan.from_blocks"
+            )
         with self._checked(X, fitting=not self._started()) as data:
             self._stream_rows(data)
         return self
@@ -101,9 +159,12 @@ class PCA(Decomposition):
         super()._publish(model)
         dtype, (k, cols) = model.components.dtype, model.components.shape
         energies = model.singular_values.astype(float) ** 2
-        freedom = model.weight - 1 if model.weight > 1 + 1e-9 else model.weight
-        self.mean_ = model.mean
-        self.n_samples_ = self.n_samples_seen_ = round(model.weight)
+        weighed, overlap, counted = self._weights or (0, 0, 0)
+        plain = model.weight - weighed  # rows without weights
+        freedom = model.weight - (overlap + plain) / model.weight
+        freedom = freedom if freedom > 1e-9 * model.weight else model.weight
+        self.mean_, self.scale_, self.fills_ = model.mean, model.scales, model.fills
+        self.n_samples_ = self.n_samples_seen_ = round(counted + plain)
         with np.errstate(over="ignore"):
             self.explained_variance_ = (energies / freedom).astype(dtype)
         self.explained_variance_ratio_ = (energies / (model.total or np.inf)).astype(dtype)
@@ -111,19 +172,26 @@ class PCA(Decomposition):
         self.noise_variance_ = model.error / freedom / rest if rest > 0 else 0.0
 
     def _spreads(self) -> Array:
-        spreads = np.sqrt(self.explained_variance_)
-        return np.where(spreads > 0, spreads, 1) if self.whiten else np.ones_like(spreads)
+        """What whitening divides by: 1 for a component that is only the rounding of the mean."""
+        axes = self._axes()
+        spreads = np.sqrt(self.explained_variance_[: len(axes.components)])
+        mean = axes.mean if axes.scales is None else axes.mean / axes.scales
+        rounding = np.finfo(spreads.dtype).eps * np.abs(mean).max()
+        if spreads.min(initial=np.inf) > _ROUNDING * rounding:
+            return spreads
+        reach = np.finfo(spreads.dtype).eps * np.linalg.norm(axes.components * mean, axis=1)
+        return np.where(spreads > reach, spreads, 1)
 
     def transform(self, X: Any) -> Any:
         coordinates = self._coordinates(X)
-        return (
-            coordinates / self._spreads().astype(coordinates.dtype) if self.whiten else coordinates
-        )
+        if not self.whiten:
+            return coordinates
+        return coordinates / self._spreads().astype(coordinates.dtype)
 
     def inverse_transform(self, X: Any) -> Any:
-        check_is_fitted(self)
+        axes = self._axes()
         X = X if is_dask(X) else as_floats(X, "X")
-        return self._model.inverse_transform(X * self._spreads() if self.whiten else X)
+        return axes.inverse_transform(X * self._spreads() if self.whiten else X)
 
     def _with_spectrum(self, inside: Array, outside: float) -> Array:
         """The d x d matrix with these eigenvalues along the components, and one for the rest."""
@@ -131,29 +199,33 @@ class PCA(Decomposition):
         return matrix + outside * np.eye(len(matrix), dtype=matrix.dtype)
 
     def _variances(self) -> Array:
-        return np.maximum(self.explained_variance_, self.noise_variance_)
+        check_is_fitted(self)
+        return np.maximum(self.explained_variance_[: len(self.components_)], self.noise_variance_)
 
     def get_covariance(self) -> Array:
         """The covariance of the probabilistic PCA model."""
-        check_is_fitted(self)
         return self._with_spectrum(self._variances(), self.noise_variance_)
 
     def get_precision(self) -> Array:
-        """The inverse of `get_covariance`."""
-        check_is_fitted(self)
-        return self._with_spectrum(1 / self._variances(), 1 / (self.noise_variance_ or np.inf))
+        """The inverse of `get_covariance`; its pseudo-inverse, where it is singular."""
+        variances = self._variances()
+        inverses = 1 / np.where(variances > 0, variances, np.inf)
+        return self._with_spectrum(inverses, 1 / (self.noise_variance_ or np.inf))
 
     def score_samples(self, X: Any) -> Any:
         """Each row's log-likelihood under the probabilistic PCA model."""
-        coordinates = self._coordinates(X)
-        variances = np.maximum(self._variances(), np.finfo(self.components_.dtype).tiny)
-        terms = (coordinates**2 / variances).sum(axis=1) + np.log(2 * np.pi * variances).sum()
-        if self.noise_variance_ > 0:
-            away = Flats(self.mean_[None], self.components_[None]).distances(X)[:, 0]
-            rest = self.n_features_in_ - self.n_components_
-            terms += away**2 / self.noise_variance_ + rest * np.log(
-                2 * np.pi * self.noise_variance_
-            )
+        with self._checked(X, fitting=False) as data:
+            axes, noise = self._axes(), self.noise_variance_
+            coordinates = axes.transform(data, n_threads=self.n_threads)
+            variances = np.maximum(self._variances(), np.finfo(axes.components.dtype).tiny)
+            terms = (coordinates**2 / variances).sum(axis=1) + np.log(2 * np.pi * variances).sum()
+            if noise > 0:
+                flat = Flats(
+                    axes.mean[None], axes.components[None], scales=axes.scales, fills=axes.fills
+                )
+                away = flat.distances(data, n_threads=self.n_threads)[:, 0]
+                rest = data.shape[1] - len(variances)
+                terms += away**2 / noise + rest * np.log(2 * np.pi * noise)
         return -terms / 2
 
     def score(self, X: Any, y: Any = None) -> float:

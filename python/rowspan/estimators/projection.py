@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _arguments as check
 from .._arguments import Array, Seed
+from .._arrays import is_sparse
 from .._input import reading
 from .._native import core
 from .._selection import METHODS as SELECTIONS
@@ -52,13 +53,17 @@ class RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estima
             size = check.integer("n_components", self.n_components)
         if size < 1:
             raise ValueError(f"n_components must be at least 1, got {size}")
-        self.n_components_ = self._n_features_out = size
-        self.seed_ = check.seed(self.random_state)
+        self.n_components_ = size
+        self.seed_ = check.seed(self._seed())
         return self
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
 
     def transform(self, X: Any) -> Any:
         with self._checked(X, fitting=False) as data:
-            size, cols = self.n_components_, self.n_features_in_
+            size, cols = self.n_components_, data.shape[1]
             operator = Sketch(None, 0.0, 1, self.method, size, cols, self.seed_)
             return operator.transform(data, n_threads=self.n_threads)
 
@@ -103,7 +108,7 @@ class FeatureSelector(SelectorMixin, Estimator):
             if self.method in COLUMN_METHODS:
                 with reading(data, self.n_threads) as x:
                     found = fit_sketch(
-                        x, self.k, self.eps, self.size, self.method, self.random_state, False
+                        x, self.k, self.eps, self.size, self.method, self._seed(), False
                     )
                 columns, weights = found.columns, found.weights
             else:
@@ -111,7 +116,7 @@ class FeatureSelector(SelectorMixin, Estimator):
                     data,
                     self.size or self.k,
                     method=self.method,
-                    random_state=self.random_state,
+                    random_state=self._seed(),
                     n_threads=self.n_threads,
                 )
                 columns, weights = np.sort(chosen.indices), np.ones(len(chosen.indices))
@@ -128,15 +133,13 @@ class FeatureSelector(SelectorMixin, Estimator):
 
     def transform(self, X: Any) -> Any:
         with self._checked(X, fitting=False) as data:
-            whole = Sketch(None, 0.0, self.k, self.method, len(self.columns_), self.n_features_in_)
+            whole = Sketch(None, 0.0, self.k, self.method, len(self.columns_), data.shape[1])
             chosen = replace(whole, columns=self.columns_, weights=self._scales())
             return chosen.transform(data, n_threads=self.n_threads)
 
     def inverse_transform(self, X: Any) -> Any:
         """The chosen columns in their places and at their own scale, and zeros elsewhere."""
-        from scipy.sparse import issparse
-
         check_is_fitted(self)
         scales = np.where(self._scales() > 0, self._scales(), 1)
-        unscaled = X.multiply(1 / scales).tocsr() if issparse(X) else np.asarray(X) / scales
+        unscaled = X.multiply(1 / scales).tocsr() if is_sparse(X) else np.asarray(X) / scales
         return super().inverse_transform(unscaled)

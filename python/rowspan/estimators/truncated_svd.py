@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from .. import _arguments as check
 from .._arguments import Array, Seed
 from .._arrays import as_weights, is_dask
 from .._input import in_memory, reading
@@ -13,14 +13,24 @@ from .._svd import LowRank
 from .decomposition import Decomposition
 
 
+def _variances_of(coordinates: Array, sample_weight: Any) -> Array:
+    rows, step = len(coordinates), 1024  # a run of rows stays in the cache
+    weights = np.ones(rows) if sample_weight is None else as_weights(sample_weight, rows)
+    runs = [(coordinates[i : i + step], weights[i : i + step]) for i in range(0, rows, step)]
+    mean = sum(np.einsum("i,ij", w, y) for y, w in runs) / weights.sum()
+    return sum(np.einsum("i,ij", w, np.square(y - mean)) for y, w in runs) / weights.sum()
+
+
 class TruncatedSVD(Decomposition):
     """scikit-learn's TruncatedSVD, on `rowspan.svd`.
 
-    `eps` sets the accuracy. `algorithm="arpack"` asks for nearly exact vectors; the other
+    Each squared singular value is within `rtol` of the true one, 0.01 by default; `eps` alone
+    asks only for a small total error, which is faster. `algorithm="arpack"` is exact; the other
     tuning parameters are accepted and not used.
     """
 
     _centers = False
+    _usual_rtol = None  # that of `svd`
 
     def __init__(
         self,
@@ -33,6 +43,7 @@ class TruncatedSVD(Decomposition):
         random_state: Seed = None,
         tol: float = 0.0,
         eps: float | None = None,
+        rtol: float | None = None,
         n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -43,6 +54,7 @@ class TruncatedSVD(Decomposition):
         self.random_state = random_state
         self.tol = tol
         self.eps = eps
+        self.rtol = rtol
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TruncatedSVD":
@@ -56,7 +68,12 @@ class TruncatedSVD(Decomposition):
 
     def _fit(self, data: Any, sample_weight: Any, maps: bool) -> Any:
         self.__dict__.pop("_stream", None)
-        model = self._svd(data, self.n_components, self.algorithm, sample_weight)
+        k, (rows, cols) = check.integer("n_components", self.n_components), data.shape
+        if k > cols:
+            raise ValueError(f"n_components({k}) must be <= n_features({cols}).")
+        # Like scikit-learn's, the default algorithm gives as many components as there are rows.
+        k = k if rows is None or self.algorithm == "arpack" else min(k, rows)
+        model = self._svd(data, k, self.algorithm, sample_weight)
         self._moments = self._moments_of(data, sample_weight)
         self._publish(model)
         if not maps:
@@ -64,14 +81,11 @@ class TruncatedSVD(Decomposition):
         coordinates = model.transform(data, n_threads=self.n_threads)
         if not is_dask(coordinates):
             # Measured on the coordinates, the variances do not cancel against a large mean.
-            rows = len(coordinates)
-            weights = None if sample_weight is None else as_weights(sample_weight, rows)
-            spread = coordinates - np.average(coordinates, 0, weights).astype(coordinates.dtype)
-            self._publish_variances(np.average(np.square(spread, dtype=float), 0, weights))
+            self._publish_variances(_variances_of(coordinates, sample_weight))
         return coordinates
 
     def partial_fit(self, X: Any, y: Any = None) -> "TruncatedSVD":
-        """Add rows to a one-pass sketch, `rowspan.StreamingSVD`."""
+        """Add rows to a one-pass sketch, `rowspan.StreamingSVD`'s "incremental"."""
         started = self._started()
         with self._checked(X, fitting=not started) as data:
             weight, scatter, mean = self._moments_of(data, None)
@@ -106,5 +120,4 @@ class TruncatedSVD(Decomposition):
         return self._coordinates(X)
 
     def inverse_transform(self, X: Any) -> Any:
-        check_is_fitted(self)
-        return self._model.inverse_transform(X)
+        return self._axes().inverse_transform(X)

@@ -1,0 +1,28 @@
+"""Minka's choice of a dimension, from "Automatic Choice of Dimensionality for PCA"."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._arguments import Array
+
+_NO_VARIANCE = 1e-15
+
+
+def likeliest_dimension(variances: Array, rows: float) -> int:
+    """The number of components, under d, with the most evidence; `variances` has all d, falling."""
+    cols, best, most = len(variances), 0, -np.inf
+    prior = gaps = inverse_gaps = 0.0  # sums over the components so far
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for k in range(1, min(np.count_nonzero(variances >= _NO_VARIANCE) + 1, cols)):
+            kept, noise = variances[:k], max(variances[k:].mean(), _NO_VARIANCE)
+            half = (cols - k + 1) / 2
+            prior += gammaln(half) - half * np.log(np.pi) - np.log(2)
+            gaps += np.log(kept[-1] - variances[k:]).sum()
+            inverse_gaps += np.log(1 / kept[-1] - 1 / kept[:-1]).sum()
+            parameters = cols * k - k * (k - 1) / 2
+            curvature = gaps + inverse_gaps + (cols - k) * np.log(1 / noise - 1 / kept).sum()
+            fit = np.log(kept).sum() + (cols - k) * np.log(noise)
+            evidence = prior - (rows * fit + curvature + parameters * np.log(rows / 2 / np.pi)) / 2
+            if evidence > most:
+                best, most = k, evidence
+    return best
