@@ -10,7 +10,8 @@ void bind_ptas(py::module_& module) {
                               get<bool>(o, "affine"),
                               get<std::optional<double>>(o, "bound"),
                               get<double>(o, "max_seconds"),
-                              get<std::uint64_t>(o, "seed")};
+                              get<std::uint64_t>(o, "seed"),
+                              get<std::optional<int>>(o, "n_init")};
     return call(
         x, [&](const auto& matrix) { return projective_ptas(matrix, options); },
         []<class S>(const CertifiedFlats<S>& found) {

@@ -18,9 +18,8 @@ struct Cell {
 
 class FlatNet {
  public:
-  // `away` holds the points' squared distances to the span in which they are given.
-  FlatNet(Small points, Vector<double> away, const Vector<double>& weights, Index dim, bool affine)
-      : points_(std::move(points)), away_(std::move(away)), dim_(dim), affine_(affine) {
+  FlatNet(Small points, const Vector<double>& weights, Index dim, bool affine)
+      : points_(std::move(points)), dim_(dim), affine_(affine) {
     spread_ = (weights.transpose() * points_.cwiseAbs2() / weights.sum()).cwiseSqrt();
   }
 
@@ -73,7 +72,7 @@ class FlatNet {
 
  private:
   Small points_;
-  Vector<double> away_, spread_;
+  Vector<double> spread_;
   Index dim_;
   bool affine_;
 };
@@ -106,9 +105,9 @@ inline void FlatNet::measure(const Cell& cell, double* low, double* middle, doub
     slack = std::sqrt(slack);
     const double squared = std::inner_product(rest.begin(), rest.end(), rest.begin(), 0.0);
     const double distance = std::sqrt(squared);
-    low[i] = away_[i] + square(std::max(distance - slack, 0.0) / (1 + tilt));
-    middle[i] = away_[i] + squared;
-    high[i] = away_[i] + square(distance * (1 + tilt) + slack);
+    low[i] = square(std::max(distance - slack, 0.0) / (1 + tilt));
+    middle[i] = squared;
+    high[i] = square(distance * (1 + tilt) + slack) * (1 + 64 * kEpsilon<double>);
   }
 }
 

@@ -1,46 +1,30 @@
 // Goes through the tuples of flats of one span's net. A tuple of cells is dropped only when a
-// lower bound shows that nothing in it beats the best cost by the factor 1 + eps.
+// lower bound shows that nothing in it comes under the threshold.
 #pragma once
 
 #include <chrono>
 
-#include "rowspan/cluster/flat_net.hpp"
-#include "rowspan/cluster/partition_bound.hpp"
 #include "rowspan/cluster/refine.hpp"
+#include "rowspan/ptas/flat_net.hpp"
+#include "rowspan/ptas/partition_search.hpp"
 
 namespace rowspan::detail {
-
-struct NetProblem {
-  Index n_clusters = 0, dim = 0;
-  bool affine = false;
-  double eps = 0;
-  double mesh = 0, radius = 0;  // the paper's δ / sqrt(d) and R
-  double negligible = 0;        // a cost at the level of rounding
-  std::chrono::steady_clock::time_point deadline;
-
-  bool late() const { return std::chrono::steady_clock::now() >= deadline; }
-};
-
-struct NetOutcome {
-  double cost = kInfinity;  // the best so far
-  FlatSet<double> flats{};  // empty unless this search found it
-  double lower_bound = kInfinity;
-  Index visited = 0;
-  bool finished = false;
-};
 
 template <class = void>
 class NetSearch {
  public:
-  NetSearch(Small points, Vector<double> away, Vector<double> weights, const NetProblem& problem)
-      : points_(std::move(points)),
-        weights_(std::move(weights)),
+  // Cells are halved down to the paper's mesh, δ / sqrt(d).
+  NetSearch(const WeightedPoints& set, const FlatsProblem& problem, double delta,
+            Threshold threshold)
+      : points_(along_principal_axes(set)),
+        weights_(set.weights),
         problem_(problem),
-        net_(points_, away, weights_, problem.dim, problem.affine),
-        away_(std::move(away)) {}
+        threshold_(threshold),
+        mesh_(delta / std::sqrt(double(points_.cols()))),
+        net_(points_, weights_, problem.dim, problem.affine) {}
 
-  // Stops unfinished after about `budget` cells.
-  NetOutcome run(double cost, Index budget) const;
+  // Looks for flats that beat `cost`. Stops unfinished after about `budget` cells.
+  Findings run(double cost, Index budget) const;
 
  private:
   struct Node {
@@ -50,16 +34,23 @@ class NetSearch {
     bool operator<(const Node& other) const { return promise > other.promise; }
   };
 
+  struct Outcome {
+    double cost = kInfinity;   // the best so far
+    Indices labels{};          // empty unless this search found it
+    double least = kInfinity;  // of the bounds of the cells that were dropped
+    Index visited = 0;
+  };
+
   // What one thread did with one node in one round.
   struct Work {
-    NetOutcome outcome;
+    Outcome outcome;
     std::vector<Node> stack;
     Small low, middle, high;  // flats x points
   };
 
-  double target(const NetOutcome& outcome) const {
-    return outcome.cost <= problem_.negligible ? 0
-                                               : outcome.cost / (1 + problem_.eps) * (1 + 1e-12);
+  // They suit the net's boxes best.
+  static Small along_principal_axes(const WeightedPoints& set) {
+    return multiply(set.points, eigenpairs(cross(set.points, set.points)).vectors);
   }
 
   bool next_charts(std::vector<Indices>& charts) const;
@@ -68,14 +59,15 @@ class NetSearch {
   }
   void judge(Node& node, Work& work) const;
   double bound_by_partitions(const Work& work, double target) const;
-  void polish(const Node& node, NetOutcome& outcome) const;
+  void polish(const Node& node, Outcome& outcome) const;
   void explore(Work& work, Index budget) const;
 
   Small points_;
-  Vector<double> weights_;
-  NetProblem problem_;
+  const Vector<double>& weights_;
+  FlatsProblem problem_;
+  Threshold threshold_;
+  double mesh_;
   FlatNet net_;
-  Vector<double> away_;
 };
 
 // Steps through the multisets of charts, since the order of the flats does not matter.
@@ -95,7 +87,7 @@ double NetSearch<T>::bound_by_partitions(const Work& work, double target) const 
   constexpr Index kMostOpen = 8;
   const Index count = problem_.n_clusters;
   std::vector<Scatter> clusters(count, Scatter(net_.cols(), problem_.affine));
-  std::vector<double> simple(count), costs(count);
+  std::vector<double> simple(count);
   Indices unknown;
   double unknown_cost = 0;
   for (Index i = 0; i < points_.rows(); ++i) {
@@ -110,10 +102,8 @@ double NetSearch<T>::bound_by_partitions(const Work& work, double target) const 
     }
   }
   double bound = unknown_cost;
-  for (Index f = 0; f < count; ++f) {
-    costs[f] = clusters[f].least_cost(problem_.dim);
-    bound += std::max(costs[f], simple[f]);
-  }
+  for (Index f = 0; f < count; ++f)
+    bound += std::max(clusters[f].least_cost(problem_.dim), simple[f]);
   if (bound >= target || std::ssize(unknown) * std::log2(double(count)) > kMostOpen) return bound;
   std::vector<OpenPoint> open;
   for (const Index i : unknown) {
@@ -122,12 +112,13 @@ double NetSearch<T>::bound_by_partitions(const Work& work, double target) const 
       if (work.low(f, i) <= work.high.col(i).minCoeff()) open.back().allowed.push_back(f);
     }
   }
-  return std::max(bound, partition_bound(clusters, costs, open, problem_.dim, target));
+  PartitionSearch search(clusters, std::move(open), problem_, std::numeric_limits<Index>::max());
+  return std::max(bound, search.least_from(0, target).value_or(0));
 }
 
 // Takes the cells' middle flats, which lie on the net, and refits them to their own rows.
 template <class T>
-void NetSearch<T>::polish(const Node& node, NetOutcome& outcome) const {
+void NetSearch<T>::polish(const Node& node, Outcome& outcome) const {
   const Index dim = problem_.dim;
   FlatSet<double> flats{Small(problem_.n_clusters, net_.cols()),
                         Small(problem_.n_clusters * dim, net_.cols()), dim, problem_.affine};
@@ -136,11 +127,12 @@ void NetSearch<T>::polish(const Node& node, NetOutcome& outcome) const {
     flats.centers.row(f) = flat.row(0);
     flats.bases.middleRows(f * dim, dim) = flat.bottomRows(dim);
   }
-  Clustering<double> found =
-      refine(borrowed_matrix(points_).weighted(weights_), std::move(flats), 2, {30, 1e-9});
-  found.cost += weights_.dot(away_);
-  if (found.cost < outcome.cost)
-    std::tie(outcome.cost, outcome.flats) = std::pair(found.cost, std::move(found.flats));
+  Indices labels;
+  const double cost =
+      refine(borrowed_matrix(points_).weighted(weights_), std::move(flats), 2, {30, 1e-9}, &labels)
+          .cost;
+  if (cost < outcome.cost)
+    std::tie(outcome.cost, outcome.labels) = std::pair(cost, std::move(labels));
 }
 
 template <class T>
@@ -154,12 +146,11 @@ void NetSearch<T>::judge(Node& node, Work& work) const {
   }
   if (node.promise < work.outcome.cost * (1 - 1e-9)) polish(node, work.outcome);
   node.bound = std::max(node.bound, simple);
-  // The net ends at R from the points: each flat of a best solution has a point within R.
-  for (Index f = 0; f < problem_.n_clusters; ++f) {
-    const double nearest = work.low.row(f).cwiseProduct(weights_.transpose()).minCoeff();
-    if (nearest > square(problem_.radius)) node.bound = std::max(node.bound, nearest);
-  }
-  const double enough = target(work.outcome);
+  // The paper's radius R: some best solution has a point for each flat, which it pays for.
+  for (Index f = 0; f < problem_.n_clusters; ++f)
+    node.bound =
+        std::max(node.bound, work.low.row(f).cwiseProduct(weights_.transpose()).minCoeff());
+  const double enough = threshold_(work.outcome.cost);
   if (node.bound < enough) node.bound = std::max(node.bound, bound_by_partitions(work, enough));
 }
 
@@ -178,8 +169,8 @@ void NetSearch<T>::explore(Work& work, Index budget) const {
         flat = f;
     }
     const auto [side, length] = net_.longest_side(node.cells[flat]);
-    if (node.bound >= target(work.outcome) || length <= problem_.mesh / 2) {
-      work.outcome.lower_bound = std::min(work.outcome.lower_bound, node.bound);
+    if (node.bound >= threshold_(work.outcome.cost) || length <= mesh_ / 2) {
+      work.outcome.least = std::min(work.outcome.least, node.bound);
       continue;
     }
     for (Index f = 0; f < count; ++f) {
@@ -207,9 +198,9 @@ void NetSearch<T>::explore(Work& work, Index budget) const {
 
 // Rounds of fixed size share the best cost, so the result does not depend on the threads.
 template <class T>
-NetOutcome NetSearch<T>::run(double cost, Index budget) const {
+Findings NetSearch<T>::run(double cost, Index budget) const {
   constexpr Index kRound = 32;
-  NetOutcome outcome{cost};
+  Outcome outcome{cost};
   std::vector<Node> heap;
   std::vector<Indices> charts(problem_.n_clusters, first_indices(problem_.dim));
   bool more_charts = true;
@@ -235,9 +226,9 @@ NetOutcome NetSearch<T>::run(double cost, Index budget) const {
     for (Work& work : round) {
       if (work.outcome.cost < outcome.cost) {
         outcome.cost = work.outcome.cost;
-        outcome.flats = std::move(work.outcome.flats);
+        outcome.labels = std::move(work.outcome.labels);
       }
-      outcome.lower_bound = std::min(outcome.lower_bound, work.outcome.lower_bound);
+      outcome.least = std::min(outcome.least, work.outcome.least);
       outcome.visited += work.outcome.visited;
       for (Node& node : work.stack) {
         heap.push_back(std::move(node));
@@ -245,10 +236,10 @@ NetOutcome NetSearch<T>::run(double cost, Index budget) const {
       }
     }
   }
-  for (const Node& node : heap) outcome.lower_bound = std::min(outcome.lower_bound, node.bound);
-  if (more_charts) outcome.lower_bound = 0;
-  outcome.finished = !more_charts && heap.empty();
-  return outcome;
+  for (const Node& node : heap) outcome.least = std::min(outcome.least, node.bound);
+  // Charts that were never opened could hold anything.
+  return {more_charts ? 0 : outcome.least, std::move(outcome.labels), outcome.visited,
+          !more_charts && heap.empty()};
 }
 
 }  // namespace rowspan::detail

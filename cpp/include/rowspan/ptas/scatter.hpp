@@ -1,5 +1,4 @@
-// A lower bound on the cost of any flats under which each point is nearest to one of a few
-// allowed ones. The best fit of a set of points costs no less as points join it.
+// The cost of the best flat for a set of points that grows one at a time. It never falls.
 #pragma once
 
 #include <Eigen/Eigenvalues>
@@ -48,48 +47,24 @@ class Scatter {
     }
     for (Index a = 0; a < cols; ++a) mean_[a] += share * (x[a] - mean_[a]);
     weight_ += weight;
+    rounding_ += kEpsilon<double>;
   }
 
   // The cost of the best flat, less what rounding could have added.
   double least_cost(Index dim) const {
     const Index cols = mean_.size();
     const double trace = matrix_.trace();
-    if (dim == 0) return trace * (1 - 64 * kEpsilon<double>);
-    return std::max(least_eigenvalues(matrix_, cols - dim) - 64 * kEpsilon<double> * trace, 0.0);
+    if (dim == 0) return trace * (1 - rounding_);
+    if (dim >= cols) return 0;
+    return std::max(least_eigenvalues(matrix_, cols - dim) - rounding_ * double(cols) * trace, 0.0);
   }
 
  private:
   Vector<double> mean_;
   Eigen::MatrixXd matrix_;  // its lower triangle
   double weight_ = 0;
+  double rounding_ = 16 * kEpsilon<double>;  // as a share of the trace
   bool affine_;
 };
-
-struct OpenPoint {
-  const double* coordinates;
-  double weight;
-  Indices allowed;
-};
-
-// The least total over all ways to place the open points; it stops early on finding a way that
-// is under `target`, and then returns zero.
-inline double partition_bound(std::vector<Scatter>& clusters, std::vector<double>& costs,
-                              std::span<const OpenPoint> open, Index dim, double target) {
-  const double total = std::accumulate(costs.begin(), costs.end(), 0.0);
-  if (total >= target) return total;
-  if (open.empty()) return 0;
-  double least = kInfinity;
-  for (const Index f : open[0].allowed) {
-    Scatter grown = clusters[f];
-    grown.add(open[0].coordinates, open[0].weight);
-    const double old = std::exchange(costs[f], grown.least_cost(dim));
-    std::swap(grown, clusters[f]);
-    least = std::min(least, partition_bound(clusters, costs, open.subspan(1), dim, target));
-    std::swap(grown, clusters[f]);
-    costs[f] = old;
-    if (least < target) return 0;
-  }
-  return least;
-}
 
 }  // namespace rowspan::detail

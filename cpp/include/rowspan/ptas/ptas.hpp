@@ -1,0 +1,105 @@
+// Flats with a proof that they cost at most (1 + eps) * optimum. The nets are Algorithm Cluster's,
+// from Rademacher, Vempala and Wang, "Matrix Approximation and Projective Clustering via Iterative
+// Sampling". Time is exponential in n_clusters * dim * d. The rows are held in memory, in double.
+#pragma once
+
+#include <optional>
+
+#include "rowspan/cluster/projective.hpp"
+#include "rowspan/ptas/prover.hpp"
+
+namespace rowspan {
+
+struct PtasOptions {
+  Index n_clusters = 0;
+  Index dim = 0;
+  double eps = 0;
+  bool affine = false;
+  std::optional<double> bound{};  // B, at least the optimum; none takes it from local search
+  double max_seconds = 60;
+  std::uint64_t random_state = 0;
+  std::optional<int> n_init{};  // starts of that local search
+};
+
+template <class S>
+struct CertifiedFlats : Flats<S> {
+  bool certified = false;   // cost <= (1 + eps) * lower_bound, or the cost is only rounding
+  double lower_bound = 0;   // on the optimum
+  Index visited = 0;        // tuples of cells
+  double log10_tuples = 0;  // the size of the whole search, taken literally
+  Proof proof = Proof::kNone;
+};
+
+namespace detail {
+
+// Every row of positive weight. Centring is left to double, where it rounds next to nothing.
+template <class S>
+WeightedPoints all_points(Matrix<S>& x, Index clusters) {
+  RowSample<S> all =
+      survey_for_clustering(x, clusters, false, Index{1} << 40, Random()).norms.sample;
+  all.sort_by_row();
+  return {converted<double>(densified(all.rows().block())), all.weights()};
+}
+
+// Moves the points' mean to the origin, and returns where it was.
+inline Small centre(WeightedPoints& set) {
+  Small mean = set.weights.transpose() * set.points / set.weights.sum();
+  set.points.rowwise() -= mean.row(0);
+  return mean;
+}
+
+inline FlatsProblem problem_of(const PtasOptions& options) {
+  const std::chrono::microseconds limit(std::int64_t(1e6 * std::min(options.max_seconds, 1e9)));
+  return {options.n_clusters, options.dim, options.affine || options.dim == 0,
+          std::chrono::steady_clock::now() + limit};
+}
+
+// Local search; or, with a bound of the caller's own, the rows dealt out in turn.
+template <class S>
+void offer_start(Incumbent<S>& best, const WeightedPoints& set, const FlatsProblem& problem,
+                 const PtasOptions& options) {
+  if (options.bound || set.size() < std::max(options.n_clusters, options.dim)) {
+    Indices labels = first_indices(set.size());
+    for (Index& label : labels) label %= options.n_clusters;
+    best.offer(std::move(labels));
+    return;
+  }
+  const ProjectiveOptions search{.n_clusters = options.n_clusters,
+                                 .dim = options.dim,
+                                 .affine = problem.affine,
+                                 .n_init = options.n_init,
+                                 .random_state = options.random_state};
+  FlatSet<double> found = in_frame(projective_clustering(set.matrix(), search), {});
+  found.affine = problem.affine;
+  best.offer(found);
+}
+
+}  // namespace detail
+
+template <class S>
+CertifiedFlats<S> projective_ptas(const Matrix<S>& matrix, const PtasOptions& options) {
+  using namespace detail;
+  require_flats(options.n_clusters, options.dim, matrix.rows(), matrix.cols());
+  require_eps(options.eps);
+  require(options.max_seconds >= 0, "max_seconds must not be negative, got ", options.max_seconds);
+  require(options.bound.value_or(1) > 0 && options.bound.value_or(1) < kInfinity,
+          "bound must be positive and finite");
+  require(!options.bound || !options.n_init, "n_init applies only without a bound");
+  const FlatsProblem problem = problem_of(options);
+
+  Matrix<S> x = matrix.recounted();
+  WeightedPoints set = all_points(x, options.n_clusters);
+  const double scale = square(x.frame().scale);
+  Incumbent<S> best(set, problem.affine ? centre(set) : Small(Small::Zero(1, x.cols())), problem);
+  offer_start(best, set, problem, options);
+  Prover<S> prover(set, problem, options.eps, best);
+  prover.run(options.bound.value_or(kInfinity) * scale);
+
+  CertifiedFlats<S> result{label_rows(x, best.flats(), 2), prover.certified(),
+                           prover.lower_bound() / scale,   prover.visited(),
+                           prover.log10_tuples(),          prover.proof()};
+  result.cost = best.cost() / scale;
+  return result;
+}
+
+}  // namespace rowspan
