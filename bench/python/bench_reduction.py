@@ -6,7 +6,7 @@ import numpy as np
 
 import rowspan
 import workloads
-from harness import accuracy, panels, publish, save
+from harness import accuracy, panels, publish, readable_log_ticks, save
 
 SIZES = (5, 10, 15, 20, 30, 40, 60, 80, 100)
 METHODS = ("leverage", "sign", "mailman", "svd", "approx_svd")
@@ -44,6 +44,8 @@ def experiment(folder):
             plot.set(
                 title=name, xlabel="r", ylabel=label, yscale="log" if column == 2 else "linear"
             )
+            if column == 2:
+                readable_log_ticks(plot.yaxis)
         at = [SIZES.index(20), SIZES.index(100)]
         rows.append(
             [name, *(" / ".join(f"{c:.3f}" for c in curves[m][at, 0] / whole[0]) for m in METHODS)]

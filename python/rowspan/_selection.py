@@ -176,8 +176,6 @@ def cur(
         "seed": check.seed(random_state),
     }
     with reading(X, n_threads, progress) as x:
-        if x.remote:
-            raise TypeError("cur holds whole columns in memory, so X cannot be a Dask array")
         found = core.cur(x.handle, **options)
     found |= {name: _rows_from_core(found[name]) for name in "CR"}
     return CUR(**found)

@@ -14,6 +14,7 @@ from ._native import core
 from ._result import Result
 from ._svd import LowRank
 from .io.source import Source
+from .io.streams import stacked
 
 PROJECTIONS = ("gaussian", "sign", "mailman", "countsketch", "osnap", "srht")
 COLUMN_METHODS = ("leverage", "residual_leverage", "bss")
@@ -42,6 +43,7 @@ class Sketch(Result):
     basis : (size, d) orthonormal rows, when the sketch is coordinates in them
     columns, weights : when the sketch is ``X[:, columns] * weights``
     seed : the operator of a random projection
+    column_names : those of the table that it was made from, or None
     """
 
     data: Any
@@ -55,6 +57,7 @@ class Sketch(Result):
     columns: Array | None = None
     weights: Array | None = field(default=None, repr=False)
     passes: int = 0
+    column_names: Array | None = field(default=None, repr=False)
 
     def transform(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
         """The sketch of new rows."""
@@ -72,9 +75,9 @@ class Sketch(Result):
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> float:
-        """The worst relative error in cost found over a set of rank-k projections.
+        """The worst relative error in cost over all rank-k projections.
 
-        The set has those that X favours, those that the sketch favours, and random ones.
+        It is exact while min(n, d) is at most 1,200, and from a search of the likely ones beyond.
         """
         with reading(X, n_threads, progress) as x:
             x.require_cols(self.n_features)
@@ -91,13 +94,13 @@ class Sketch(Result):
     def _apply(self, x: Input) -> Any:
         if self.columns is None or not x.sparse:
             return x.map(partial(_transform, self._operator()), (self.size,))
-        from scipy.sparse import csr_array, vstack
+        from scipy.sparse import csr_array
 
         choose = partial(_sparse_columns, self.columns, self.weights)
         if x.remote:
             return x.data.map_blocks(choose, (self.size,), csr_array((0, 0), dtype=x.dtype))
         if isinstance(x.data, Source):
-            return vstack([choose(block) for block in x.data.blocks()], format="csr")
+            return stacked([choose(block) for block in x.data.blocks()])
         return choose(x.data)
 
 
@@ -138,6 +141,8 @@ def fit_sketch(
     x: Input, k: Any, eps: Any, size: Any, method: Any, seed: Seed, keeps_data: bool
 ) -> Sketch:
     model = method if isinstance(method, LowRank) else None
+    if model and model.scales is not None:
+        raise ValueError("a LowRank with scales is no sketch of the unscaled X")
     found = core.sketch(
         x.handle,
         model,
@@ -153,7 +158,12 @@ def fit_sketch(
         found["basis"] = basis
     elif kind == _COLUMNS:
         found |= {"columns": columns, "weights": weights}
-    return Sketch(method="low_rank" if model else method, n_features=x.cols, **found)
+    return Sketch(
+        method="low_rank" if model else method,
+        n_features=x.cols,
+        column_names=x.column_names,
+        **found,
+    )
 
 
 def sketch(

@@ -64,18 +64,33 @@ def best_in_span(X, rows, k):
     return ((X - inside) ** 2).sum() + optimum(inside, k)
 
 
-def test_bounds_of_norm_and_volume_sampling(rng):
-    X, k = decaying(rng, 200, 60), 3
+def chosen_rows(X, size, method):
+    found = (rowspan.select_rows(X, size, method=method, random_state=s) for s in range(60))
+    return [X[selection.indices] for selection in found]
 
-    def chosen(size, method):
-        return [
-            X[rowspan.select_rows(X, size, method=method, random_state=s).indices]
-            for s in range(60)
-        ]
 
+def test_the_bound_of_norm_sampling(rng):
+    X, k = 0.01 * rng.normal(size=(400, 60)), 3
+    X[-6:, :k] += 10 * np.tile(np.eye(k), (2, 1))  # a few rows hold nearly everything
     bound = optimum(X, k) + k / 12 * (X**2).sum()
-    assert np.mean([best_in_span(X, rows, k) for rows in chosen(12, "norm")]) <= bound
-    assert np.mean([residual(X, rows) for rows in chosen(k, "volume")]) <= (k + 1) * optimum(X, k)
+    assert np.mean([best_in_span(X, rows, k) for rows in chosen_rows(X, 12, "norm")]) <= bound
+    assert np.mean([best_in_span(X, X[rng.choice(400, 12)], k) for _ in range(60)]) > bound
+
+
+def test_the_bound_of_volume_sampling(rng):
+    X, k = 1e-3 * rng.normal(size=(200, 60)), 3
+    X[:, 0] += 100  # by norm, every row looks alike
+    X[-2:, 1:3] += np.eye(2)
+    bound = (k + 1) * optimum(X, k)
+    assert np.mean([residual(X, rows) for rows in chosen_rows(X, k, "volume")]) <= 1.1 * bound
+    assert np.mean([residual(X, rows) for rows in chosen_rows(X, k, "norm")]) > 10 * bound
+
+
+def test_norm_sampling_ignores_the_start():
+    w = np.linalg.norm(SMALL, axis=1) ** 2
+    assert_law(
+        [row for _, row in draws(2, method="norm", start=[0])], {i: w[i] for i in range(1, 5)}
+    )
 
 
 @pytest.mark.parametrize("p", [1, 2, 3])
@@ -174,17 +189,29 @@ def test_cur_is_stable_past_the_rank(rng, dtype):
 
 @pytest.mark.parametrize("p", [1, 2, 3])
 def test_spanning_rows_hold_a_good_subspace(rng, p):
-    X = near_flats(rng, [600], 150, 2, noise=0.05)[0]
-    planted = residual(X, np.linalg.svd(X, full_matrices=False)[2][:2], p)
+    X = 1e-4 * rng.normal(size=(600, 150))
+    X[:, 0] += 100 * rng.choice([-1, 1], 600)
+    X[-2:, 1] += 1  # the second direction lies in two rows, which are no longer than the rest
+    planted = residual(X, np.eye(150)[:2], p)
+
+    def best_inside(basis):
+        return residual(X, np.linalg.svd(X @ basis.T, full_matrices=False)[2][:2] @ basis, p)
+
     for seed in range(5):
         basis = rowspan.spanning_rows(X, 2, eps=0.25, p=p, random_state=seed).basis
         assert len(basis) < 75
-        inside = np.linalg.svd(X @ basis.T, full_matrices=False)[2][:2] @ basis
-        assert residual(X, inside, p) <= 1.25 * planted
+        assert best_inside(basis) <= 1.25 * planted
+    by_norm = rowspan.select_rows(X, len(basis), method="norm", p=p, random_state=1).basis
+    for naive in (np.linalg.qr(X[: len(basis)].T)[0].T, by_norm):
+        assert best_inside(naive) > 1.25 * planted
 
 
 def test_spanning_rows_hold_several_subspaces(rng):
     X, labels = near_flats(rng, [500, 100, 20], 300, 2, noise=0.01)
+    bound = 1.25 * partition_cost(X, labels, 2, affine=False)
+
+    def cost_in(basis):
+        return residual(X, basis) + partition_cost(X @ basis.T, labels, 2, affine=False)
+
     basis = rowspan.spanning_rows(X, 2, eps=0.25, n_subspaces=3, random_state=0).basis
-    cost = residual(X, basis) + partition_cost(X @ basis.T, labels, 2, affine=False)
-    assert cost <= 1.25 * partition_cost(X, labels, 2, affine=False)
+    assert cost_in(basis) <= bound < cost_in(np.linalg.qr(X[: len(basis)].T)[0].T)

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 import rowspan
@@ -66,6 +69,28 @@ def test_costs_are_kept_within_eps(rng, method, power):
     assert sketch.data.shape[1] < 600
     assert sketch.distortion(X) >= 0.95 * np.abs(ratios[:2] - 1).max()
     np.testing.assert_allclose(sketch.transform(X[:5]), sketch.data[:5], atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ONE_SIDED + COLUMNS + ["osnap"])
+def test_costs_are_kept_where_uniform_columns_fail(rng, method):
+    X = 0.05 * rng.normal(size=(60, 1200))
+    X[:, -4:] += 10 * rng.normal(size=(60, 4))
+    sketch = rowspan.sketch(X, 4, eps=0.4, method=method, random_state=0)
+    size = sketch.size
+    uniform = replace(sketch, data=X[:, :size] * (1200 / size) ** 0.5, offset=0)
+    errors = [np.abs(cost_ratios(X, s, rng) - 1).max() for s in (sketch, uniform)]
+    assert errors[0] <= 0.4 < errors[1]
+
+
+@pytest.mark.parametrize("method", ["gaussian", "svd", "bss"])
+@pytest.mark.parametrize("shape", [(3, 40), (30, 3)])
+def test_distortion_is_the_worst_projection(rng, method, shape):
+    X = rng.normal(size=shape)
+    sketch = rowspan.sketch(X, 1, size=2, method=method, random_state=0)
+    # For k = 1 the error is a ratio of two quadratic forms, whose extremes are eigenvalues.
+    true, sketched = ((A**2).sum() * np.eye(len(X)) - A @ A.T for A in (X, sketch.data))
+    ratios = scipy.linalg.eigvalsh(sketched + sketch.offset * np.eye(len(X)), true)
+    assert sketch.distortion(X) == pytest.approx(np.abs(ratios - 1).max(), rel=1e-3)
 
 
 def test_svd_sketch_stops_early_on_a_heavy_tail(rng):

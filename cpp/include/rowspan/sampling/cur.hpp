@@ -70,7 +70,9 @@ CUR<S> cur(const Matrix<S>& matrix, const CurOptions& options) {
   if (rows.basis.rows() > 0 && columns.basis.rows() > 0) {
     const double scale = x.frame().scale, cutoff = sizeof(S) == 4 ? 1e-5 : 1e-7;
     const Dense<S> row_basis = transposed(rows.basis), column_basis = transposed(columns.basis);
-    Dense<S> y = coordinates_in(x, row_basis).first.take();
+    const Matrix<S> coordinates = coordinates_in(x, row_basis).first;
+    Dense<S> y =
+        x.local() ? coordinates.take() : gather(coordinates, first_indices(x.rows())).dense;
     const Small r = converted<double>(multiply(result.R.block(), row_basis), scale);
     const Small c = converted<double>(multiply(chosen.block(), column_basis), scale);
     const Small u =

@@ -1,7 +1,7 @@
 // Row selection. Passes: 2 to 4 for most sizes. Memory: the span, and a pool of drawn rows.
 #pragma once
 
-#include "rowspan/passes/project.hpp"
+#include "rowspan/passes/map_rows.hpp"
 #include "rowspan/sampling/greedy.hpp"
 #include "rowspan/sampling/volume.hpp"
 
@@ -32,6 +32,7 @@ class Selector {
   // Grows the selection by `method` until it has `size` rows, or nothing is left to explain.
   void grow(Index size, SelectMethod method);
   void grow_in_rounds(Index size, int rounds);
+  void choose_by_norm();
   void choose_by_volume();
   void choose_by_leverage();
   Selection<S> finish();
@@ -71,7 +72,8 @@ class Selector {
   const char* noun_;
   Random random_;
   Chosen<S> chosen_;
-  Pool<S> pool_;  // always drawn against the current span
+  Pool<S> pool_;          // always drawn against the current span
+  RowSample<S> by_norm_;  // the first pool, which no start has a part in
   Index size_ = 0;
   double total_ = 0;
   int round_ = 0;
@@ -85,10 +87,13 @@ Selector<S>::Selector(Matrix<S> x, SelectOptions options, const char* noun)
       noun_(noun),
       random_(Random(options_.random_state).fork("select")),
       chosen_(x_.cols()) {
-  const bool draws = options_.start.empty() && options_.method != SelectMethod::kLeverage;
+  const bool by_norm = options_.method == SelectMethod::kNorm;
+  const bool draws =
+      by_norm || (options_.start.empty() && options_.method != SelectMethod::kLeverage);
   const Index capacity = draws ? pool_size(options_.size.value_or(64)) : 0;
   pool_.tally = survey(x_, sampling<S>(capacity, random_.fork("pool"), options_.p)).norms;
   total_ = pool_.tally.sum;
+  if (by_norm) by_norm_ = std::exchange(pool_.tally.sample, {});
   size_ =
       options_.size.value_or(std::max(std::min(x_.rows(), x_.cols()), std::ssize(options_.start)));
   require(size_ <= x_.rows(), "size=", size_, " is above the number of ", noun, ", ", x_.rows());
@@ -122,6 +127,12 @@ void Selector<S>::grow_in_rounds(Index size, int rounds) {
                     chosen_.size() + ceil_div(size - chosen_.size(), rounds));
     redraw(size_ - chosen_.size());
   }
+}
+
+template <class S>
+void Selector<S>::choose_by_norm() {
+  choose_in_order(chosen_, by_norm_, size_);
+  redraw(0);
 }
 
 // For p = 2 the law is a mixture: draw singular vectors, then rows adaptively within them.
@@ -162,7 +173,7 @@ template <class S>
 void Selector<S>::choose_by_leverage() {
   double weight = 0;
   const Goal goal{std::min(size_, x_.cols()), 0.05};
-  const Fit<S> fit = auto_svd(x_, goal, false, random_.fork("svd"), weight);
+  const Fit<S> fit = total_error_svd(x_, goal, false, random_.fork("svd"), weight);
   if (numerical_rank(fit) == 0) return;
   Matrix<S> scores = whitened(x_, fit, first_indices(numerical_rank(fit)));
   const Survey<S> drawn = survey(scores, sampling<S>(size_, random_.fork("scores"), options_.p));
@@ -224,6 +235,8 @@ Selection<S> select(const Matrix<S>& x, const SelectOptions& options, const char
   Selector<S> selector(x, options, noun);
   if (stepwise) {
     selector.grow(selector.size(), method);
+  } else if (method == SelectMethod::kNorm) {
+    selector.choose_by_norm();
   } else if (method == SelectMethod::kVolume) {
     selector.choose_by_volume();
   } else if (method == SelectMethod::kLeverage) {

@@ -26,7 +26,7 @@ Selection<S> spanning_rows(const Matrix<S>& matrix, const SpanningOptions& optio
   require_at_least("size", options.size.value_or(options.rank), options.rank);
   Matrix<S> x = matrix.recounted();
   if (x.rows() == kUnknownRows) survey(x);
-  // The size that Rademacher, Vempala and Wang prove for p = 2, widened for larger p.
+  // This size is measured. It is far below the proofs', which grow at least as k² / eps.
   const double k = double(options.rank), logarithm = std::log2(k + 1);
   const double usual = double(options.n_subspaces) * k *
                        (2 * std::max(options.p, 2.0) / options.eps + 2 * logarithm);

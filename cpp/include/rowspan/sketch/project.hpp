@@ -1,8 +1,8 @@
-// Random projections, and the mapping of new rows by a result. One pass each.
+// Random projections, and the mapping of new rows by one. One pass each.
 #pragma once
 
-#include "rowspan/lowrank/low_rank.hpp"
-#include "rowspan/passes/project.hpp"
+#include "rowspan/lowrank/transform.hpp"
+#include "rowspan/passes/map_rows.hpp"
 #include "rowspan/passes/survey.hpp"
 
 namespace rowspan {
@@ -14,10 +14,6 @@ struct ProjectOptions {
 };
 
 namespace detail {
-
-inline void require_columns(Index cols, Index expected) {
-  require(cols == expected, "X has ", cols, " columns, but ", expected, " were expected");
-}
 
 template <class S>
 void require_applicable(const Projection<S>& map, Index cols) {
@@ -39,18 +35,6 @@ template <class S>
 Dense<S> transform(const Matrix<S>& x, const Projection<S>& map) {
   detail::require_applicable(map, x.cols());
   return detail::projected(x, map).take();
-}
-
-// The coordinates of the rows of x, less the mean, along the components.
-template <class S>
-Dense<S> transform(const Matrix<S>& x, const LowRank<S>& model) {
-  detail::require_columns(x.cols(), model.mean.size());
-  // A column whose mean dwarfs the spread of whole rows is nearly full, and must not cancel.
-  std::vector<bool> full(x.sparse() && model.weight > 0 ? x.cols() : 0);
-  for (Index j = 0; j < std::ssize(full); ++j)
-    full[j] = detail::square(model.mean[j]) * model.weight > 9 * model.total;
-  return transform(model.mean.isZero(0) ? x : detail::centred_on(x, model.mean, full),
-                   detail::onto_rows(model.components));
 }
 
 // X times a random d x size matrix that keeps squared lengths on average.
