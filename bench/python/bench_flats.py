@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+from sklearn.cluster import SpectralClustering
 
 import rowspan
 import workloads
@@ -79,30 +80,61 @@ def planted():
     publish("flats", header, rows)
 
 
-def faces(folder):
+def _both_starts(X, labels, count, dim):
+    """The graph's accuracy and time over three seeds, then the default's cost, accuracy, time."""
+    solve = partial(rowspan.projective_clustering, X, count, dim)
+    runs = [timed(partial(solve, init="graph", random_state=seed), 1) for seed in range(3)]
+    right = np.mean([accuracy(fit.labels, labels) for fit, _ in runs])
+    fit, seconds = timed(partial(solve, random_state=0), 1)
+    return (
+        right,
+        min(s for _, s in runs),
+        _cost(X, fit.bases),
+        accuracy(fit.labels, labels),
+        seconds,
+    )
+
+
+def groups(folder):
     rows = []
-    for name, count, dim, target in (
-        ("COIL20", 20, 5, 62.4),
-        ("ORL", 40, 3, 3.96),
-        ("USPS", 10, 10, 2192),
-    ):
-        X, labels = workloads.images(folder, name)
-        X /= np.linalg.norm(X, axis=1, keepdims=True)
-        runs = [
-            timed(partial(rowspan.projective_clustering, X, count, dim, random_state=s), 1)
-            for s in range(5)
-        ]
-        worst = max(_cost(X, fit.bases) for fit, _ in runs)
-        right = np.mean([accuracy(fit.labels, labels) for fit, _ in runs])
+    for name, count, dim, least, most in (
+        ("YaleB", 38, 9, 88, 68), ("COIL20", 20, 5, 80, 62.4), ("ORL", 40, 3, 75, 3.96),
+        ("USPS", 10, 10, 0, 2192), ("fashion", 10, 10, 0, np.inf),
+    ):  # fmt: skip
+        X, labels = (
+            workloads.labelled_fashion() if name == "fashion" else workloads.images(folder, name)
+        )
+        X = X / np.linalg.norm(X, axis=1, keepdims=True)
+        right, seconds, cost, usual, usual_time = _both_starts(X, labels, count, dim)
+        spectral = SpectralClustering(count, affinity="nearest_neighbors", random_state=0)
+        peer = spectral if least else rowspan.KMeans(count, random_state=0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a graph that is not connected
+            found, peer_time = timed(partial(peer.fit_predict, X), 2)
         rows.append(
             [
                 f"{name}, {count} of dimension {dim}",
-                at_most(worst, target, ".5g"),
-                f"{right:.1%}",
-                np.mean([s for _, s in runs]),
+                f"{at_least(100 * right, least, '%')}, {seconds:.2g} s",
+                f"{usual:.1%}, {usual_time:.2g} s",
+                at_most(cost, most, ".5g"),
+                f"{type(peer).__name__}: {accuracy(found, labels):.1%}, {peer_time:.2g} s",
             ]
         )
-    publish("flats-images", ["unit rows", "worst cost of 5 seeds", "accuracy", "seconds"], rows)
+    each = []
+    for X, labels in workloads.videos(folder):
+        solve = partial(rowspan.projective_clustering, X, len(set(labels)), 4, random_state=0)
+        each.append([accuracy(solve(init=init).labels, labels) for init in ("graph", "auto")])
+    right, usual = np.mean(each, axis=0)
+    rows.append(
+        [
+            f"{len(each)} videos, dimension 4, raw rows",
+            at_least(100 * right, 97, "%"),
+            f"{usual:.1%}",
+            "",
+            "",
+        ]
+    )
+    publish("flats-groups", ["unit rows", '`"graph"`', '`"auto"`', "its cost", "peer"], rows)
 
 
 def ptas():
@@ -120,12 +152,19 @@ def ptas():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rowspan.ConvergenceWarning)
             solve = partial(
-                rowspan.projective_ptas, X, count, dim, eps=0.25, affine=affine, random_state=0
+                rowspan.projective_ptas,
+                X,
+                count,
+                dim,
+                eps=0.25,
+                affine=affine,
+                max_seconds=20,
+                random_state=0,
             )
             fit, seconds = timed(solve, 1)
         kind = f"{count} {'affine' if affine else 'linear'}, dimension {dim}"
         required = count == 2 and cols <= 3
-        verdict = "yes" if fit.certified else "**no: misses the target**" if required else "no"
+        verdict = "yes" if fit.certified else "no (**misses** a proof)" if required else "no"
         rows.append([kind, cols, noise, verdict, fit.lower_bound / fit.cost, seconds])
     publish("ptas", ["flats", "d", "noise", "certified", "lower bound / cost", "seconds"], rows)
 
@@ -168,4 +207,4 @@ def coresets():
 
 
 JOBS = (planted, ptas, coresets)
-IMAGE_JOBS = (faces,)
+IMAGE_JOBS = (groups,)

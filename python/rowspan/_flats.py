@@ -1,15 +1,26 @@
 """The result of every clustering."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from . import _arguments as check
 from ._arguments import Array, Progress
-from ._arrays import as_floats
-from ._input import reading
+from ._arrays import SMALL_TYPES, as_floats
+from ._column_rules import with_gaps
+from ._input import Input, reading
 from ._native import core
 from ._result import Result
+
+METRICS = ("euclidean", "cosine")
+
+
+def _fit_float32(values: Array) -> bool:
+    with np.errstate(over="ignore"):
+        return bool((values.astype(np.float32) == values).all())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +36,10 @@ class Flats(Result):
     sizes : the number, or the weight, of each flat's rows
     iterations : steps of refinement on the data
     certified, lower_bound : from `projective_ptas`
+    metric : "euclidean", or "cosine": rows count as unit vectors, and a distance is 1 - cosine
+    scales : (d,) what each column is divided by, or None; all but `centers` is then in those units
+    fills : (d,) what a NaN is read as in each column, or None
+    column_names : those of the table that it was fitted to, or None
 
     Examples
     --------
@@ -44,6 +59,10 @@ class Flats(Result):
     passes: int = 0
     certified: bool | None = None
     lower_bound: float | None = None
+    metric: str = field(default="euclidean", repr=False)
+    scales: Array | None = field(default=None, repr=False)
+    fills: Array | None = field(default=None, repr=False)
+    column_names: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         centers = as_floats(self.centers, "centers")
@@ -55,34 +74,45 @@ class Flats(Result):
         if bases.ndim != 3 or bases.shape[::2] != centers.shape:
             j, d = centers.shape
             raise ValueError(f"bases must have shape ({j}, dim, {d}), got {bases.shape}")
-        if not np.allclose(bases @ bases.transpose(0, 2, 1), np.eye(bases.shape[1]), atol=1e-3):
+        check.choice("metric", self.metric, METRICS)
+        products = bases @ bases.transpose(0, 2, 1) if bases.size else None
+        if products is not None and not np.allclose(products, np.eye(bases.shape[1]), atol=1e-3):
             raise ValueError("bases must have orthonormal rows for each flat")
         object.__setattr__(self, "centers", centers)
         object.__setattr__(self, "bases", bases)
 
     def predict(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
         """Each row's nearest flat."""
-        with reading(X, n_threads, progress) as x:
-            x.require_cols(self.centers.shape[1])
+        # Centres that were found in float32 lose nothing there.
+        single = isinstance(X, np.ndarray) and X.dtype in SMALL_TYPES
+        single = single and _fit_float32(self.centers)
+        with self._reading(X, n_threads, progress, single=single) as x:
             return x.map(self._bare()._labels, (), np.int64)
 
     def distances(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
-        """The Euclidean distance from each row to each flat, (n, j)."""
-        with reading(X, n_threads, progress) as x:
-            x.require_cols(self.centers.shape[1])
+        """The distance from each row to each flat, (n, j)."""
+        with self._reading(X, n_threads, progress) as x:
             return x.map(self._bare()._distances, (len(self.centers),))
 
     def cost_of(self, X: Any, *, sample_weight: Any = None, n_threads: int | None = None) -> float:
         """The sum of distance**p from the rows of X to their nearest flats."""
-        with reading(X, n_threads, None, sample_weight) as x:
+        with self._reading(X, n_threads, None, sample_weight) as x:
             return core.predict(x.handle, self)["cost"]
+
+    @contextmanager
+    def _reading(self, X: Any, *arguments: Any, **options: Any) -> Iterator[Input]:
+        with reading(with_gaps(X, self.fills is not None), *arguments, **options) as x:
+            x.require_cols(self.centers.shape[1])
+            yield x
 
     def _bare(self) -> "Flats":
         """Without the labels, which must not travel to Dask's workers."""
-        return self if self.labels is None else Flats(self.centers, self.bases, p=self.p)
+        return self if self.labels is None else replace(self, labels=None)
 
     def _labels(self, handle: Any) -> Array:
-        return core.predict(handle, self)["labels"]
+        plain = self.bases.size == 0 and self.scales is None and self.metric == "euclidean"
+        labels = core.label_few_rows(handle, self.centers) if plain else None
+        return core.predict(handle, self)["labels"] if labels is None else labels
 
     def _distances(self, handle: Any) -> Array:
         return core.distances(handle, self)

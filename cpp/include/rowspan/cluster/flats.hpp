@@ -1,12 +1,16 @@
 // The result of every clustering: flats of one dimension, and how new rows relate to them.
 #pragma once
 
-#include "rowspan/linalg/products.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
 #include "rowspan/passes/assign.hpp"
 #include "rowspan/passes/distances.hpp"
+#include "rowspan/passes/standardise.hpp"
 #include "rowspan/passes/survey.hpp"
 
 namespace rowspan {
+
+// With kCosine rows count as unit vectors, centres are unit vectors, and a distance is 1 - cosine.
+enum class Metric : std::uint8_t { kEuclidean, kCosine };
 
 template <class S>
 struct Flats {
@@ -18,6 +22,8 @@ struct Flats {
   Vector<double> sizes{};  // the weight of each flat's rows
   int iterations = 0;
   int passes = 0;
+  ColumnRules<S> rules{};  // with scales, all but `centers` is in units of them
+  Metric metric = Metric::kEuclidean;
 
   Index dim() const { return bases.rows() / std::max<Index>(centers.rows(), 1); }
 };
@@ -40,10 +46,24 @@ FlatSet<S> points_at(Dense<S> centers) {
 }
 
 template <class S>
+void make_unit_centers(Dense<S>& centers) {
+  parallel_ranges(centers.rows(), (1 << 18) / centers.cols(), [&](Index begin, Index end) {
+    for (Index f = begin; f < end; ++f) {
+      // Rows that cancel leave no direction, and then any will do.
+      if (centers.row(f).isZero(0)) centers(f, 0) = 1;
+      Preparation<S>::make_unit(row_of(centers, f), centers.cols());
+    }
+  });
+}
+
+template <class S>
 FlatSet<S> in_frame(const Flats<S>& flats, const Frame<S>& frame) {
   FlatSet<S> set{flats.centers * S(frame.scale), flats.bases, flats.dim()};
   set.bases.conservativeResize(flats.bases.rows(), flats.centers.cols());
+  if (frame.preparation.factors.size() > 0)
+    set.centers.array().rowwise() *= frame.preparation.factors.transpose().array();
   if (frame.centred()) set.centers.rowwise() -= frame.mean.transpose() * S(frame.scale);
+  if (flats.metric == Metric::kCosine) make_unit_centers(set.centers);
   set.affine = set.dim == 0 || !set.centers.isZero(0);
   return set;
 }
@@ -53,15 +73,28 @@ Flats<S> out_of_frame(Clustering<S> found, const Frame<S>& frame, double p) {
   Flats<S> flats{std::move(found.flats.centers), std::move(found.flats.bases), p};
   if (frame.scale != 1) flats.centers /= S(frame.scale);
   if (frame.centred()) flats.centers.rowwise() += frame.mean.transpose();
+  if (frame.preparation.factors.size() > 0)
+    flats.centers.array().rowwise() /= frame.preparation.factors.transpose().array();
   flats.cost = found.cost > 0 ? found.cost * std::pow(frame.scale, -p) : 0;
   flats.sizes = std::move(found.sizes);
   flats.iterations = found.steps;
   return flats;
 }
 
+// From squared distances between unit vectors to 1 - cosine. Rows of zeros go to the first centre.
+template <class S>
+Flats<S> in_metric(Flats<S> flats, Metric metric, double blank_weight) {
+  flats.metric = metric;
+  if (metric == Metric::kCosine) {
+    flats.cost = flats.cost / 2 + blank_weight;
+    flats.sizes[0] += blank_weight;
+  }
+  return flats;
+}
+
 // Checks x and the flats, and scales x so that the squares of both are safe.
 template <class S>
-Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats) {
+Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats, double& blank_weight) {
   const Index count = flats.centers.rows(), cols = flats.centers.cols();
   require(count > 0 && flats.bases.rows() % count == 0 &&
               (flats.dim() == 0 || flats.bases.cols() == cols),
@@ -69,9 +102,24 @@ Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats) {
   require(flats.centers.allFinite() && flats.bases.allFinite(), "flats must be finite");
   require(matrix.cols() == cols, "X has ", matrix.cols(), " columns, but ", cols, " were expected");
   require_exponent(flats.p);
-  Matrix<S> x = matrix.recounted();
+  const bool cosine = flats.metric == Metric::kCosine;
+  require(!cosine || (flats.dim() == 0 && flats.p == 2),
+          "the metric 'cosine' applies only to points, with p = 2");
+  Matrix<S> x = read_by(matrix.recounted(), flats.rules, cosine);
+  if (cosine) {
+    // Unit rows need no scaling, and here all of them may be zero.
+    Survey<S> first;
+    x.run(first);
+    require(first.rows > 0, "X has no rows");
+    blank_weight = first.blank_weight;
+    return x;
+  }
   survey(x, sampling<S>(0, Random(), flats.p));
-  const double reach = flats.centers.cwiseAbs().maxCoeff();
+  const double reach = flats.rules.scales.size() > 0
+                           ? (flats.centers.cwiseAbs().colwise().maxCoeff().transpose().array() /
+                              flats.rules.scales.array())
+                                 .maxCoeff()
+                           : flats.centers.cwiseAbs().maxCoeff();
   if (reach * x.frame().scale < (sizeof(S) == 4 ? 1e15 : 1e100)) return x;
   Frame<S> frame;
   frame.scale = std::ldexp(1.0, 30 - std::ilogb(reach));
@@ -96,14 +144,19 @@ Flats<S> label_rows(const Matrix<S>& x, FlatSet<S> set, double p) {
 // The same flats, with the labels, sizes and cost of the rows of x.
 template <class S>
 Flats<S> predict(const Matrix<S>& matrix, const Flats<S>& flats) {
-  const Matrix<S> x = detail::prepared_for(matrix, flats);
-  return detail::label_rows(x, detail::in_frame(flats, x.frame()), flats.p);
+  using namespace detail;
+  double blank_weight = 0;
+  const Matrix<S> x = prepared_for(matrix, flats, blank_weight);
+  Flats<S> found = label_rows(x, in_frame(flats, x.frame()), flats.p);
+  found.rules = flats.rules;
+  return in_metric(std::move(found), flats.metric, blank_weight);
 }
 
 // n x flats.
 template <class S>
 Dense<S> distances(const Matrix<S>& matrix, const Flats<S>& flats) {
-  const Matrix<S> x = detail::prepared_for(matrix, flats);
+  double blank_weight = 0;
+  const Matrix<S> x = detail::prepared_for(matrix, flats, blank_weight);
   detail::Distances<S> pass;
   pass.flats = detail::in_frame(flats, x.frame());
   return x.map(pass).take();

@@ -37,6 +37,20 @@ class Refit {
     return gain;
   }
 
+  // Aims unit centres at the directions of their rows' sums, whose lengths then act as weights.
+  void onto_sphere(const Dense<S>& centers) {
+    parallel_ranges(centers.rows(), (1 << 17) / centers.cols(), [&](Index begin, Index end) {
+      for (Index f = begin; f < end; ++f) {
+        S* pull = row_of(vectors_, f);
+        const double weight = factors_(f, 0),
+                     along = weight + dot(pull, row_of(centers, f), centers.cols());
+        factors_(f, 0) =
+            std::sqrt(std::max(squared_length(f) + weight * (2 * along - weight), 0.0));
+        add_scaled(pull, S(weight - factors_(f, 0)), row_of(centers, f), centers.cols());
+      }
+    });
+  }
+
   // The means, after a pass that assigned the rows in the image of a map.
   Dense<S> means() const {
     Dense<S> result = vectors_;

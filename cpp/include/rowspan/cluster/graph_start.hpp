@@ -1,0 +1,208 @@
+// Groups rows that lie near common flats by cutting a graph, whose settings come from the rows.
+//
+// With X = U S Vᵀ, rows of U from independent subspaces are orthogonal. Noise spoils U's later
+// columns, so they are damped by s / sqrt(s² + λ) (Lu and others, "Robust and Efficient Subspace
+// Segmentation via Least Squares Regression") or cut off (Ji, Salzmann and Li, "Shape Interaction
+// Matrix Revisited and Robustified"). Two rows' affinity is a power of their cosine there.
+#pragma once
+
+#include <map>
+
+#include "rowspan/cluster/fit_flats.hpp"
+#include "rowspan/cluster/spectral.hpp"
+
+namespace rowspan::detail {
+
+struct GraphPlan {
+  Index groups = 0, dim = 0;
+  bool affine = false;
+
+  // The affinity is the fourth power: lower ones link too much, and higher ones break groups up.
+  static float affinity(float cosine) { return cosine * cosine * cosine * cosine; }
+
+  // λ is the squared singular value at one of these multiples of spanned().
+  static constexpr double kDampings[] = {0.25, 0.5, 1, 2};
+  // Where the flats span this few dimensions, the cosine alone tells them apart, and all pairs of
+  // rows are linked. Nearest neighbours would break a long, thin group into pieces.
+  static constexpr Index kFewDimensions = 24, kMostRanks = 10, kMostRowsForAllPairs = 1200;
+  // There, a graph of neighbours wins only if its flats cost under this share.
+  static constexpr double kClearlyCheaper = 0.5;
+  static constexpr double kFitRtol = 0.01, kSpectrumRtol = 0.05;
+
+  Index spanned() const { return groups * (dim + Index{affine}); }
+  // Enough rows for each flat to have several times its dimension; work grows with their square.
+  Index most_rows() const { return std::max<Index>(2500, 6 * spanned()); }
+  Index width() const { return 2 * spanned() + kPanel; }
+  // Ten neighbours hold a group together, unless it has too few rows to supply them.
+  Index neighbours(Index rows) const {
+    return std::min(std::clamp<Index>(rows / groups / 2, 3, 10), rows - 1);
+  }
+};
+
+template <class S>
+class GraphStart {
+ public:
+  // Uses the first rows of a sample, which are a sample too.
+  GraphStart(const WeightedRows<S>& sample, const GraphPlan& plan, Random random)
+      : plan_(plan),
+        random_(random),
+        all_(sample.size()),
+        weights_(sample.weights.head(std::min(all_, plan.most_rows()))) {
+    reduce(sample.block().slice(0, weights_.size()));
+  }
+
+  // For the whole sample, with -1 for rows that are not in the graph.
+  Indices labels() const {
+    Indices found = first_indices(std::min(size(), plan_.groups));
+    if (size() > plan_.groups && values_[0] > 0)
+      found = plan_.spanned() <= GraphPlan::kFewDimensions ? among_all_pairs() : among_neighbours();
+    found.resize(all_, -1);
+    return found;
+  }
+
+ private:
+  Index size() const { return rows_.rows(); }
+  void reduce(const Block<S>& rows);
+
+  // Unit rows of U, with its columns damped at one place in the spectrum, or cut off there.
+  Dense<float> embedding(Index count, Index place, bool damped) const {
+    const double least = 64 * kEpsilon<S> * values_[0],
+                 knee = std::max(values_[std::min(place, values_.size() - 1)], least);
+    const Index width = damped ? values_.size() : std::min(place, values_.size());
+    Vector<double> factors(width);
+    for (Index t = 0; t < width; ++t)
+      factors[t] = damped               ? 1 / std::hypot(values_[t], knee)
+                   : values_[t] > least ? 1 / values_[t]
+                                        : 0;
+    Small scaled = rows_.topLeftCorner(count, width).template cast<double>() * factors.asDiagonal();
+    for (Index i = 0; i < count; ++i) Preparation<double>::make_unit(row_of(scaled, i), width);
+    return converted<float>(scaled);
+  }
+
+  static RowSet<float> neighbour_graph(const Dense<float>& unit, Index count);
+  Indices among_neighbours() const;
+  Indices among_all_pairs() const;
+  double cost_of(const Indices& labels) const;
+
+  GraphPlan plan_;
+  Random random_;
+  Index all_;
+  Vector<double> weights_, values_;
+  Dense<S> rows_;  // U S, but for the length of each row
+};
+
+// Linear flats are about directions, so rows count as unit vectors. Affine flats become linear in
+// one more dimension, in which all the centred rows have the same coordinate.
+template <class S>
+void GraphStart<S>::reduce(const Block<S>& rows) {
+  Vector<double> weights = Vector<double>::Ones(rows.rows), norms(rows.rows);
+  for (Index i = 0; i < rows.rows; ++i) norms[i] = rows.squared_norm_of(i);
+  if (!plan_.affine && norms.maxCoeff() > 0)
+    weights = norms.maxCoeff() / norms.array().max(norms.maxCoeff() * kEpsilon<S>);
+  const SvdOptions request{.rank = std::min({plan_.width(), rows.rows, rows.cols}),
+                           .center = plan_.affine,
+                           .random_state = random_.key(),
+                           .rtol = GraphPlan::kSpectrumRtol};
+  const LowRank<S> fit = svd(borrowed_matrix(rows).weighted(std::move(weights)), request);
+  rows_ = coordinates_along<S>(borrowed_matrix(rows), {view(fit.components), fit.mean.data()});
+  values_ = fit.singular_values;
+  if (!plan_.affine) return;
+  const Dense<S> level = Dense<S>::Constant(size(), 1, S(values_[0] / std::sqrt(double(size()))));
+  rows_ = side_by_side(view(level), view(rows_));
+  values_ = (Vector<double>(values_.size() + 1) << values_[0], values_).finished();
+}
+
+// Each row shares a unit of affinity among its nearest, and the links then count both ways.
+template <class S>
+RowSet<float> GraphStart<S>::neighbour_graph(const Dense<float>& unit, Index count) {
+  constexpr Index kRows = 96;
+  const Index size = unit.rows();
+  const PackedColumns<float> table(view(unit).t());
+  Dense<float> cosines(kRows, table.stride());
+  std::vector<std::map<Column, float>> links(size);
+  std::vector<Label> nearest(count);
+  for (Index i = 0; i < size; ++i) {
+    if (i % kRows == 0) {
+      Scope::poll();
+      table.multiply(view(unit).row_range(i, std::min(kRows, size - i)), cosines.data(),
+                     table.stride());
+    }
+    float* scores = row_of(cosines, i % kRows);
+#pragma omp simd
+    for (Index j = 0; j < size; ++j) scores[j] = -std::abs(scores[j]);
+    scores[i] = 1;
+    find_least(scores, size, count, nearest.data());
+    float total = std::numeric_limits<float>::min();
+    for (const Label j : nearest) total += GraphPlan::affinity(scores[j]);
+    links[i].try_emplace(Column(i));
+    for (const Label j : nearest) {
+      links[i][j] += GraphPlan::affinity(scores[j]) / total;
+      links[j][Column(i)] += GraphPlan::affinity(scores[j]) / total;
+    }
+  }
+  RowSet<float> graph{.cols = size, .offsets = {0}};
+  for (const std::map<Column, float>& row : links) {
+    for (const auto& [j, value] : row) {
+      graph.columns.push_back(j);
+      graph.values.push_back(value);
+    }
+    graph.offsets.push_back(std::ssize(graph.values));
+  }
+  return graph;
+}
+
+// The damping whose graph falls most clearly into the right number of groups.
+template <class S>
+Indices GraphStart<S>::among_neighbours() const {
+  std::vector<std::unique_ptr<SpectralCut<>>> cuts(std::size(GraphPlan::kDampings));
+  parallel_for(std::ssize(cuts), [&](Index c, int) {
+    const Dense<float> unit =
+        embedding(size(), Index(GraphPlan::kDampings[c] * double(plan_.spanned())), true);
+    cuts[c] = std::make_unique<SpectralCut<>>(neighbour_graph(unit, plan_.neighbours(size())),
+                                              plan_.groups, random_);
+  });
+  const auto less_clear = [](const auto& a, const auto& b) {
+    return a->relative_gap() < b->relative_gap();
+  };
+  return (*std::max_element(cuts.begin(), cuts.end(), less_clear))->labels();
+}
+
+// The rank whose groups lie nearest to flats. Flats that share directions make it less than
+// spanned().
+template <class S>
+Indices GraphStart<S>::among_all_pairs() const {
+  const Index count = std::min(size(), GraphPlan::kMostRowsForAllPairs);
+  const Index most = std::min(plan_.spanned() + 2, values_.size()),
+              least = std::min(plan_.groups + Index{plan_.dim > 1}, most);
+  const Index ranks = std::min(most - least + 1, GraphPlan::kMostRanks);
+  std::vector<std::pair<double, Indices>> found(ranks);
+  parallel_for(ranks, [&](Index c, int) {
+    const Dense<float> unit =
+        embedding(count, least + (most - least) * c / std::max<Index>(ranks - 1, 1), false);
+    Dense<float> graph = multiply(view(unit), view(unit).t()).unaryExpr(&GraphPlan::affinity);
+    graph.diagonal().setZero();
+    Indices labels =
+        SpectralCut<>({.cols = count, .dense = std::move(graph)}, plan_.groups, random_).labels();
+    found[c] = {cost_of(labels), std::move(labels)};
+  });
+  auto [cost, labels] = *std::min_element(found.begin(), found.end());
+  Indices other = among_neighbours();
+  return cost_of({other.begin(), other.begin() + count}) < GraphPlan::kClearlyCheaper * cost
+             ? other
+             : labels;
+}
+
+// Of the first rows, each to the best flat of its own group.
+template <class S>
+double GraphStart<S>::cost_of(const Indices& labels) const {
+  const Block<S> rows = block_of(rows_).slice(0, std::ssize(labels));
+  const FlatSet<S> flats =
+      fit_flats(rows, weights_, labels, plan_.groups, std::min(plan_.dim, rows.cols), plan_.affine,
+                GraphPlan::kFitRtol);
+  const FlatTable<S> table(flats);
+  double cost = 0;
+  for (Index i = 0; i < rows.rows; ++i) cost += weights_[i] * table.exact(rows, i, labels[i]);
+  return cost;
+}
+
+}  // namespace rowspan::detail
