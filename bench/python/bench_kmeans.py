@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans, MiniBatchKMeans
 
 import rowspan
 import workloads
-from harness import at_least, at_most, kmeans_cost, panels, publish, save, timed
+from harness import at_least, at_most, kmeans_cost, panels, publish, readable_log_ticks, save, timed
 
 
 def _centres(estimator, X, k, seed=0):
@@ -56,6 +56,7 @@ def large():
             )
             plot.semilogx(seconds, ratio, "o", label=label.strip("`"))
         plot.set(title=f"{name}, {k} clusters", xlabel="seconds", ylabel="cost / scikit-learn's")
+        readable_log_ticks(plot.xaxis)
     axes[0, 0].legend()
     save(figure, "kmeans")
     header = ["workload", "solver", "cost / scikit-learn's", "variance explained", "seconds"]

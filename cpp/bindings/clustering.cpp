@@ -1,4 +1,5 @@
 #include "results.hpp"
+#include "rowspan/cluster/few_rows.hpp"
 
 namespace rowspan::python {
 namespace {
@@ -14,20 +15,29 @@ py::object run_kmeans(const Handle& x, const py::kwargs& o) {
                         get<int>(o, "max_iter"),
                         get<std::optional<double>>(o, "tol"),
                         {},
-                        get<std::uint64_t>(o, "seed")};
+                        get<std::uint64_t>(o, "seed"),
+                        get<bool>(o, "scale"),
+                        get<Missing>(o, "missing"),
+                        get<Metric>(o, "metric")};
   if (!o["sketch"].is_none()) options.sketch = get<SketchMethod>(o, "sketch");
   if (!o["init"].is_none()) options.init = dense_from<double>(o["init"]);
   return call(x, [&](const auto& matrix) { return kmeans(matrix, options); }, kFlats);
 }
 
 py::object run_projective(const Handle& x, const py::kwargs& o) {
-  const ProjectiveOptions options{get<Index>(o, "n_clusters"),
-                                  get<Index>(o, "dim"),
-                                  get<bool>(o, "affine"),
-                                  get<double>(o, "p"),
-                                  get<std::optional<int>>(o, "n_init"),
-                                  get<int>(o, "max_iter"),
-                                  get<std::uint64_t>(o, "seed")};
+  ProjectiveOptions options{get<Index>(o, "n_clusters"),
+                            get<Index>(o, "dim"),
+                            get<bool>(o, "affine"),
+                            get<double>(o, "p"),
+                            get<std::optional<int>>(o, "n_init"),
+                            get<int>(o, "max_iter"),
+                            get<std::uint64_t>(o, "seed"),
+                            get<FlatsInit>(o, "init")};
+  if (!o["init_flats"].is_none()) options.init_flats = flats_from<double>(o["init_flats"]);
+  if (!o["init_labels"].is_none()) {
+    const Vector<Index> labels = vector_from<Index>(o["init_labels"]);
+    options.init_labels.assign(labels.begin(), labels.end());
+  }
   return call(
       x, [&](const auto& matrix) { return projective_clustering(matrix, options); }, kFlats);
 }
@@ -45,6 +55,18 @@ py::object run_predict(const Handle& x, const py::object& given) {
   });
 }
 
+py::object run_label_few(const Handle& x, const py::object& given) {
+  return with_matrix(x, [&](const auto& matrix) -> py::object {
+    using S = ScalarOf<decltype(matrix)>;
+    const auto centers = given.cast<Contiguous<S>>();
+    const detail::Strided<S> view{centers.data(), centers.shape(0), centers.shape(1),
+                                  centers.shape(1), 1};
+    std::optional<Indices> labels =
+        released(x, [&] { return detail::label_few_rows(matrix, view); });
+    return labels ? py::object(to_array(std::move(*labels))) : py::none();
+  });
+}
+
 py::object run_distances(const Handle& x, const py::object& given) {
   return with_matrix(x, [&](const auto& matrix) {
     const auto flats = flats_from<ScalarOf<decltype(matrix)>>(given);
@@ -59,6 +81,7 @@ void bind_clustering(py::module_& module) {
   module.def("projective_clustering", &run_projective);
   module.def("fit_subspace", &run_fit_subspace);
   module.def("predict", &run_predict);
+  module.def("label_few_rows", &run_label_few);
   module.def("distances", &run_distances);
 }
 

@@ -8,15 +8,19 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Progress, Seed
 from ._arrays import as_block, like
-from ._flats import Flats
+from ._column_rules import column_options, in_type, with_gaps
+from ._flats import METRICS, Flats
 from ._input import Input, reading
 from ._native import core
 from ._sketch import METHODS as SKETCHES
 from ._warnings import ConvergenceWarning, warn
 
+STARTS = ("auto", "graph", "seeds")
+_SINGLE_TOL = 1e-6  # float32 resolves any gain from here up
+
 
 def _flats(x: Input, found: dict[str, Any]) -> Flats:
-    flats = Flats(**found)
+    flats = Flats(**in_type(found, x.dtype), column_names=x.column_names)
     if x.remote:
         flats = replace(flats, labels=x.map(flats._bare()._labels, (), np.int64))
     used, asked = np.count_nonzero(found["sizes"]), len(flats.centers)
@@ -33,6 +37,9 @@ def kmeans(
     X: Any,
     n_clusters: int,
     *,
+    metric: str = "euclidean",
+    scale: bool = False,
+    missing: str | None = None,
     sketch: str | None = "auto",
     n_init: int = 1,
     init: Any = None,
@@ -48,11 +55,15 @@ def kmeans(
 
     Parameters
     ----------
+    metric : "cosine" counts rows as unit vectors, and minimises the sum of 1 - cosine
+    scale : divide each column by its standard deviation; `centers` and `init` keep X's units
+    missing : "mean" reads a NaN as its column's mean; by default it is an error
     sketch : "auto", a method of `rowspan.sketch`, or None to work on the data throughout
     n_init : starts, of which the best is kept
     init : (n_clusters, d) starting centres
     sketch_size : the sketch's columns, in place of the automatic choice
-    tol : stop when a step would gain less than this share of the cost
+    tol : stop when a step would gain less than this share of the cost; a smaller one trades
+        time for a lower cost
 
     Examples
     --------
@@ -62,7 +73,8 @@ def kmeans(
     """
     sketches = sketch not in (None, False, "none")
     named = sketches and sketch != "auto"
-    options = {
+    options = column_options(scale, missing) | {
+        "metric": check.choice("metric", metric, METRICS),
         "n_clusters": check.integer("n_clusters", n_clusters),
         "sketches": sketches,
         "sketch": check.choice("sketch", sketch, (*SKETCHES, "auto")) if named else None,
@@ -73,8 +85,9 @@ def kmeans(
         "tol": check.optional(check.real, "tol", tol),
         "seed": check.seed(random_state),
     }
-    with reading(X, n_threads, progress, sample_weight) as x:
-        return _flats(x, core.kmeans(x.handle, **options))
+    X, single = with_gaps(X, options["missing"]), tol is None or tol >= _SINGLE_TOL
+    with reading(X, n_threads, progress, sample_weight, single=single) as x:
+        return _flats(x, core.kmeans(x.handle, **options) | {"metric": metric})
 
 
 def fit_subspace(
@@ -117,6 +130,19 @@ def _shape_of_flats(n_clusters: int, dim: int, affine: bool) -> dict[str, Any]:
     }
 
 
+def _start(init: Any) -> dict[str, Any]:
+    start: dict[str, Any] = {"init": 0, "init_labels": None, "init_flats": None}
+    if isinstance(init, str):
+        return start | {"init": check.choice("init", init, STARTS)}
+    if isinstance(init, Flats):
+        if init.scales is not None or init.metric != "euclidean":
+            raise ValueError("init must be Euclidean flats in unscaled columns")
+        return start | {"init_flats": init}
+    if len(labels := check.indices("init", init)) == 0:
+        raise ValueError("init has no labels")
+    return start | {"init_labels": labels}
+
+
 def projective_clustering(
     X: Any,
     n_clusters: int,
@@ -124,6 +150,7 @@ def projective_clustering(
     *,
     affine: bool = False,
     p: float = 2,
+    init: Any = "auto",
     n_init: int | str = "auto",
     max_iter: int = 100,
     sample_weight: Any = None,
@@ -136,14 +163,21 @@ def projective_clustering(
     Parameters
     ----------
     affine : let the flats leave the origin, as points (dim=0) always do
-    n_init : starts; "auto" makes more for smaller problems
+    init : "auto" seeks the least cost, from seeds and from a graph's groups; "seeds" leaves out the
+        graph; "graph" only refits its groups, and is the one for labels. A label for each row (-1
+        for none), or a `Flats`, is a start of your own, which is only refitted too
+    n_init : starts from seeds; "auto" makes more for smaller problems
     """
-    options = _shape_of_flats(n_clusters, dim, affine) | {
-        "p": check.real("p", p),
-        "n_init": None if n_init == "auto" else check.integer("n_init", n_init),
-        "max_iter": check.integer("max_iter", max_iter),
-        "seed": check.seed(random_state),
-    }
+    options = (
+        _shape_of_flats(n_clusters, dim, affine)
+        | _start(init)
+        | {
+            "p": check.real("p", p),
+            "n_init": None if n_init == "auto" else check.integer("n_init", n_init),
+            "max_iter": check.integer("max_iter", max_iter),
+            "seed": check.seed(random_state),
+        }
+    )
     with reading(X, n_threads, progress, sample_weight) as x:
         return _flats(x, core.projective_clustering(x.handle, **options))
 
@@ -157,6 +191,7 @@ def projective_ptas(
     affine: bool = False,
     bound: float | None = None,
     max_seconds: float = 60,
+    n_init: int | None = None,
     sample_weight: Any = None,
     random_state: Seed = None,
     n_threads: int | None = None,
@@ -168,10 +203,12 @@ def projective_ptas(
     ----------
     bound : a number that is at least the optimum; by default local search finds one
     max_seconds : then return the best so far, with a warning and `certified` False
+    n_init : starts of that local search
     """
     options = _shape_of_flats(n_clusters, dim, affine) | {
         "eps": check.real("eps", eps),
         "bound": check.optional(check.real, "bound", bound),
+        "n_init": check.optional(check.integer, "n_init", n_init),
         "max_seconds": check.real("max_seconds", max_seconds),
         "seed": check.seed(random_state),
     }

@@ -58,7 +58,8 @@ TEST_CASE("algorithms") {
     CHECK(cost(coreset(x, {.n_clusters = 3, .size = 120}), points) ==
           Approx(points.cost).epsilon(0.1));
     for (const StreamingMethod method :
-         {StreamingMethod::kFrequentDirections, StreamingMethod::kTurnstile}) {
+         {StreamingMethod::kFrequentDirections, StreamingMethod::kTurnstile,
+          StreamingMethod::kIncremental}) {
       StreamingSVD<> stream({.rank = 3, .n_features = kCols, .eps = 0.4, .method = method});
       stream.update(x);
       CHECK(residual(dense, stream.result().components) < 1.4 * noise);
@@ -78,4 +79,36 @@ TEST_CASE("the enumerator finds two lines from a poor start") {
   const auto found = projective_ptas(x, {.n_clusters = 2, .dim = 1, .eps = 0.5, .bound = 1});
   CHECK(found.certified);
   CHECK(found.cost < 0.01);
+}
+
+TEST_CASE("many centres, by cosine, on bytes") {
+  const Dense<std::int8_t> x = (20 * normal(400, 3)).cast<std::int8_t>();
+  const Flats<float> found = kmeans(x, {.n_clusters = 130, .metric = Metric::kCosine});
+  CHECK(predict(x, found).labels == found.labels);
+  CHECK(found.centers.squaredNorm() == Approx(130));
+}
+
+TEST_CASE("Lanczos iteration finds three values over a plateau, with scaled columns and gaps") {
+  Eigen::SparseMatrix<double, Eigen::RowMajor> x(400, 400);
+  for (Index i = 0; i < 400; ++i) x.insert(i, i) = i % 150 == 0 ? 3 : 1 - 0.002 * double(i);
+  CHECK(svd(x, {.rank = 3}).singular_values.minCoeff() == Approx(3).epsilon(0.005));
+  x.coeffRef(1, 1) = std::nan("");
+  CHECK(svd(x, {.rank = 1, .scale = true, .missing = Missing::kMean}).rules.fills[1] == 0);
+}
+
+TEST_CASE("the graph's start") {
+  check_planted(
+      projective_clustering(planted(), {.n_clusters = 3, .dim = 1, .init = FlatsInit::kGraph})
+          .labels);
+}
+
+// The noise makes the rank too high for one net or for partitions, and is too weak for the
+// spectrum.
+TEST_CASE("the spans of subsets of rows give a proof where nothing else does") {
+  Dense<double> x = 0.09 * normal(70, 40);
+  x.leftCols(2) += normal(70, 2, 1);
+  const auto found = projective_ptas(x, {.n_clusters = 2, .dim = 1, .eps = 1.3, .n_init = 1});
+  CHECK(found.proof == Proof::kRowSpans);
+  CHECK(found.certified);
+  CHECK(found.lower_bound <= found.cost);
 }

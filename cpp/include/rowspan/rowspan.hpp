@@ -1,14 +1,14 @@
 // The whole library. Every algorithm takes a Matrix, or an Eigen dense or sparse matrix as it is.
 #pragma once
 
-#include "rowspan/cluster/distortion.hpp"
-#include "rowspan/cluster/ptas.hpp"
 #include "rowspan/coreset/coreset.hpp"
 #include "rowspan/io/open.hpp"
 #include "rowspan/lowrank/streaming_svd.hpp"
 #include "rowspan/matrix/views.hpp"
+#include "rowspan/ptas/ptas.hpp"
 #include "rowspan/sampling/cur.hpp"
 #include "rowspan/sampling/spanning_rows.hpp"
+#include "rowspan/sketch/distortion.hpp"
 
 namespace rowspan {
 
@@ -30,11 +30,11 @@ ROWSPAN_TAKE_EIGEN(kmeans, KMeansOptions)
 ROWSPAN_TAKE_EIGEN(projective_clustering, ProjectiveOptions)
 ROWSPAN_TAKE_EIGEN(projective_ptas, PtasOptions)
 ROWSPAN_TAKE_EIGEN(coreset, CoresetOptions)
-ROWSPAN_TAKE_EIGEN(transform, LowRank<typename Derived::Scalar>)
-ROWSPAN_TAKE_EIGEN(transform, Projection<typename Derived::Scalar>)
-ROWSPAN_TAKE_EIGEN(distortion, Sketch<typename Derived::Scalar>)
-ROWSPAN_TAKE_EIGEN(predict, Flats<typename Derived::Scalar>)
-ROWSPAN_TAKE_EIGEN(distances, Flats<typename Derived::Scalar>)
+ROWSPAN_TAKE_EIGEN(transform, LowRank<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(transform, Projection<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(distortion, Sketch<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(predict, Flats<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(distances, Flats<ComputedAs<typename Derived::Scalar>>)
 
 #undef ROWSPAN_TAKE_EIGEN
 

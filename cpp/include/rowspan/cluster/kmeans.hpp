@@ -1,178 +1,182 @@
-// k-means: sketch, seed and search on a sample, run Lloyd on the sketch, refine on the data.
-//
-// A sketch that keeps the cost of rank-k projections keeps that of every partition: Cohen, Elder,
-// Musco, Musco and Persu, "Dimensionality Reduction for k-Means Clustering and Low Rank
-// Approximation". Passes: 3 and those of the refinement. Memory: the sketch, n x its size.
+// k-means. Few centres: sketch, seed and search on a sample, run Lloyd on the sketch, refine on the
+// data. Many centres: seed a few, grow and settle them among neighbours, and assign exactly.
+// Passes: 3 and those of the steps. Memory: the sketch, n x its size, or a sample to train on.
 #pragma once
 
-#include "rowspan/cluster/local_search.hpp"
-#include "rowspan/sketch/sketch.hpp"
+#include "rowspan/cluster/kmeans_sketch.hpp"
+#include "rowspan/cluster/many_centers.hpp"
+#include "rowspan/cluster/training_rows.hpp"
 
 namespace rowspan {
-
-struct KMeansOptions {
-  Index n_clusters = 0;
-  bool sketches = true;                  // false works on the data throughout
-  std::optional<SketchMethod> sketch{};  // none: an SVD sketch, where that pays
-  std::optional<Index> sketch_size{};
-  int n_init = 1;
-  int max_iter = 300;
-  std::optional<double> tol{};  // stop when a step gains less than this share of the cost
-  Dense<double> init{};         // starting centres, if any
-  std::uint64_t random_state = 0;
-};
-
 namespace detail {
 
-// Where a step costs next to nothing, it is worth running to a standstill.
 template <class S>
-Schedule lloyd_schedule(const Matrix<S>& x, const KMeansOptions& options, double usual) {
-  const double work = double(x.rows()) * double(x.cols()) * double(options.n_clusters + 16);
-  return {options.max_iter, options.tol.value_or(work < 4e6 ? 1e-12 : usual)};
-}
+class CenterFinder {
+ public:
+  // Leaves x in the frame of the centres. A sketch has no later stage to run Lloyd on it.
+  CenterFinder(Matrix<S>& x, const KMeansOptions& options, Random random, bool is_sketch = false)
+      : x_(x),
+        options_(options),
+        random_(random),
+        is_sketch_(is_sketch),
+        exact_steps_(options.max_iter) {}
 
-template <class S>
-Index seeding_sample_size(const Matrix<S>& x, Index clusters) {
-  const Index usual = std::clamp(x.cols() <= 64 ? x.rows() / 16 : 0, 64 * clusters, 256 * clusters);
-  const Index size =
-      std::max(std::min(std::max<Index>(usual, 2048), rows_within(x, 64 << 20)), 4 * clusters);
-  return x.rows() != kUnknownRows && 2 * x.rows() <= 3 * size ? std::max<Index>(x.rows(), 1) : size;
-}
-
-template <class S>
-FlatSet<S> seed_centers(const Matrix<S>& x, const RowSample<S>& uniform, Index clusters,
-                        Random random) {
-  // A move costs a few Lloyd steps on the sample: cheap beside many rows, or on few of both.
-  const int patience = x.rows() > 4 * uniform.size()              ? 8
-                       : x.rows() * x.cols() * clusters < 100'000 ? 12
-                                                                  : 4;
-  const Search search{.moves = 24, .patience = patience, .schedule = {8, 5e-4}};
-  const auto fresh_seeds = [&](const WeightedRows<S>& rows) {
-    return Seeder<S>(rows, 2, random.fork("seeds"))
-        .extend(blank_flats<S>(0, x.cols(), 0, true), clusters);
-  };
-  WeightedRows<S> sample = weighted_rows(uniform);
-  FlatSet<S> centers = fresh_seeds(sample);
-  if (!uniform.complete()) {
-    // A uniform sample misses small, far clusters; a second one, drawn by cost, has them.
-    const Clustering<S> rough = refine(sample.matrix(), centers, 2, {});
-    const Assign<S> drawn =
-        draw_by_sensitivity(x, rough, 2, uniform.capacity(), random.fork("sensitive"));
-    sample = weighted_rows(drawn.sample);
-    if (drawn.cost > 1.25 * rough.cost) centers = fresh_seeds(sample);
+  FlatSet<S> find() {
+    if (options_.init.size() > 0) return from_given();
+    if (options_.sketches && options_.sketch) {
+      // Nothing of length d travels before the lift, so x is not centred here.
+      first_ = survey_for_clustering(x_, options_.n_clusters, false, 0, random_);
+      return through_sketch(named_sketch(x_, options_, random_));
+    }
+    if (first_sketch_size(x_, options_) > 0) {
+      // Rows drawn by norm, so that a few far ones get directions too.
+      survey_first(std::min(options_.n_clusters, KMeansPlan::kMostFew), false);
+      Dense<S> directions = sketch_directions(x_, first_, options_, random_);
+      if (directions.size() > 0) return through_sketch(onto_rows(std::move(directions)));
+      first_.norms.sample =
+          uniform_sample(x_, KMeansPlan::seeding_sample_size(x_, seeded_count()), random_);
+    } else {
+      survey_first(seeded_count(), true);
+    }
+    return best_of_runs();
   }
-  return local_search(sample, std::move(centers), search, random.fork("search")).flats;
+
+  // The steps on all of x that should follow.
+  Schedule last_schedule() const {
+    Schedule schedule =
+        KMeansPlan::schedule(x_, options_, KMeansPlan::last_tolerance(x_, options_));
+    if (!options_.tol && schedule.tolerance > KMeansPlan::kStandstill)
+      schedule.max_steps = exact_steps_;
+    return schedule;
+  }
+
+  int steps() const { return steps_; }
+  double blank_weight() const { return first_.blank_weight; }
+
+ private:
+  // Steps among neighbours are dense, so wide sparse rows take them only through a sketch.
+  bool many() const {
+    return KMeansPlan::many(options_) &&
+           !(x_.sparse() && x_.cols() >= KMeansPlan::kLeastReduction * KMeansPlan::kSparseSketch);
+  }
+  Index seeded_count() const { return many() ? KMeansPlan::kFirstCenters : options_.n_clusters; }
+
+  void survey_first(Index seeds, bool uniform) {
+    first_ = survey_for_clustering(x_, options_.n_clusters, true,
+                                   KMeansPlan::seeding_sample_size(x_, seeds), random_, 2, uniform);
+  }
+
+  FlatSet<S> from_given();
+  FlatSet<S> through_sketch(Projection<S> map);
+  FlatSet<S> best_of_runs();
+  FlatSet<S> seed(Random random) const;
+  Clustering<S> train_many(const Clustering<S>& start, Random random);
+
+  Matrix<S>& x_;
+  const KMeansOptions& options_;
+  Random random_;
+  bool is_sketch_;
+  Survey<S> first_;
+  int exact_steps_, steps_ = 0;
+};
+
+template <class S>
+FlatSet<S> CenterFinder<S>::from_given() {
+  const Small& init = options_.init;
+  require(init.rows() == options_.n_clusters && init.cols() == x_.cols(), "init must have shape (",
+          options_.n_clusters, ", ", x_.cols(), "), got (", init.rows(), ", ", init.cols(), ")");
+  require(init.allFinite(), "init must be finite");
+  first_ = survey_for_clustering(x_, options_.n_clusters, true, 0, Random());
+  const Frame<S>& frame = x_.frame();
+  Small centers = init;
+  if (frame.preparation.factors.size() > 0)
+    centers.array().rowwise() *=
+        frame.preparation.factors.transpose().array().template cast<double>();
+  if (frame.centred()) centers.rowwise() -= frame.mean.transpose().template cast<double>();
+  const double far = sizeof(S) == 4 ? 1e14 : 1e100;  // beyond all rows, yet with a finite square
+  FlatSet<S> given =
+      points_at<S>((centers * frame.scale).cwiseMax(-far).cwiseMin(far).template cast<S>());
+  if (!many() || options_.max_iter == 1) return given;
+  // Nothing is known of these centres, so a sample for them is a nearly uniform one.
+  const Vector<double> sizes =
+      Vector<double>::Constant(init.rows(), first_.weight / double(init.rows()));
+  return train_many({std::move(given), first_.total, sizes}, random_).flats;
 }
 
-// The best of n_init runs on x itself.
 template <class S>
-FlatSet<S> cluster_directly(const Matrix<S>& x, const RowSample<S>& uniform,
-                            const KMeansOptions& options, Random random, double tolerance) {
+FlatSet<S> CenterFinder<S>::through_sketch(Projection<S> map) {
+  first_.norms.sample = {};
+  Matrix<S> sketch =
+      projected(x_, map).prepared({.skips_blank_rows = x_.frame().preparation.skips_blank_rows});
+  // An oblivious sketch is wide enough to be worth reducing again: the paper's Corollary 20.
+  KMeansOptions inner = options_;
+  inner.sketches = map.method != ProjectionMethod::kBasis;
+  inner.sketch = {};
+  inner.sketch_size = {};
+  Clustering<S> found{CenterFinder(sketch, inner, random_.fork("sketch"), true).find()};
+  if (KMeansPlan::many(options_))
+    exact_steps_ = std::min(options_.max_iter, KMeansPlan::kStepsAfterSketch);
+  return lift_centers(x_, points_at(out_of_frame(std::move(found), sketch.frame(), 2).centers),
+                      std::move(map));
+}
+
+template <class S>
+FlatSet<S> CenterFinder<S>::best_of_runs() {
+  const double tolerance =
+      is_sketch_ ? KMeansPlan::kSketchTolerance : KMeansPlan::kRestartTolerance;
   Clustering<S> best;
-  for (int run = 0; run < options.n_init; ++run) {
-    FlatSet<S> seeds = seed_centers(x, uniform, options.n_clusters, random.fork("run", run));
-    if (options.n_init == 1 && tolerance == 0) return seeds;
+  for (int run = 0; run < options_.n_init; ++run) {
+    const Random random = random_.fork("run", run);
+    FlatSet<S> seeds = seed(random);
+    if (!many() && options_.n_init == 1 && !is_sketch_) return seeds;
     Clustering<S> found =
-        refine(x, std::move(seeds), 2, lloyd_schedule(x, options, std::max(tolerance, 1e-5)));
+        many() ? train_many(
+                     refine(weighted_rows(first_.norms.sample).matrix(), std::move(seeds), 2, {}),
+                     random)
+               : refine(x_, std::move(seeds), 2, KMeansPlan::schedule(x_, options_, tolerance));
     if (run == 0 || found.cost < best.cost) best = std::move(found);
   }
   return std::move(best.flats);
 }
 
-inline Index usual_sketch_size(Index clusters) {
-  return std::clamp<Index>(round_up(clusters / 2, kPanel), 32, 256);
-}
-
-// Leading directions of a sample: enough to hold nearly all that the centres could explain.
-// Empty where that many would save too little.
 template <class S>
-Dense<S> sketch_directions(const Matrix<S>& x, const Survey<S>& first, const KMeansOptions& options,
-                           Random random) {
-  const Index clusters = options.n_clusters, entries = first.entries / first.rows;
-  const WeightedRows<S> sample = weighted_rows(first.norms.sample);
-  for (Index size = options.sketch_size.value_or(usual_sketch_size(clusters));; size *= 2) {
-    const bool pays = options.sketch_size || 3 * size <= (x.sparse() ? x.cols() : entries);
-    if (!pays || 2 * size > x.cols() || 2 * size > sample.size()) return {};
-    Dense<S> directions = sampled_start(x.framed({}), first.norms.sample, size, random, 2);
-    orthonormalize(directions);
-    if (options.sketch_size || size >= clusters) return transposed(directions);
-    // The first direction is mostly the mean. What the last ones hold shows what is left out.
-    Dense<S> y = multiply(sample.block(), directions);
-    for (Index i = 0; i < y.rows(); ++i) y.row(i) *= S(std::sqrt(sample.weights[i]));
-    const Vector<double> energies = eigenpairs(cross(y, y)).values;
-    const double left_out = energies[size - size / 4] * double(std::min(size, clusters - size));
-    if (left_out <= 0.25 * energies.tail(size - 1).sum()) return transposed(directions);
-  }
-}
-
-// The means, in x's own space, of the clusters that `centers` form in the image of `map`.
-template <class S>
-FlatSet<S> lift_centers(const Matrix<S>& x, FlatSet<S> centers, Projection<S> map) {
-  Assign<S> pass = assignment_to(std::move(centers), 2);
-  pass.map = std::move(map);
-  pass.accumulates = true;
-  x.run(pass);
-  return points_at(Refit<S>(pass, x.sparse()).means());
-}
-
-template <class S>
-FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random random,
-                        double tolerance);
-
-// Clusters the image of x under `map`, and lifts the centres back.
-template <class S>
-FlatSet<S> cluster_sketch(const Matrix<S>& x, Projection<S> map, KMeansOptions options,
-                          Random random) {
-  Matrix<S> sketch = projected(x, map);
-  // An oblivious sketch is wide enough to be worth reducing again: the paper's Corollary 20.
-  options.sketches = map.method != ProjectionMethod::kBasis;
-  options.sketch = {};
-  options.sketch_size = {};
-  Clustering<S> found{find_centers(sketch, options, random.fork("sketch"), 1e-4)};
-  return lift_centers(x, points_at(out_of_frame(std::move(found), sketch.frame(), 2).centers),
-                      std::move(map));
-}
-
-// Centres in the frame that x is left with. A positive `tolerance` has them run Lloyd on x.
-template <class S>
-FlatSet<S> find_centers(Matrix<S>& x, const KMeansOptions& options, Random random,
-                        double tolerance) {
-  const Index clusters = options.n_clusters;
-  if (options.sketches && options.sketch) {
-    // Nothing of length d travels before the lift, so x is not centred here.
-    survey_for_clustering(x, clusters, false, 0, random);
-    const Index size =
-        options.sketch_size.value_or(kmeans_sketch_size(*options.sketch, clusters, x.cols()));
-    const SketchOptions request{.rank = std::min({clusters, size, x.cols()}),
-                                .size = size,
-                                .method = *options.sketch,
-                                .random_state = random.fork("map").key()};
-    return cluster_sketch(x, sketch_map(x, request), options, random);
-  }
-  const auto first_pass = [&](bool uniform) {
-    return survey_for_clustering(x, clusters, true, seeding_sample_size(x, clusters), random, 2,
-                                 uniform);
+FlatSet<S> CenterFinder<S>::seed(Random random) const {
+  const RowSample<S>& uniform = first_.norms.sample;
+  const auto fresh_seeds = [&](const WeightedRows<S>& rows) {
+    return Seeder<S>(rows, 2, random.fork("seeds"))
+        .extend(blank_flats<S>(0, x_.cols(), 0, true), seeded_count());
   };
-  if (options.sketches && (options.sketch_size || 3 * usual_sketch_size(clusters) <= x.cols())) {
-    // Rows drawn by norm, so that a few far ones get directions too.
-    Dense<S> directions = sketch_directions(x, first_pass(false), options, random);
-    if (directions.size() > 0)
-      return cluster_sketch(x, onto_rows(std::move(directions)), options, random);
+  WeightedRows<S> sample = weighted_rows(uniform);
+  const Search search = KMeansPlan::search(x_, uniform.size(), seeded_count());
+  FlatSet<S> centers = fresh_seeds(sample);
+  if (many()) return refine(sample.matrix(), std::move(centers), 2, search.schedule).flats;
+  if (!uniform.complete()) {
+    // A uniform sample misses small, far clusters; a second one, drawn by cost, has them.
+    const Clustering<S> rough = refine(sample.matrix(), centers, 2, {});
+    const Assign<S> drawn =
+        draw_by_sensitivity(x_, rough, 2, uniform.capacity(), random.fork("sensitive"));
+    sample = weighted_rows(drawn.sample);
+    if (drawn.cost > KMeansPlan::kMisleadingSample * rough.cost) centers = fresh_seeds(sample);
   }
-  return cluster_directly(x, first_pass(true).norms.sample, options, random, tolerance);
+  return local_search(sample, std::move(centers), search, random.fork("search")).flats;
 }
 
 template <class S>
-FlatSet<S> given_centers(Matrix<S>& x, const KMeansOptions& options) {
-  require(options.init.rows() == options.n_clusters && options.init.cols() == x.cols(),
-          "init must have shape (", options.n_clusters, ", ", x.cols(), "), got (",
-          options.init.rows(), ", ", options.init.cols(), ")");
-  require(options.init.allFinite(), "init must be finite");
-  survey_for_clustering(x, options.n_clusters, true, 0, Random());
-  Small centers = options.init;
-  if (x.frame().centred()) centers.rowwise() -= x.frame().mean.transpose().template cast<double>();
-  const double far = sizeof(S) == 4 ? 1e14 : 1e100;  // beyond all rows, yet with a finite square
-  return points_at<S>((centers * x.frame().scale).cwiseMax(-far).cwiseMin(far).template cast<S>());
+Clustering<S> CenterFinder<S>::train_many(const Clustering<S>& start, Random random) {
+  const TrainingRows<S> rows(x_, first_, start, options_.n_clusters, random.fork("training"));
+  const Indices labels = label_rows(rows.matrix(), start.flats, 2).labels;
+  const auto report = [&] {
+    if (rows.in_place()) x_.count_passes(1);
+    if (x_.from_caller()) Scope::report({x_.passes(), x_.rows()});
+  };
+  const ManyPlan plan{options_.n_clusters, options_.max_iter,
+                      options_.tol.value_or(KMeansPlan::kManyTolerance)};
+  Clustering<S> found = ManyCenters<S>(rows.batch(), start.flats.centers, labels,
+                                       x_.frame().preparation.unit_rows, plan, random, report)
+                            .run();
+  exact_steps_ = rows.complete() ? 0 : KMeansPlan::kStepsAfterSample;
+  steps_ = std::min(found.steps, options_.max_iter);
+  return found;
 }
 
 }  // namespace detail
@@ -186,16 +190,16 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   require_at_least("sketch_size", options.sketch_size.value_or(1), 1);
   require(options.tol.value_or(0) >= 0, "tol must not be negative");
   require_room_for_flats(matrix, options.n_clusters, 0);
+
   Matrix<S> x = matrix.recounted();
-  const bool given = options.init.size() > 0;
-  FlatSet<S> start = given
-                         ? given_centers(x, options)
-                         : find_centers(x, options, Random(options.random_state).fork("kmeans"), 0);
-  // A step on the data is dear in proportion to its width, and the sketch has done the most.
-  const double tolerance = given || x.cols() < 3 * usual_sketch_size(options.n_clusters) ? 8e-6
-                           : x.sparse()                                                  ? 1e-5
-                                                                                         : 1e-4;
-  return finish(x, std::move(start), 2, lloyd_schedule(x, options, tolerance));
+  ColumnRules<S> rules = column_rules(x, options.scale, options.missing);
+  x = read_by(x, rules, options.metric == Metric::kCosine);
+  CenterFinder<S> finder(x, options, Random(options.random_state).fork("kmeans"));
+  FlatSet<S> start = finder.find();
+  Flats<S> flats = finish(x, std::move(start), 2, finder.last_schedule());
+  flats.iterations = std::min(flats.iterations + finder.steps(), options.max_iter);
+  flats.rules = std::move(rules);
+  return in_metric(std::move(flats), options.metric, finder.blank_weight());
 }
 
 }  // namespace rowspan

@@ -14,6 +14,7 @@ struct Search {
   int moves = 0;     // at most
   int patience = 0;  // moves in a row that may fail
   Schedule schedule;
+  bool ends_when_clear = false;
 };
 
 // `forced` spares the last `count`, so that the move cannot merely be undone.
@@ -50,6 +51,19 @@ FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, 
   return kept;
 }
 
+// True when every flat's rows would cost several times as much anywhere else. A flat that shares
+// its group with another fails this, so none is then there to spare.
+template <class S>
+bool stands_clear(const Matrix<S>& x, const Clustering<S>& state, double p) {
+  constexpr double kClearMargin = 2;  // in distances
+  if (state.flats.count() < 2) return false;
+  Assign<S> pass = assignment_to(state.flats, p);
+  pass.compares = true;
+  x.run(pass);
+  const double least = (std::pow(kClearMargin, p) - 1) * pass.cost / pass.sizes.sum();
+  return (pass.utilities.array() > least * pass.sizes.array()).all();
+}
+
 template <class S>
 Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, const Search& search,
                            Random random) {
@@ -59,8 +73,12 @@ Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start, cons
   Index breadth = start.dim == 0 ? std::max<Index>(start.count() / 8, 1) : 1;
   Clustering<S> best = refine(x, std::move(start), search.p, search.schedule);
   Seeder<S> seeder(sample, search.p, random);
-  for (int move = 0, failed = 0; move < search.moves && failed < search.patience && best.cost > 0;
-       ++move) {
+  // One more move can still find a group that no flat has.
+  const auto hopeful = [&](int failed) {
+    return failed < search.patience && best.cost > 0 &&
+           (failed != 1 || !search.ends_when_clear || !stands_clear(x, best, search.p));
+  };
+  for (int move = 0, failed = 0; move < search.moves && hopeful(failed); ++move) {
     // On few points the best candidate is always the same one, so late moves take any.
     const bool greedy = best.flats.dim > 0 || failed < 4;
     FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth, greedy), search.p, brief).flats;

@@ -10,8 +10,24 @@ namespace rowspan::detail {
 
 struct Schedule {
   int max_steps = 0;
-  double tolerance = 0;  // stop when a step gains less than this share of the cost
+  double tolerance = 0;             // stop when a step gains less than this share of the cost
+  bool minds_weak_signals = false;  // or less of it, where the centres explain next to none of it
 };
+
+// Where noise makes up nearly all of the cost, steps that still matter gain a tiny share of it.
+template <class S>
+double cost_at_stake(const Clustering<S>& state) {
+  constexpr double kNoiseForSignal = 8, kLeastShare = 1e-3;
+  const Dense<S>& centers = state.flats.centers;
+  Vector<S> mean = Vector<S>::Zero(centers.cols());
+  const double weight = state.sizes.sum();
+  for (Index f = 0; f < centers.rows(); ++f)
+    add_scaled(mean.data(), S(state.sizes[f] / weight), row_of(centers, f), mean.size());
+  double explained = 0;
+  for (Index f = 0; f < centers.rows(); ++f)
+    explained += state.sizes[f] * squared_distance(row_of(centers, f), mean.data(), mean.size());
+  return std::clamp(kNoiseForSignal * explained, kLeastShare * state.cost, state.cost);
+}
 
 // Moves flats without rows onto distinct rows drawn by their cost. False if there are none.
 template <class S>
@@ -59,8 +75,8 @@ class Refiner {
   Refiner(Matrix<S> x, double p, Indices* labels) : x_(std::move(x)), p_(p), labels_(labels) {}
 
   Clustering<S> run(FlatSet<S> flats, const Schedule& schedule) {
-    if (flats.dim == 0 && flats.count() > kPanel && !x_.sparse() && x_.local() &&
-        schedule.max_steps > 0) {
+    if (flats.dim == 0 && flats.count() > kPanel && flats.count() <= FlatTable<S>::kManyPoints &&
+        !x_.sparse() && x_.local() && schedule.max_steps > 0) {
       bounds_.emplace(x_.rows());
     }
     return flats.dim == 0 && p_ == 2 ? lloyd(std::move(flats), schedule)
@@ -72,6 +88,8 @@ class Refiner {
   static constexpr double kOvershoot = 1.8;
 
   Clustering<S> measure(FlatSet<S> flats, Refit<S>* refit) {
+    const bool spherical = x_.frame().preparation.unit_rows;
+    if (spherical) make_unit_centers(flats.centers);
     round_as_returned(flats, x_.frame());
     Assign<S> pass = assignment_to(std::move(flats), p_);
     pass.accumulates = refit != nullptr;
@@ -83,6 +101,7 @@ class Refiner {
     }
     x_.run(pass);
     if (refit) *refit = Refit<S>(pass, x_.sparse());
+    if (refit && spherical) refit->onto_sphere(pass.flats.centers);
     return {std::move(pass.flats), pass.cost, std::move(pass.sizes), steps_};
   }
 
@@ -112,11 +131,12 @@ Clustering<S> Refiner<S>::lloyd(FlatSet<S> flats, const Schedule& schedule) {
     const bool last = steps_ == schedule.max_steps;
     Clustering<S> state = measure(std::move(flats), last ? nullptr : &refit);
     if (last) return state;
-    const bool changing =
-        expected - state.cost > std::max(gain / 8, 8 * schedule.tolerance * state.cost);
+    const double little =
+        schedule.tolerance * (schedule.minds_weak_signals ? cost_at_stake(state) : state.cost);
+    const bool changing = expected - state.cost > std::max(gain / 8, 8 * little);
     const double length = changing && steps_ + 1 < schedule.max_steps ? kOvershoot : 1;
     gain = refit.gain_of_points();
-    const bool settled = gain <= schedule.tolerance * state.cost || state.cost >= previous;
+    const bool settled = gain <= little || state.cost >= previous;
     previous = state.cost;
     if (!revive(state) && settled) return state;
     expected = state.cost - gain * (1 - square(length - 1));

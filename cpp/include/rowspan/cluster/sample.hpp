@@ -12,9 +12,7 @@ struct WeightedRows {
 
   Index size() const { return weights.size(); }
   Block<S> block() const { return rows.block(); }
-  Matrix<S> matrix() const {
-    return Matrix<S>(std::make_shared<MemorySource<S>>(rows.raw()), false).weighted(weights);
-  }
+  Matrix<S> matrix() const { return borrowed_matrix(block()).weighted(weights); }
 };
 
 template <class S>
@@ -22,27 +20,43 @@ WeightedRows<S> weighted_rows(const RowSample<S>& sample) {
   return {sample.rows(), sample.weights()};
 }
 
+inline void require_enough_rows(Index clusters, Index rows) {
+  require(clusters <= rows, "n_clusters=", clusters, " is above the number of rows, ", rows);
+}
+
+template <class S>
+RowSample<S> uniform_sample(const Matrix<S>& x, Index size, Random random) {
+  Survey<S> request = sampling<S>(size, random.fork("uniform"));
+  request.norms.uniform = true;
+  x.run(request);
+  return std::move(request.norms.sample);
+}
+
 // The flats are dense and come last, so a request that cannot fit is refused before the work.
 template <class S>
 void require_room_for_flats(const Matrix<S>& x, Index clusters, Index dim) {
-  if (x.rows() == kUnknownRows || clusters <= x.rows())
-    require_memory(clusters * (dim + 1), x.cols(), 3 * sizeof(S));
+  constexpr Index kCopies = 6;  // the flats, their table, and sums in both precisions
+  require(x.rows() != 0, "X has no rows");
+  if (x.rows() != kUnknownRows) require_enough_rows(clusters, x.rows());
+  require_memory(clusters * (dim + 1), x.cols(), kCopies * sizeof(S));
 }
 
 // The first pass of a clustering, with a sample. Affine flats can take a centred x, which
 // costs another pass and a copy of each block: only a mean that dwarfs the spread is worth that.
+// Of a sparse x, only the nearly full columns are centred.
 template <class S>
 Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index sample_size,
                                 Random random, double p = 2, bool uniform = true) {
   Survey<S> request = sampling<S>(sample_size, random.fork("uniform"), p);
   request.norms.uniform = uniform;
-  const bool may_centre = affine && !x.sparse();
+  constexpr double kDwarfingShare = 0.95;  // of the energy, in the mean
+  const bool may_centre = affine && !x.frame().preparation.unit_rows;
   Survey<S> first = may_centre ? survey_moments(x, request) : survey(x, request);
-  require(clusters <= first.rows, "n_clusters=", clusters, " is above the number of rows, ",
-          first.rows);
-  if (!may_centre || (first.sums / std::sqrt(first.weight)).squaredNorm() <= 0.95 * first.total)
+  require_enough_rows(clusters, first.rows);
+  if (!may_centre ||
+      (first.sums / std::sqrt(first.weight)).squaredNorm() <= kDwarfingShare * first.total)
     return first;
-  x = centred(x, first);
+  x = centred(x, first, true);
   return survey(x, request);
 }
 

@@ -31,6 +31,13 @@ class Seeder {
  private:
   static constexpr Index kCandidates = 8;
 
+  // Rows for a task: enough to outweigh waking a thread.
+  Index grain(const FlatSet<S>& flats) const {
+    const Index each = (rows_.sparse() ? 64 : rows_.cols + kPanel) *
+                       round_up(flats.count() * (flats.dim + 1), kPanel);
+    return round_up(std::max<Index>((Index{1} << 20) / each, 96), 96);
+  }
+
   // Rows x flats.
   Dense<S> costs_to(const FlatSet<S>& flats) const;
 
@@ -71,7 +78,7 @@ template <class S>
 Dense<S> Seeder<S>::costs_to(const FlatSet<S>& flats) const {
   const FlatTable<S> table(flats);
   Dense<S> costs = allocate<S>(rows_.rows, flats.count());
-  parallel_ranges(rows_.rows, 192, [&](Index begin, Index end) {
+  parallel_ranges(rows_.rows, grain(flats), [&](Index begin, Index end) {
     squared_distances(table, flats.count(), rows_.slice(begin, end - begin), row_of(costs, begin),
                       flats.count());
   });
@@ -134,7 +141,7 @@ FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count, bool greedy) {
   for (Index f = 0; f < old.count(); ++f) copy_flat(old, f, flats, f);
   if (old.count() > 0) {
     const FlatTable<S> table(old);
-    parallel_ranges(rows_.rows, 96, [&](Index begin, Index end) {
+    parallel_ranges(rows_.rows, grain(old), [&](Index begin, Index end) {
       Dense<S> part(end - begin, old.count());
       squared_distances(table, old.count(), rows_.slice(begin, end - begin), part.data(),
                         old.count());

@@ -1,0 +1,126 @@
+"""k-means with hundreds of clusters, and by cosine."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans
+from sklearn.preprocessing import normalize
+
+import rowspan
+from reference import blobs, dense, partition_cost
+
+
+def assert_exact(X, found, metric="sqeuclidean"):
+    distances = np.nan_to_num(cdist(dense(X), found.centers, metric), nan=1)
+    own = distances[np.arange(len(distances)), np.asarray(found.labels)]
+    np.testing.assert_allclose(own, distances.min(axis=1), rtol=1e-4, atol=1e-6)
+    assert found.cost == pytest.approx(own.sum(), rel=1e-5)
+    assert found.sizes.sum() == len(own)
+
+
+@pytest.mark.parametrize(("cols", "count"), [(4, 200), (40, 400)])
+def test_planted_clusters_are_all_found(rng, cols, count):
+    X, labels = blobs(rng, 30 * count, cols, count, spread=40)
+    planted = partition_cost(X, labels)
+    assert KMeans(count, init="random", n_init=1, random_state=0).fit(X).inertia_ > 2 * planted
+    found = rowspan.kmeans(X.astype(np.float32), count, random_state=0)
+    assert found.cost <= 1.01 * planted
+    assert_exact(X.astype(np.float32), found)
+
+
+def test_isolated_rows_do_not_take_the_centres(rng):
+    X = (rng.normal(size=(6000, 48)) * rng.lognormal(0, 0.25, (6000, 1))).astype(np.float32)
+    found = rowspan.kmeans(X, 300, random_state=0)
+    assert found.cost <= KMeans(300, n_init=1, random_state=0).fit(X).inertia_
+    assert rowspan.kmeans(X, 300, tol=1e-5, random_state=0).cost < found.cost
+
+
+def test_every_storage_and_any_threads(rng, tmp_path):
+    X = rng.normal(size=(4000, 20))
+    np.save(tmp_path / "x.npy", X)
+    found = [rowspan.kmeans(X, 150, random_state=0, n_threads=n) for n in (1, 2, 5)]
+    assert len({flats.centers.tobytes() for flats in found}) == 1
+    blocks = rowspan.from_blocks(lambda: np.split(X, 4))
+    for rows in (
+        np.asfortranarray(X),
+        sp.csr_array(X),
+        tmp_path / "x.npy",
+        blocks,
+        da.from_array(X, (900, -1)),
+    ):
+        other = rowspan.kmeans(rows, 150, random_state=0)
+        assert_exact(X, other)
+        assert other.cost == pytest.approx(found[0].cost, rel=0.005)
+
+
+def test_wide_sparse_rows(rng):
+    topics = sp.random_array((200, 3000), density=0.01, rng=0, format="csr")
+    labels = np.arange(4000) % 200
+    X = topics[labels] + 0.3 * sp.random_array((4000, 3000), density=0.002, rng=1)
+    found = rowspan.kmeans(X, 200, random_state=0)
+    assert found.cost <= 1.05 * partition_cost(X, labels)
+
+
+def test_a_sample_of_many_rows_keeps_a_tiny_far_cluster(rng):
+    X = rng.standard_normal((450_000, 2), np.float32)
+    X[7:10] += 300
+    assert rowspan.kmeans(X, 130, random_state=0).distances(X[7:10]).min(axis=1).max() < 5
+
+
+def test_weights_starts_and_repeated_rows(rng):
+    X, weights = rng.normal(size=(3000, 3)), np.r_[np.zeros(1000), rng.random(2000)]
+    X[:1000] += 100
+    found = rowspan.kmeans(X, 140, sample_weight=weights, random_state=0)
+    assert np.abs(found.centers).max() < 10
+    assert (
+        rowspan.kmeans(X, 140, sample_weight=weights, init=found.centers).cost <= 1.002 * found.cost
+    )
+    assert rowspan.kmeans(X[:200], 200, random_state=0).cost < 1e-20
+    with pytest.warns(rowspan.ConvergenceWarning, match="only 100 distinct"):
+        assert rowspan.kmeans(np.tile(X[:100], (9, 1)), 150, random_state=0).cost < 1e-15
+
+
+def test_hopeless_requests_fail_before_any_pass():
+    def never(*_):
+        raise AssertionError
+
+    with pytest.raises(ValueError, match="above the number of rows"):
+        rowspan.kmeans(np.ones((10, 2)), 11, progress=never)
+    with pytest.raises(MemoryError, match="GB"):
+        rowspan.kmeans(sp.eye_array(10**6, format="csr"), 10**5, progress=never)
+
+
+def spherical_lloyd(U, count, rng):
+    centres = U[rng.choice(len(U), count, replace=False)]
+    for _ in range(25):
+        labels = (U @ centres.T).argmax(axis=1)
+        centres = normalize(np.eye(count)[labels].T @ U)
+    return (1 - (U @ centres.T).max(axis=1)).sum()
+
+
+@pytest.mark.parametrize(("count", "cols"), [(6, 10), (6, 120), (160, 24)])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array, da.from_array])
+def test_cosine(rng, count, cols, storage, tmp_path):
+    X = blobs(rng, 3000, cols, 12, spread=1)[0] * 10.0 ** rng.integers(-3, 3, (3000, 1))
+    X[:1000] = 0
+    found = rowspan.kmeans(storage(X), count, metric="cosine", random_state=0)
+    np.testing.assert_allclose(np.linalg.norm(found.centers, axis=1), 1)
+    assert_exact(X, found, "cosine")
+    assert found.cost - 1000 <= 1.005 * spherical_lloyd(normalize(X[1000:]), count, rng)
+    found.save(tmp_path / "flats.npz")
+    loaded = rowspan.load(tmp_path / "flats.npz")
+    np.testing.assert_array_equal(loaded.predict(X * 7), found.labels)
+    np.testing.assert_allclose(
+        loaded.distances(X[999:1001]), 1 - normalize(X[999:1001]) @ found.centers.T
+    )
+    assert loaded.cost_of(X[:3]) == 3
+
+
+def test_the_estimator_remembers_the_metric():
+    model = rowspan.KMeans(2, metric="cosine", random_state=0).fit(
+        [[1, 0], [99, 1], [0, 1], [1, 99]]
+    )
+    assert model.predict([[0.1, 0], [0, 0.1]]).tolist() == model.labels_[[0, 2]].tolist()
+    assert model.labels_[0] == model.labels_[1] != model.labels_[2]
