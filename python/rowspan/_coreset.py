@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _arguments as check
 from ._arguments import Array, Progress, Seed
+from ._arrays import is_dask
 from ._flats import Flats
 from ._input import reading, settings
 from ._native import core
@@ -21,7 +22,7 @@ class Coreset(Result):
     Attributes
     ----------
     points : (m, r) coordinates in `basis`
-    basis : (r, d) orthonormal rows
+    basis : (r, d) orthonormal rows; the identity when r = d
     weights : (m,)
     offset : the squared norm that the basis leaves out
     """
@@ -50,7 +51,7 @@ class Coreset(Result):
             raise TypeError(f"flats must be a Flats, got {type(flats).__name__}")
         if flats.centers.shape[1] == len(self.basis) != self.basis.shape[1]:
             flats = self.lift(flats)
-        if hasattr(self.points, "compute") and flats.p == 2:
+        if is_dask(self.points) and flats.p == 2:
             rows = self.points @ self.basis
             return self.offset + flats.cost_of(rows, sample_weight=self.weights)
         return core.coreset_cost(settings(self.basis.dtype, n_threads), self, flats)
@@ -103,7 +104,7 @@ def coreset(
 
     Parameters
     ----------
-    eps : the relative error allowed to the reduction of columns; 0.2 by default
+    eps : the relative error that fewer columns may cause in the cost of any flats; 0.2 by default
     size : the number of weighted rows; None keeps them all
 
     Examples
