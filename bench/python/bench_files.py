@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pyarrow.csv
 import scipy.sparse
 from sklearn.decomposition import PCA, IncrementalPCA
 
@@ -30,11 +31,14 @@ def on_disk():
         write_blocks(dense, [X] * 16, 784, np.float32, False)
         write_blocks(sparse, _sparse_blocks(), 20_000, np.float32, True)
         held = np.load(dense)
-        _, in_memory = timed(lambda: rowspan.svd(held, 50, random_state=0))
-        fit, mapped = timed(lambda: rowspan.svd(dense, 50, random_state=0))
+        _, in_memory = timed(lambda: rowspan.svd(held, 50, eps=0.005, random_state=0))
+        fit, mapped = timed(lambda: rowspan.svd(dense, 50, eps=0.005, random_state=0))
         _, peer = timed(lambda: IncrementalPCA(50, copy=False).fit(held))
-        csr, csr_seconds = timed(lambda: rowspan.svd(sparse, 50, random_state=0))
-        peaks = [peak_megabytes("", f"rowspan.svd({str(p)!r}, 50)")[0] for p in (dense, sparse)]
+        csr, csr_seconds = timed(lambda: rowspan.svd(sparse, 50, eps=0.005, random_state=0))
+        peaks = [
+            peak_megabytes("", f"rowspan.svd({str(p)!r}, 50, eps=0.005)")[0]
+            for p in (dense, sparse)
+        ]
     rows = [
         [
             "3 GB .npy: error / optimum",
@@ -86,4 +90,18 @@ def streaming():
     publish("streaming", header, rows)
 
 
-JOBS = (on_disk, streaming)
+def text():
+    rows, random = [], np.random.default_rng(0)
+    with tempfile.TemporaryDirectory(dir=workloads.CACHE) as folder:
+        path = Path(folder, "table.csv")
+        for count, cols in ((1_000_000, 10), (30_000, 384)):
+            values = random.standard_normal((cols, count)).round(6)
+            pyarrow.csv.write_csv(pyarrow.table(list(values), [f"c{j}" for j in range(cols)]), path)
+            _, ours = timed(lambda: rowspan.open(path).close(), 5)
+            _, theirs = timed(lambda: len(pyarrow.csv.read_csv(path)), 5)
+            size = f"{count:,} x {cols}, {path.stat().st_size / 1e6:.0f} MB"
+            rows.append([size, ours, theirs, at_most(ours / theirs, 1.5, ".2f")])
+    publish("text", ["CSV", "`open`, seconds", "`pyarrow.csv.read_csv`", "ratio"], rows)
+
+
+JOBS = (on_disk, streaming, text)

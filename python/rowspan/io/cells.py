@@ -1,6 +1,7 @@
 """Numbers as people and programs spell them."""
 
 import re
+from functools import lru_cache
 
 _GROUPS = " \u00a0\u202f'\u2019"
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?", "-", "."}
@@ -22,11 +23,22 @@ _PLAIN = {
 }
 
 
+@lru_cache(1 << 16)  # finding a layout asks about the same cells again and again
 def number(cell: str, decimal: str) -> float | None:
     """The cell's value, or None if it is no number with this decimal mark."""
     cell = cell.strip().replace("\u2212", "-")
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_PLAIN[decimal]))
+    # Accountants' negatives, and percentages.
+    if (
+        cell[:1] + cell[-1:] == "()"
+        and cell[1] not in "(+-"
+        and (inner := number(cell[1:-1], decimal)) is not None
+    ):
+        return -inner
+    if cell[-1:] == "%" and _NUMBER[decimal].fullmatch(share := cell[:-1].rstrip()):
+        digits, _, exponent = share.translate(_PLAIN[decimal]).lower().partition("e")
+        return float(f"{digits}e{int(exponent[:9] or 0) - 2}")
     return _TRUTHS.get(cell.lower())
 
 
@@ -34,5 +46,10 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING or bool(_NOT_FINITE.fullmatch(cell.strip()))
 
 
+def is_gap(cell: str) -> bool:
+    """Missing, and not infinite."""
+    return cell.strip().lower().lstrip("+") in _MISSING or cell.strip().lower() == "-nan"
+
+
 def is_text(cell: str) -> bool:
-    return not is_missing(cell) and number(cell, ".") is None and number(cell, ",") is None
+    return number(cell, ".") is None and not is_missing(cell) and number(cell, ",") is None

@@ -1,4 +1,4 @@
-"""HDF5 and Zarr, whose matrices are 2-D arrays or AnnData's groups of CSR or CSC arrays."""
+"""HDF5, NetCDF-4 and Zarr, whose matrices are 2-D arrays or groups of CSR or CSC arrays."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from .entries import from_csc
+from .packing import unpacked
 from .request import Request, import_extra
 from .source import Source
 from .streams import csr_source, sliced_source
+from .tenx import is_tenx_group, tenx_source
+from .variables import Variable, choose_variable, several
+from .views import narrowed
 
 
 def _text(value: Any) -> str:
@@ -19,30 +23,44 @@ def _is_array(node: Any) -> bool:
     return hasattr(node, "shape")
 
 
-def _matrices(node: Any, prefix: str = "") -> Iterator[str]:
-    if _is_array(node):
-        if len(node.shape or ()) == 2:
-            yield prefix
-    elif (
-        all(name in node for name in ("data", "indices", "indptr")) or "MATLAB_sparse" in node.attrs
-    ):
-        yield prefix
-    elif prefix.count("/") < 8:  # links can form a cycle
-        for name in sorted(node.keys()):
-            if (child := node.get(name)) is not None:
-                yield from _matrices(child, f"{prefix}/{name}".lstrip("/"))
-
-
-def _sparse_source(group: Any) -> Source:
+def _sparse_shape(group: Any) -> tuple[int, ...] | None:
     attrs = group.attrs
     if "MATLAB_sparse" in attrs:
-        shape = group["jc"].shape[0] - 1, int(attrs["MATLAB_sparse"])
-        return from_csc(csr_source(group["data"], group["ir"], group["jc"], shape))
+        return int(attrs["MATLAB_sparse"]), group["jc"].shape[0] - 1
+    if not all(name in group for name in ("data", "indices", "indptr")):
+        return None
+    extents = group["shape"][:][::-1] if is_tenx_group(group) else attrs.get("shape")
+    return tuple(map(int, attrs.get("h5sparse_shape", (0, 0)) if extents is None else extents))
+
+
+def _variables(node: Any, name: str = "") -> Iterator[Variable]:
+    matlab = _text(node.attrs.get("MATLAB_class", ""))
+    if "pandas_type" in node.attrs:
+        raise ValueError("it is a pandas store; read it with pandas.read_hdf, and pass the frame")
+    if _is_array(node):
+        shape, kind = tuple(node.shape or ()), node.dtype.kind
+        text = kind in "SUOT" or matlab in ("char", "string")
+        what = "text" if text else "" if kind in "biuf" else "complex" if kind == "c" else "records"
+        modest = bool(matlab) and (min(shape, default=0) < 2 or "/" in name)
+        yield Variable(name, shape[::-1] if matlab else shape, what, modest)
+    elif (shape := _sparse_shape(node)) is not None:
+        yield Variable(name, shape)
+    elif name.count("/") < 8:  # links can form a cycle
+        for key in sorted(node.keys()):
+            if not key.startswith("#") and (child := node.get(key)) is not None:
+                yield from _variables(child, f"{name}/{key}".lstrip("/"))
+
+
+def sparse_source(group: Any) -> Source:
+    attrs = group.attrs
+    rows, cols = _sparse_shape(group) or (0, 0)
+    if "MATLAB_sparse" in attrs:
+        return from_csc(csr_source(group["data"], group["ir"], group["jc"], (cols, rows)))
+    if is_tenx_group(group):
+        return tenx_source(group)
     layout = _text(attrs.get("encoding-type", attrs.get("h5sparse_format", "")))[:3]
-    extents = attrs.get("shape", attrs.get("h5sparse_shape"))
-    if layout not in ("csr", "csc") or extents is None:
+    if layout not in ("csr", "csc") or not {"shape", "h5sparse_shape"} & set(attrs):
         raise ValueError("a sparse group needs the attributes encoding-type and shape")
-    rows, cols = map(int, extents)
     parts = group["data"], group["indices"], group["indptr"]
     if layout == "csr":
         return csr_source(*parts, (rows, cols))
@@ -57,17 +75,47 @@ class _Transposed:
         return self._array[:, rows].T
 
 
+def _labels(node: Any, count: int) -> list[str] | None:
+    """An array of names; or AnnData's table, nullable strings or categories that hold one."""
+    if node is not None and not _is_array(node):
+        if "categories" in node and "codes" in node:
+            categories = _labels(node["categories"], -1) or []
+            return [categories[code] if code >= 0 else "" for code in node["codes"][:]]
+        return _labels(node.get(_text(node.attrs.get("_index", "values"))), count)
+    if node is None or len(node.shape) != 1 or count not in (-1, node.shape[0]):
+        return None
+    values = np.asarray(node[:])
+    return [
+        _text(label) for label in (values[values.dtype.names[0]] if values.dtype.names else values)
+    ]
+
+
+def _name_axes(source: Source, root: Any, name: str) -> None:
+    (rows, cols), node, place = source.shape, root[name], name.partition("/")[0]
+    if not _is_array(node) and is_tenx_group(node):
+        features = node.get("features/name") if "features" in node else node.get("gene_names")
+        source._row_names, source._row_title = _labels(node["barcodes"], rows), "barcode"
+        source.column_names = _labels(features, cols)
+    elif place in ("X", "layers", "raw", "obsm"):
+        source._row_names = _labels(root.get("obs"), rows)
+        if place != "obsm":
+            source.column_names = _labels(root.get("raw/var" if place == "raw" else "var"), cols)
+
+
+def _chosen(root: Any, request: Request) -> tuple[str, Any]:
+    name = "" if _is_array(root) else choose_variable(list(_variables(root)), request.dataset)
+    return name, root[name] if name else root
+
+
 def _source(root: Any, request: Request, column_major: bool = False) -> Source:
-    name = "" if _is_array(root) else request.choose_dataset(list(_matrices(root)))
-    node = root[name] if name else root
+    name, node = _chosen(root, request)
     if not _is_array(node):
-        source = _sparse_source(node)
+        source = sparse_source(node)
     else:
-        source = sliced_source(_Transposed(node) if column_major else node)
-    if name == "X" and "var" in root and not _is_array(root["var"]):
-        names = root["var"].get(_text(root["var"].attrs.get("_index", "_index")))
-        if _is_array(names) and names.shape == source.shape[1:]:
-            source.column_names = [_text(label) for label in np.asarray(names[:])]
+        source = sliced_source(_Transposed(node) if column_major else unpacked(node))
+    if name:
+        _name_axes(source, root, name)
+        source._others = several(list(_variables(root)))
     return source
 
 
@@ -86,16 +134,23 @@ def read_hdf5(request: Request, column_major: bool = False) -> Source:
     return source
 
 
+def _zarr_root(request: Request) -> Any:
+    return import_extra("zarr", "io").open(str(request.path.resolve()), mode="r")
+
+
 def read_zarr(request: Request) -> Source:
-    return _source(import_extra("zarr", "io").open(str(request.path), mode="r"), request)
+    return _source(_zarr_root(request), request)
 
 
-def zarr_on_dask(request: Request) -> Any:
-    root = import_extra("zarr", "io").open(str(request.path.resolve()), mode="r")
-    array = root if _is_array(root) else root[request.choose_dataset(list(_matrices(root)))]
+def zarr_on_dask(request: Request) -> tuple[Any, Source]:
+    """The array, and the same as a source, for its names."""
+    root = _zarr_root(request)
+    array, source = _chosen(root, request)[1], _source(root, request)
     if not _is_array(array):
         raise ValueError("only a dense Zarr array can be read on a cluster")
-    rows = import_extra("dask.array", "dask").from_zarr(array)
-    if request.columns is not None:
-        rows = rows[:, request.choose_columns(None, rows.shape[1])]
-    return rows
+    chunks = array.chunks[0], -1
+    rows = import_extra("dask.array", "dask").from_array(unpacked(array), chunks)
+    if request.columns is not None or request.exclude:
+        chosen = request.choose_columns(source.column_names, rows.shape[1])
+        return rows[:, chosen], narrowed(source, chosen, None)
+    return rows, source

@@ -17,12 +17,13 @@ CSR_ARRAYS = ("data", "indices", "indptr", "shape")
 
 
 class MappedSource(Source):
-    def __init__(self, path: Path, spool: Spool | None = None) -> None:
-        self._path, self._spool = path, spool
+    def __init__(self, path: Path) -> None:
+        self._path = path
         self._closed = False
         self.sparse = path.is_dir()
-        self.dtype = np.load(path / "data.npy" if self.sparse else path, mmap_mode="r").dtype
-        self.shape = self._handle().shape
+        stored = np.load(path / "data.npy" if self.sparse else path, mmap_mode="r").dtype
+        self.dtype, self._small = arrays.working_dtype(stored), stored in arrays.SMALL_TYPES
+        self.shape = self._handle(self.dtype).shape
 
     def blocks(self) -> Iterator[Any]:
         if self.shape[0] == 0:
@@ -32,31 +33,28 @@ class MappedSource(Source):
         data, indices, indptr = (Remapped(self._path / f"{name}.npy") for name in CSR_ARRAYS[:3])
         return csr_source(data, indices, indptr, self.shape).blocks()
 
-    def _handle(self) -> Any:
+    def _handle(self, dtype: Any) -> Any:
         if self._closed:
             raise ValueError("the source is closed")
-        return typed("file", self.dtype)(bytes(self._path), self)
+        return typed("file", dtype)(bytes(self._path), self)
 
     def close(self) -> None:
         self._closed = True
         super().close()
-        if self._spool:
-            self._spool.remove()
 
 
 class Remapped:
     """Maps a .npy file anew for each slice, so that its pages do not stay resident."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
         array = np.load(path, mmap_mode="r")
-        self.shape, self.dtype = array.shape, array.dtype
+        self.shape, self.dtype, self.path = array.shape, array.dtype, path
 
     def __getitem__(self, index: slice) -> Any:
-        return np.load(self._path, mmap_mode="r")[index]
+        return np.load(self.path, mmap_mode="r")[index]
 
 
-class _GrowingNpy:
+class GrowingNpy:
     """A .npy file whose first extent is known only at the end."""
 
     def __init__(self, path: Path, dtype: Any, tail: tuple[int, ...], stack: ExitStack) -> None:
@@ -65,11 +63,12 @@ class _GrowingNpy:
         self.length = 0
         self.write_header()
 
-    def write_header(self) -> None:
+    def write_header(self, as_columns: bool = False) -> None:
         # NumPy pads a header so that the first extent can grow without moving the values.
         self._file.seek(0)
         shape = (self.length, *self._tail)
-        header = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
+        shape = shape[::-1] if as_columns else shape
+        header = {"descr": self._dtype.str, "fortran_order": as_columns, "shape": shape}
         np.lib.format.write_array_header_1_0(self._file, header)
 
     def append(self, values: Any) -> None:
@@ -78,19 +77,21 @@ class _GrowingNpy:
         self.length += len(values)
 
 
-def write_blocks(path: Path, blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool) -> None:
-    """Writes a .npy file, or if `sparse` a folder of CSR arrays."""
+def write_blocks(
+    path: Path, blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool, as_columns: bool = False
+) -> None:
+    """Writes a .npy file, or if `sparse` a folder of CSR arrays. The first can be transposed."""
     with ExitStack() as stack:
         if not sparse:
-            values = _GrowingNpy(path, dtype, (cols,), stack)
+            values = GrowingNpy(path, dtype, (cols,), stack)
             for block in blocks:
                 values.append(arrays.like(block, dtype, False))
-            values.write_header()
+            values.write_header(as_columns)
             return
         path.mkdir()
         types = (dtype, np.int32, np.int64, np.int64)
         files = [
-            _GrowingNpy(path / f"{name}.npy", kind, (), stack)
+            GrowingNpy(path / f"{name}.npy", kind, (), stack)
             for name, kind in zip(CSR_ARRAYS, types, strict=True)
         ]
         data, indices, indptr, shape = files
@@ -105,14 +106,23 @@ def write_blocks(path: Path, blocks: Iterable[Any], cols: int, dtype: Any, spars
             file.write_header()
 
 
-def spooled(blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool) -> MappedSource:
+def owning(spool: Spool, path: Path) -> MappedSource:
+    """A source on a path in the spool, which it keeps alive and removes on closing."""
+    source = MappedSource(path)
+    source.on_close(spool.close)
+    return source
+
+
+def spooled(
+    blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool, as_columns: bool = False
+) -> MappedSource:
     """The blocks in a temporary binary copy, which lives as long as the source."""
     if cols >= 2**31:
         raise ValueError(f"it has {cols} columns; the limit is {2**31 - 1}")
     with ExitStack() as on_error:
         spool = on_error.enter_context(Spool())
         path = spool.path / ("rows.csr" if sparse else "rows.npy")
-        write_blocks(path, blocks, cols, dtype, sparse)
-        source = MappedSource(path, spool)
+        write_blocks(path, blocks, cols, dtype, sparse, as_columns)
+        source = owning(spool, path)
         on_error.pop_all()
     return source

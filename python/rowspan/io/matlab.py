@@ -1,13 +1,49 @@
 """MATLAB's .mat files. A variable is read whole, as SciPy reads it."""
 
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 from scipy.io import loadmat, matlab, whosmat
 
 from .._arrays import as_block, is_sparse, working_dtype
 from .mapped import spooled
 from .request import Request
 from .source import Source
+from .variables import Variable, choose_variable, several
 
-_NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
+_CONTAINERS = ("struct", "cell")
+_KINDS = {"char": "text", **{k: k for k in ("object", "function", "opaque", "unknown")}}
+
+
+def _inside(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The arrays in a struct or a cell array, under MATLAB's own names for them."""
+    if is_sparse(value) or not isinstance(value, np.ndarray) or value.dtype.kind not in "OV":
+        yield name, value
+        return
+    for number, item in enumerate(value.ravel("F"), 1):
+        if value.dtype.names:
+            prefix = name if value.size == 1 else f"{name}({number})"
+            for field in value.dtype.names:
+                yield from _inside(f"{prefix}.{field}", item[field])
+        else:
+            yield from _inside(f"{name}{{{number}}}", item)
+
+
+def _read_variable(path: str, dataset: str | None) -> tuple[str, Any, list[str]]:
+    variables, nested = [], dict[str, Any]()
+    for name, shape, kind in whosmat(path):
+        if kind in _CONTAINERS:
+            nested.update(_inside(name, loadmat(path, variable_names=[name])[name]))
+        else:
+            # MATLAB stores labels and scalars as matrices too.
+            variables.append(Variable(name, shape, _KINDS.get(kind, ""), min(shape, default=0) < 2))
+    for name, value in nested.items():
+        numeric = getattr(value, "dtype", np.dtype(str)).kind in "biuf"
+        variables.append(Variable(name, np.shape(value), "" if numeric else "text", modest=True))
+    name = choose_variable(variables, dataset)
+    value = nested[name] if name in nested else loadmat(path, variable_names=[name])[name]
+    return name, value, several(variables)
 
 
 def read_mat(request: Request) -> Source:
@@ -17,11 +53,10 @@ def read_mat(request: Request) -> Source:
             from .hierarchies import read_hdf5
 
             return read_hdf5(request, column_major=True)
-        shapes = {n: s for n, s, kind in whosmat(path) if len(s) == 2 and kind not in _NOT_NUMBERS}
-        # MATLAB stores labels and scalars as matrices too.
-        proper = [name for name, shape in shapes.items() if min(shape) > 1]
-        name = request.choose_dataset(proper if proper and not request.dataset else list(shapes))
-        block = as_block(loadmat(path, variable_names=[name])[name], name)
+        name, value, others = _read_variable(path, request.dataset)
     except (matlab.MatReadError, OSError, IndexError) as error:
         raise ValueError(f"it is truncated, or not a .mat file: {error}") from error
-    return spooled([block], block.shape[1], working_dtype(block.dtype), is_sparse(block))
+    block = as_block(value, name)
+    source = spooled([block], block.shape[1], working_dtype(block.dtype), is_sparse(block))
+    source._others = others
+    return source

@@ -5,6 +5,7 @@ import os
 import shutil
 import tokenize
 import zipfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,14 +13,15 @@ import numpy as np
 
 from .._arrays import as_block, require_matrix, working_dtype
 from .atomic import require_space
-from .mapped import CSR_ARRAYS, MappedSource, Remapped, spooled
+from .limits import BEST_DEFLATE
+from .mapped import CSR_ARRAYS, MappedSource, Remapped, owning, spooled
 from .request import Request
 from .source import BLOCK_VALUES, Source
 from .spool import Spool
 from .streams import csr_source, sliced_source
+from .variables import Variable, choose_variable, several
 
-_NATIVE = ("<f4", "<f8")
-_BEST_DEFLATE = 1032  # no zip member grows by more than this factor
+_NATIVE = ("<f4", "<f8", "<f2", "|i1", "|u1", "|b1")
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -33,7 +35,7 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[Any]]
     except (SyntaxError, TypeError, tokenize.TokenError) as error:
         raise ValueError("its header is broken") from error
     if dtype.hasobject:
-        raise ValueError("it holds pickled objects, which are not read")
+        return shape, dtype  # a pickle, whose length says nothing
     claimed, held = math.prod(shape) * dtype.itemsize, size - file.tell()
     if claimed > held or not all(0 <= extent < 2**62 for extent in shape):
         raise ValueError(
@@ -45,7 +47,14 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[Any]]
 
 def _checked(path: Path) -> Remapped:
     with path.open("rb") as file:
-        _header(file, path.stat().st_size)
+        dtype = _header(file, path.stat().st_size)[1]
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are not read; save an array of numbers")
+    if dtype.names:
+        raise ValueError(
+            f"it holds records with the fields {', '.join(dtype.names)}; save the numbers as a "
+            "plain array, with numpy.lib.recfunctions.structured_to_unstructured"
+        )
     return Remapped(path)
 
 
@@ -54,7 +63,7 @@ def check_archive(path: str | os.PathLike[str]) -> dict[str, tuple[Any, np.dtype
     headers = {}
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
-            if member.file_size > _BEST_DEFLATE * os.path.getsize(path):
+            if member.file_size > BEST_DEFLATE * os.path.getsize(path):
                 raise ValueError(f"{member.filename} claims more than the file can hold")
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
@@ -121,11 +130,24 @@ def _read_scipy(path: Path, names: Any, spool: Spool) -> Source:
         return entries.to_source(shape, dtype)
 
 
+def _variable(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Variable:
+    kinds = {"O": "pickled objects", "V": "records", "c": "complex", "M": "dates", "m": "dates"}
+    return Variable(name, shape, "" if dtype.kind in "biuf" else kinds.get(dtype.kind, "text"))
+
+
 def read_npz(request: Request) -> Source:
     headers = check_archive(request.path)
-    with Spool() as spool:
+    with ExitStack() as on_error:
+        spool = on_error.enter_context(Spool())
         if {"format", "shape", "data"} <= headers.keys():
             return _read_scipy(request.path, headers, spool)
-        name = request.choose_dataset([n for n, (shape, _) in headers.items() if len(shape) == 2])
-        rows = sliced_source(_extract(request.path, name, spool))
-        return spooled(rows.blocks(), rows.shape[1], rows.dtype, False)
+        variables = [_variable(name, *header) for name, header in headers.items()]
+        array = _extract(request.path, choose_variable(variables, request.dataset), spool)
+        if array.dtype.str in _NATIVE:
+            source = owning(spool, array.path)
+            on_error.pop_all()
+        else:
+            rows = sliced_source(array)
+            source = spooled(rows.blocks(), rows.shape[1], rows.dtype, False)
+    source._others = several(variables)
+    return source

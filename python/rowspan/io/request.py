@@ -1,11 +1,57 @@
-"""What the caller asked of a file, and the choices that every reader makes from it."""
+"""What the caller asked of a file, and the columns that every reader chooses from it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
 from pathlib import Path
 from typing import Any
+
+
+class ByName(list[str]):
+    """Columns that a model or an earlier shard had. A file without names gives all of its own."""
+
+
+class _Columns:
+    def __init__(self, names: Sequence[str] | None, count: int) -> None:
+        self._names, self._count = names or (), count
+        self._places: dict[str, list[int]] = {}
+        for place, name in enumerate(self._names):
+            self._places.setdefault(name, []).append(place)
+
+    def named(self, name: str) -> int:
+        if name not in self._places:
+            known = f": {', '.join(self._names[:20])}" if self._names else ""
+            raise ValueError(f"it has no column {name!r} among its {self._count} columns{known}")
+        if len(self._places[name]) > 1:
+            raise ValueError(f"several columns are called {name!r}; give positions")
+        return self._places[name][0]
+
+    def _one(self, column: Any) -> int | None:
+        if column in self._places:
+            return self.named(column)
+        # The command line gives every column as text.
+        number = int(column) if isinstance(column, str) and column.isdecimal() else column
+        inside = isinstance(number, Integral) and -self._count <= int(number) < self._count
+        return int(number) % self._count if inside else None
+
+    def find(self, column: Any) -> Sequence[int]:
+        """A name, a position, or a range: first-last, name:name, or start:stop as in Python."""
+        if (place := self._one(column)) is not None:
+            return [place]
+        for mark in re.finditer(r"[-:]|\.\.", column if isinstance(column, str) else ""):
+            left, right = column[: mark.start()].strip(), column[mark.end() :].strip()
+            first = self._one(left) if left or mark[0] != ":" else 0
+            if mark[0] == ":" and right.isdecimal() and right not in self._places:
+                last = int(right) - 1 if int(right) <= self._count else None
+            else:
+                last = self._one(right) if right else self._count - 1
+            if first is not None and last is not None:
+                if first > last:
+                    raise ValueError(f"the range of columns {column!r} is empty")
+                return range(first, last + 1)
+        return [self.named(column)]
 
 
 @dataclass(frozen=True)
@@ -18,34 +64,37 @@ class Request:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    exclude: Sequence[int | str] = ()
+    gaps: bool = False  # a missing value is read as NaN, and is no error
+    n_features: int | None = None
+    zero_based: bool | None = None
+    shards: Sequence[Path] = ()  # all the files, for a reader that takes several
 
-    def choose_dataset(self, matrices: Sequence[str]) -> str:
-        listed = ", ".join(matrices) or "none"
-        if self.dataset is not None:
-            if self.dataset.strip("/") not in matrices:
-                raise ValueError(f"it has no matrix {self.dataset!r}; its matrices are: {listed}")
-            return self.dataset.strip("/")
-        if len(matrices) == 1 or "X" in matrices:
-            return matrices[0] if len(matrices) == 1 else "X"
-        if not matrices:
-            raise ValueError("it holds no matrix of numbers")
-        raise ValueError(f"it holds several matrices; choose one with dataset: {listed}")
+    def names_columns(self, names: Sequence[str] | None) -> bool:
+        """Whether the caller chose the columns of a file that has these names."""
+        return self.columns is not None and not (isinstance(self.columns, ByName) and not names)
 
-    def choose_columns(self, names: Sequence[str] | None, count: int) -> list[int]:
-        def position(column: int | str) -> int:
-            if isinstance(column, str) and names is not None and column in names:
-                if names.count(column) > 1:
-                    raise ValueError(f"several columns are called {column!r}; give positions")
-                return names.index(column)
-            if isinstance(column, Integral) and -count <= int(column) < count:
-                return int(column) % count
-            # The command line gives every column as text.
-            if isinstance(column, str) and column.isdecimal() and int(column) < count:
-                return int(column)
-            known = f": {', '.join(names[:20])}" if names is not None else ""
-            raise ValueError(f"it has no column {column!r} among its {count} columns{known}")
+    def excluded(self, names: Sequence[str] | None, count: int) -> set[int]:
+        columns = _Columns(names if self.exclude else None, count)
+        return {place for column in self.exclude for place in columns.find(column)}
 
-        return [position(column) for column in self.columns or ()]
+    def choose_columns(
+        self, names: Sequence[str] | None, count: int, usual: Sequence[int] | None = None
+    ) -> list[int]:
+        """Those that were asked for, or else the usual ones; less those that were excluded."""
+        chosen = range(count) if usual is None else usual
+        if self.columns is not None and self.names_columns(names):
+            columns = _Columns(names, count)
+            if not isinstance(self.columns, ByName):
+                chosen = [place for column in self.columns for place in columns.find(column)]
+            elif list(names or ()) != self.columns:
+                chosen = [columns.named(name) for name in self.columns]
+            else:
+                chosen = range(count)
+        excluded = self.excluded(names, count)
+        if chosen and excluded >= set(chosen):
+            raise ValueError("exclude leaves it no columns")
+        return [place for place in chosen if place not in excluded]
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -1,7 +1,7 @@
 """Rows that need not fit in memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Source(ABC):
     dtype : float32 or float64
     sparse : whether the blocks are CSR
     column_names : from a header, or None
+    row_names : from a column of names or ids, or None
     left_out : the columns of a table that were not read, by name or position
     """
 
@@ -30,14 +31,26 @@ class Source(ABC):
     sparse: bool
     column_names: Sequence[str] | None = None
     left_out: Sequence[str] = ()
+    _reasons: Mapping[str, str] = {}  # why columns were left out unasked
+    _notes: Sequence[str] = ()  # what else the caller must be told
+    _row_names: Iterable[str] | None = None  # these need not fit in memory
+    _row_title = ""  # the name of their column
+    _keys: Sequence[str] | None = None  # what a model knows the columns by, where they lack names
+    _others: Sequence[str] = ()  # all the matrices of its file, if there are several
+    _small: bool = False  # stored in a type that the core widens
     _releases: tuple[Callable[[], object], ...] = ()
+
+    @property
+    def row_names(self) -> list[str] | None:
+        return None if self._row_names is None else list(self._row_names)
 
     @abstractmethod
     def blocks(self) -> Iterator[Any]:
         """The rows in order, as arrays or CSR matrices."""
 
     @abstractmethod
-    def _handle(self) -> Any: ...
+    def _handle(self, dtype: Any) -> Any:
+        """The core's view of the rows. Only a small type can be had in a type not its own."""
 
     def on_close(self, release: Callable[[], object]) -> None:
         """Have `close` call this too."""

@@ -15,10 +15,13 @@ def _remove(path: Path, owner: int) -> None:
 class Spool:
     def __init__(self) -> None:
         self.path = Path(tempfile.mkdtemp(prefix="rowspan-"))
-        self.remove = weakref.finalize(self, _remove, self.path, os.getpid())
+        self._remove = weakref.finalize(self, _remove, self.path, os.getpid())
+
+    def close(self) -> None:
+        self._remove()
 
     def __enter__(self) -> "Spool":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.remove()
+        self.close()

@@ -87,15 +87,16 @@ class BlockStream(Source):
             if block is None:
                 raise ValueError("X has no rows")
             self._begun = chain([block], blocks)
-            self._first = block.shape[1], arrays.working_dtype(block.dtype), arrays.is_sparse(block)
+            self._first = block.shape[1], block.dtype, arrays.is_sparse(block)
         return self._first
 
     shape: Any = property(lambda self: (self._rows, self._kind()[0]))
-    dtype: Any = property(lambda self: self._kind()[1])
+    dtype: Any = property(lambda self: arrays.working_dtype(self._kind()[1]))
+    _small: Any = property(lambda self: self._kind()[1] in arrays.SMALL_TYPES)
     sparse: Any = property(lambda self: self._kind()[2])
 
-    def _conformed(self) -> Iterator[Any]:
-        cols, dtype, sparse = self._kind()
+    def _conformed(self, dtype: Any, convert: Callable[..., Any]) -> Iterator[Any]:
+        cols, _, sparse = self._kind()
         blocks, self._begun = self._begun or self._fresh(), None
         rows = 0
         for block in blocks:
@@ -107,16 +108,17 @@ class BlockStream(Source):
                     f"the first had {cols}"
                 )
             rows += block.shape[0]
-            yield arrays.like(block, dtype, sparse)
+            yield convert(block, dtype, sparse)
 
     def blocks(self) -> Iterator[Any]:
-        return _coalesced(self._conformed())
+        return _coalesced(self._conformed(self.dtype, arrays.like))
 
-    def _handle(self) -> Any:
-        cols, dtype, sparse = self._kind()
+    def _handle(self, dtype: Any) -> Any:
+        cols, _, sparse = self._kind()
 
         def handles() -> Iterator[Any]:
-            return (arrays.handle_of(block, dtype) for block in self.blocks())
+            for block in _coalesced(self._conformed(dtype, arrays.readable)):
+                yield arrays.handle_of(arrays.readable(block, dtype, sparse), dtype)
 
         return typed("stream", dtype)(
             handles, -1 if self._rows is None else self._rows, cols, sparse
@@ -143,7 +145,8 @@ def from_blocks(factory: Factory) -> Source:
 def sliced_source(array: Any) -> BlockStream:
     """An array that reads ranges of rows from storage."""
     arrays.require_matrix(array.shape)
-    dtype = arrays.working_dtype(array.dtype)
+    small = array.dtype in arrays.SMALL_TYPES
+    dtype = array.dtype if small else arrays.working_dtype(array.dtype)
     rows, cols = array.shape
     step = block_rows(cols)
     # Whole chunks, so that none is decompressed twice, unless they are far larger than a block.

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._arguments import Array
 from .entries import Entries
-from .request import Request
+from .request import ByName, Request
 from .source import Source
 from .text import LineError, chunks, open_text
 
+_MOST_KEYS = 1 << 20  # a model keeps the index of each column, up to this many
 _START = re.compile(r"\s*(?:[-+.,\deE]+(?:\s+|$))?(?:qid:\S+\s*)?", re.ASCII)
 _PAIR = r"\d{1,10}:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIRS = re.compile(rf"(?:{_PAIR}(?:\s+|$))*", re.ASCII)
@@ -37,15 +38,52 @@ def _parse(lines: list[str], first: int) -> tuple[list[int], Array]:
     return counts, pairs
 
 
+def _layout(request: Request) -> tuple[int | None, int | None]:
+    """The first index and the width, as far as the caller or a model's columns give them."""
+    columns = request.columns
+    if isinstance(columns, ByName):
+        if columns[0] not in ("0", "1") or columns[-1] != str(int(columns[0]) + len(columns) - 1):
+            raise ValueError(f"it has no column {columns[0]!r}, since svmlight has no names")
+        return int(columns[0]), len(columns)
+    if request.n_features is not None and request.n_features < 1:
+        raise ValueError(f"n_features must be at least 1, got {request.n_features}")
+    return None if request.zero_based is None else int(not request.zero_based), request.n_features
+
+
+def _declared_base(lines: list[str]) -> int | None:
+    """scikit-learn notes it in a comment."""
+    found = re.search(r"^# Column indices are (zero|one)-based", "".join(lines[:4]), re.MULTILINE)
+    return None if found is None else int(found[1] == "one")
+
+
 def read_svmlight(request: Request) -> Source:
-    rows, least, most = 0, 1, 0
-    with open_text(request.path, request.encoding) as file, Entries() as entries:
-        for first, lines in chunks(file):
-            counts, pairs = _parse(lines, first)
-            entries.add(np.repeat(np.arange(rows, rows + len(counts)), counts), *pairs.T)
-            rows += len(counts)
-            least, most = int(pairs[:, 0].min(initial=least)), int(pairs[:, 0].max(initial=most))
+    (base, width), rows, least, most, extra = _layout(request), 0, 1, 0, False
+    with Entries() as entries:
+        for path in request.shards or [request.path]:
+            with open_text(path, request.encoding) as file:
+                for first, lines in chunks(file):
+                    base = _declared_base(lines) if base is None and first == 1 else base
+                    counts, pairs = _parse(lines, first)
+                    owners = np.repeat(np.arange(rows, rows + len(counts)), counts)
+                    if isinstance(request.columns, ByName):
+                        known = pairs[:, 0] <= int(request.columns[-1])
+                        owners, pairs, extra = owners[known], pairs[known], extra or not known.all()
+                    entries.add(owners, *pairs.T)
+                    rows += len(counts)
+                    least, most = (
+                        int(pairs[:, 0].min(initial=least)),
+                        int(pairs[:, 0].max(initial=most)),
+                    )
         if rows == 0:
             raise ValueError("it has no rows")
-        # Indices count from 1, unless there is a 0.
-        return entries.to_source((rows, most + 1 - least), request.dtype or np.float64, least)
+        base = least if base is None else base  # indices count from 1, unless there is a 0
+        width = most + 1 - base if width is None else width
+        if least < base or most >= base + width:
+            raise ValueError(
+                f"it has the index {least if least < base else most}, "
+                f"outside {width} columns that count from {base}"
+            )
+        source = entries.to_source((rows, width), request.dtype or np.float64, base)
+    source._keys = list(map(str, range(base, base + width))) if width <= _MOST_KEYS else None
+    source._notes = [f"left out indices past {base + width - 1}, which the model lacks"] * extra
+    return source

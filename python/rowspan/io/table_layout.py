@@ -1,158 +1,125 @@
-"""Finds a table's header, its first row of data and its columns of numbers."""
+"""Decides what each column of a table is: numbers, row names, or something to leave out."""
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
-from .._warnings import warn
-from .cells import is_missing, is_text, number
+from .cells import is_gap, is_text, number
+from .names import is_date, is_identifier, mostly_distinct
 from .request import Request
-from .table_dialect import WHITESPACE, Dialect, Row, usual_width
-from .text import LineError
+from .table_dialect import Dialect, is_blank, usual_width
+from .table_header import Header, counts_up, find_header, holds_numbers
 
 _INDEX_NAME = re.compile(r"(Unnamed: \d+)?")
+_TEXT, _EMPTY, _INDEX, _IDENTIFIER = "text", "empty", "an index", "an id"
 
 
 @dataclass(frozen=True)
 class Layout:
+    header: Header
     first_line: int
     width: int
-    names: list[str] | None
     chosen: list[int]
     padding: list[int]  # columns that trailing delimiters make, which must stay empty
+    empty: list[int]  # columns that were left out as empty, where no number may turn up
+    name_column: int | None
+    reasons: dict[int, str]  # for the columns that were left out unasked
+    gaps: bool
 
     def label(self, column: int) -> str:
-        return self.names[column] if self.names and self.names[column] else f"column {column}"
+        names = self.header.names
+        return names[column] if names and names[column] else f"column {column}"
 
-    def left_out(self) -> list[str]:
+    def left_out(self) -> list[int]:
         known = {*self.chosen, *self.padding}
-        return [self.label(column) for column in range(self.width) if column not in known]
+        return [column for column in range(self.width) if column not in known]
 
 
-def _integers(cells: list[str]) -> list[int] | None:
-    plain = all(re.fullmatch(r"\s*\d{1,18}\s*", cell, re.ASCII) for cell in cells)
-    return [int(cell) for cell in cells] if plain else None
-
-
-def _counts_up(cells: list[str]) -> bool:
-    values = _integers(cells)
-    return values is not None and all(b == a + 1 for a, b in pairwise(values))
-
-
-def _holds_numbers(cells: list[str], first: bool) -> bool:
-    """A first column is taken for row names on less evidence than any other."""
-    texts = sum(map(is_text, cells))
-    numbers = len(cells) - texts - sum(map(is_missing, cells))
-    return texts == 0 or (numbers >= texts if first else 4 * numbers >= texts)
-
-
-def _is_numbered_header(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first row is pandas' default names 0, 1, 2, or a run of years."""
-    line, cells = rows[0]
-    if len(numeric) > 1 and numeric[0] == 0 and not cells[0].strip():
-        return _integers(cells[1:]) is not None  # above an index column
-    names = [cells[j] for j in numeric if not is_text(cells[j])]
-    if len(names) < 2 or len(rows) < 2 or not _counts_up(names):
-        return False
-    if int(names[0]) != 0 and not 1800 <= int(names[0]) <= 2200:
-        return False
-    below = [[row[j] for j in numeric] for _, row in rows[1:] if len(row) == len(cells)]
-    whole = [cell for row in below for cell in row if re.fullmatch(r"\s*-?\d+\s*", cell)]
-    if len(names) < len(numeric) or not whole:
+def _is_index(names: list[str], column: int, cells: list[str]) -> bool:
+    if any(names) and all(_INDEX_NAME.fullmatch(name) for name in names[: column + 1]):
         return True
-    if _counts_up(names + below[0]):
-        return False
-    if len(names) == 2:  # too common as data to refuse
-        warn(f"line {line} is read as data; give header if {', '.join(names)} are column names")
-        return False
-    raise LineError(line, "this row is ambiguous: it may be column names or data; give header")
+    return column == 0 and names[0] == "index" and cells[0].strip() == "0" and counts_up(cells)
 
 
-def _first_data_row(rows: list[Row], width: int, numeric: list[int], dialect: Dialect) -> int:
-    for at, (_, cells) in enumerate(rows):
-        if len(cells) == width:
-            texts = sum(is_text(cells[j]) for j in numeric)
-            values = sum(bool(cells[j].strip()) for j in numeric) - texts
-            if values >= max(texts, 1) and not (dialect.delimiter == WHITESPACE and texts):
-                return at
-        elif number(cells[0], dialect.decimal) is not None and not any(map(is_text, cells)):
-            return at
-    raise ValueError("it has no rows of numbers")
-
-
-def _header_above(
-    above: list[Row], data: list[Row], width: int, dialect: Dialect
-) -> list[str] | None:
-    """The header among the rows above the data. What else is there must be a title."""
-
-    def spans(cells: list[str]) -> bool:
-        filled = sum(bool(cell.strip()) for cell in cells)
-        return len(cells) == width and (filled > width / 2 or (filled > 0 and not cells[0].strip()))
-
-    free_text = dialect.delimiter == WHITESPACE or width == 1
-    for (_, cells), (line, below) in pairwise(above):
-        if spans(cells) and not free_text and (width > 2 or not spans(below)):
-            raise LineError(line, f"expected numbers below the header, found {below[:3]}")
-    if not above:
+def _reason_against(column: int, cells: list[str], header: Header, decimal: str) -> str | None:
+    """Why a column is no feature, unless the caller asks for it."""
+    if column == 0 and header.declared_rows is not None:
+        return _TEXT
+    if all(map(is_gap, cells)):
+        return _EMPTY
+    if not holds_numbers(cells, column == 0):
+        return _TEXT
+    if not header.names:
         return None
-    line, cells = above[-1]
-    if spans(cells):
-        return cells
-    first_column = [row[0] for _, row in data]
-    if len(cells) == width - 1 > 1 and (is_text(first_column[0]) or _counts_up(first_column)):
-        return ["", *cells]  # R writes no name above the row names
-    if len(cells) == 1 and width == 2 and dialect.delimiter == "," and len(above) == 1:
-        if all(re.fullmatch(r"-?\d+,\d+", ",".join(row)) for _, row in data):
-            raise LineError(
-                data[0][0], "ambiguous: two columns, or one with decimal commas; give delimiter"
-            )
-    elif len(cells) > 1 and not free_text and sum(map(bool, cells)) >= max(width - 1, 2):
-        if any(row and not row[-1].strip() for _, row in data[:1]) and len(cells) == width - 1:
-            return [*cells, ""]
-        raise LineError(line, f"the header has {len(cells)} cells, but the rows have {width}")
-    return None
+    name, values = header.names[column], (number(cell, decimal) for cell in cells)
+    if _is_index(header.names, column, cells):
+        return _INDEX
+    if is_identifier(name):
+        whole = all(value is not None and value.is_integer() for value in values)
+        distinct = len({cell.strip() for cell in cells}) == len(cells)
+        return _IDENTIFIER if distinct and (whole or any(map(is_text, cells))) else None
+    return "a date" if is_date(name, (value for value in values if value is not None)) else None
 
 
-def find_layout(rows: list[Row], dialect: Dialect, request: Request) -> Layout:
+def _name_column(reasons: dict[int, str], columns: list[list[str]], header: Header) -> int | None:
+    def rank(column: int) -> tuple[bool, bool, int]:
+        called_so = bool(header.names and is_identifier(header.names[column]))
+        return not called_so, reasons[column] == _INDEX and counts_up(columns[column]), column
+
+    found = [
+        j
+        for j, why in reasons.items()
+        if why in (_INDEX, _IDENTIFIER)
+        or (why == _TEXT and (mostly_distinct(columns[j]) or (j == 0 and header.declared_rows)))
+    ]
+    return min(found, key=rank, default=None)
+
+
+def _first_line(lines: list[str], header: Header, dialect: Dialect, width: int) -> int:
+    """Rows of empty cells just above the first numbers belong to the data."""
+    first = header.data[0][0]
+    between = dialect.rows(lines[header.last_line : first - 1], header.last_line + 1)
+    plain = not any('"' in line.replace('""', "") for line in lines[header.last_line : first - 1])
+    empty = (line for line, cells in between if len(cells) == width and is_blank(cells))
+    return next(empty, first) if plain else first
+
+
+def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
+    rows = dialect.content(lines)
     if not rows:
         raise ValueError("it has no rows")
-    width = usual_width(rows)
-    full = [cells for _, cells in rows if len(cells) == width]
-
-    def number_columns(sample: list[list[str]]) -> list[int]:
-        return [j for j in range(width) if _holds_numbers([row[j] for row in sample], j == 0)]
-
-    # The later half is clear of titles and headers.
-    numeric = number_columns(full[len(full) // 2 :])
-    at = _first_data_row(rows, width, numeric, dialect) if request.header is not False else 0
-    if request.header is not False and len(rows[at][1]) == width:
-        headed = at > 0 and len(rows[at - 1][1]) == width and sum(map(bool, rows[at - 1][1])) > 1
-        at += not headed and (request.header or _is_numbered_header(rows[at:], numeric))
-    data = rows[at:]
-    if not data:
-        raise ValueError("it has no rows below its header")
-    names = _header_above(rows[:at], data, width, dialect)
-    names = names and [name.strip() for name in names]
-    full = [cells for _, cells in data if len(cells) == width]
+    # In a tie, word2vec's line of sizes must not set the width.
+    width = usual_width(
+        rows[1:] if len(rows) == 2 and rows[0][1][0] == "1" and is_text(rows[1][1][0]) else rows
+    )
+    header = find_header(rows, width, dialect, request.header)
+    names = header.names
+    full = [cells for _, cells in header.data if len(cells) == width] or [[""] * width]
+    columns = [list(cells) for cells in zip(*full, strict=True)]
 
     padding: list[int] = []
     for j in range(width - 1, 0, -1):
-        if (names and names[j]) or any(row[j].strip() for row in full):
+        if (names and names[j]) or not is_blank(columns[j]):
             break
         padding.append(j)
-    if request.columns is not None:
-        chosen = request.choose_columns(names, width)
-    else:
-        chosen = [j for j in number_columns(full) if j not in padding]
-        while names and any(names) and chosen and _is_index(names, chosen[0], full):
-            del chosen[0]
+    real = range(width - len(padding))
+    reasons = {
+        j: why for j in real if (why := _reason_against(j, columns[j], header, dialect.decimal))
+    }
+    usual = [j for j in real if j not in reasons]
+    chosen = request.choose_columns(names, width, usual)
     if not chosen:
-        raise ValueError("it has no columns of numbers")
-    return Layout(data[0][0], width, names, chosen, padding)
-
-
-def _is_index(names: list[str], column: int, rows: list[list[str]]) -> bool:
-    if all(_INDEX_NAME.fullmatch(name) for name in names[: column + 1]):
-        return True
-    counts = rows[0][0].strip() == "0" and _counts_up([row[0] for row in rows])
-    return column == 0 and names[0] == "index" and counts
+        raise ValueError(
+            "it has no columns of numbers, but for any ids; columns names those to read"
+        )
+    name_column = _name_column(
+        {j: reasons[j] for j in reasons.keys() - set(chosen)}, columns, header
+    )
+    asked = set(real) if request.names_columns(names) else request.excluded(names, width)
+    unasked = {j: why for j, why in reasons.items() if j not in asked}
+    if name_column in unasked:
+        unasked[name_column] = "row names"
+    empty = [j for j, why in unasked.items() if why == _EMPTY]
+    first_line = _first_line(lines, header, dialect, width)
+    return Layout(
+        header, first_line, width, chosen, padding, empty, name_column, unasked, request.gaps
+    )

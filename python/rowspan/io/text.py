@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+from .limits import BEST_DEFLATE, Bounded
+
 CHUNK_CHARACTERS = 1 << 22
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91A": bz2, b"\xfd7zXZ": lzma}
 _MARKS = (
@@ -42,8 +44,19 @@ def _compression(path: Path) -> Any:
 
 def most_characters(path: Path) -> float:
     """A bound on the length of the text, without reading it."""
-    growth = {None: 1, gzip: 1032}.get(_compression(path), float("inf"))
+    growth = {None: 1, gzip: BEST_DEFLATE}.get(_compression(path), float("inf"))
     return growth * path.stat().st_size
+
+
+def open_bytes(path: Path) -> Any:
+    if (module := _compression(path)) is None:
+        return path.open("rb")
+    return io.BufferedReader(Bounded(module.open(path, "rb"), path.stat().st_size), 1 << 16)
+
+
+def first_bytes(path: Path) -> bytes:
+    with open_bytes(path) as file:
+        return file.read(1024)
 
 
 def _encoding_of(start: bytes) -> str:
@@ -59,14 +72,11 @@ def _encoding_of(start: bytes) -> str:
 
 
 def open_text(path: Path, encoding: str | None) -> TextIO:
-    opener = (_compression(path) or io).open
-    with opener(path, "rb") as file:
-        start = file.read(1024)
-    found = encoding or _encoding_of(start)
+    found = encoding or _encoding_of(first_bytes(path))
     if codecs.lookup(found).name == "utf-8":
         found = "utf-8-sig"
     errors = "rowspan.western" if found == "utf-8-sig" and not encoding else "strict"
-    return io.TextIOWrapper(opener(path, "rb"), found, errors)
+    return io.TextIOWrapper(open_bytes(path), found, errors)
 
 
 def chunks(file: TextIO, first_line: int = 1) -> Iterator[tuple[int, list[str]]]:
@@ -76,3 +86,23 @@ def chunks(file: TextIO, first_line: int = 1) -> Iterator[tuple[int, list[str]]]
         lines[-1] = lines[-1].removesuffix("\x1a")  # DOS ends a file with this
         yield first_line, lines
         first_line += count
+
+
+def byte_chunks(path: Path, encoding: str | None, first_line: int = 1) -> Iterator[bytes]:
+    """Runs of whole lines from this one on, in UTF-8. `lines_of` decodes one."""
+    start = first_bytes(path)
+    as_it_is = (
+        not encoding
+        and _encoding_of(start) == "utf-8"
+        and b"\r" not in start.replace(b"\r\n", b"")[:-1]
+    )
+    with open_bytes(path) if as_it_is else open_text(path, encoding) as file:
+        for _ in range(first_line - 1):
+            file.readline()
+        while run := file.read(4 * CHUNK_CHARACTERS):
+            run += file.readline()
+            yield (run if as_it_is else run.encode()).removesuffix(b"\x1a")
+
+
+def lines_of(chunk: bytes) -> list[str]:
+    return io.StringIO(chunk.decode("utf-8", "rowspan.western"), None).readlines()

@@ -1,0 +1,58 @@
+"""JSON Lines: an object, or a list of numbers, on each line. pyarrow parses it, a run at a time."""
+
+import json
+import re
+from itertools import islice
+from typing import Any
+
+from .arrow_table import ArrowTable, arrow
+from .mapped import spooled
+from .names import KeptNames
+from .parquet import shard_at
+from .request import Request, import_extra
+from .source import Source
+from .spool import Spool
+from .text import LineError, byte_chunks, lines_of
+
+
+def _parse(chunk: bytes, first_line: int) -> Any:
+    reader = import_extra("pyarrow.json", "io")
+    listed = chunk.lstrip().startswith(b"[")
+    objects = re.sub(rb"(?m)^[ \t]*\[.*\]", rb'{"values":\g<0>}', chunk) if listed else chunk
+    try:
+        options = reader.ReadOptions(block_size=len(objects) + 1)
+        return reader.read_json(arrow.BufferReader(objects), options)
+    except arrow.ArrowException as error:
+        filled = [(n, text) for n, text in enumerate(lines_of(chunk), first_line) if text.strip()]
+        for line, text in filled:
+            try:
+                json.loads(text)
+            except (ValueError, RecursionError) as cause:
+                raise LineError(
+                    line, f"it is not one JSON value, or is truncated: {cause}"
+                ) from None
+        row = re.search(r" in row (\d+)", str(error))
+        line = filled[min(int(row[1]), len(filled) - 1)][0] if row else first_line
+        raise LineError(line, str(error).removesuffix(row[0] if row else "")) from None
+
+
+def read_json_lines(request: Request) -> Source:
+    with Spool() as spool:
+        shards = []
+        for path in request.shards or [request.path]:
+            line = 1
+            for chunk in byte_chunks(path, request.encoding):
+                if chunk.strip():
+                    part, table = spool.path / f"{len(shards)}.arrow", _parse(chunk, line)
+                    with arrow.ipc.new_file(str(part), table.schema) as writer:
+                        writer.write_table(table)
+                    shards.append(shard_at(part))
+                line += chunk.count(b"\n")
+        whole = ArrowTable(shards, request)
+        kept, names = KeptNames(), iter(whole)
+        while run := list(islice(names, 1 << 16)):
+            kept.extend(run)
+        source = spooled(whole.source().blocks(), whole.cols, whole.dtype, False)
+    whole.describe(source)
+    source._row_names = kept if whole.name_column else None
+    return source

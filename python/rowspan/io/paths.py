@@ -1,0 +1,44 @@
+"""The files that a path, a pattern or a list stands for."""
+
+import errno
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+STANDARD_INPUT = "-"
+
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """So that part-10 follows part-9."""
+
+    def key(path: Path) -> list[Any]:
+        pieces = (re.split(r"([0-9]+)", part) for part in path.parts)
+        return [[int(p) if at % 2 else p for at, p in enumerate(piece)] for piece in pieces]
+
+    return sorted(paths, key=lambda path: (key(path), path))
+
+
+def is_hidden(path: Path) -> bool:
+    """Writers keep their notes and unfinished work under such names."""
+    return any(part.startswith(("_", ".")) for part in path.parts)
+
+
+def expanded(given: Any) -> list[Path]:
+    """A list keeps its own order; the matches of a pattern come in natural order."""
+    if not isinstance(given, str | os.PathLike):
+        if not (paths := [path for one in given for path in expanded(one)]):
+            raise ValueError("the list of files is empty")
+        return paths
+    path = Path(given)
+    if path.exists():
+        return [path.absolute()]
+    fixed = next((at for at, part in enumerate(path.parts) if re.search(r"[*?[]", part)), None)
+    matches = [] if fixed is None else map(Path, glob.glob(str(path), recursive=True))
+    wants_hidden = is_hidden(Path(*path.parts[fixed:]))
+    found = [m.absolute() for m in matches if wants_hidden or not is_hidden(Path(*m.parts[fixed:]))]
+    if not found:
+        raise FileNotFoundError(errno.ENOENT, "No such file", str(path.absolute()))
+    return in_natural_order(found)

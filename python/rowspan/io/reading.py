@@ -1,0 +1,205 @@
+"""From a request to a source: picks the reader, and takes folders, lists and archives apart."""
+
+import gzip
+import lzma
+import shutil
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from .atomic import require_space
+from .limits import require_modest_zip
+from .paths import in_natural_order, is_hidden
+from .recognise import format_of, is_named_as_data, suffix_of
+from .request import ByName, Request
+from .source import Source
+from .spool import Spool
+from .text import LineError
+from .variables import UnclearChoiceError
+from .views import joined, narrowed
+
+# A format's name, and the module and function that read it.
+_READERS = {
+    "npy": "numpy_files.read_npy",
+    "npz": "numpy_files.read_npz",
+    "csr": "numpy_files.read_csr_folder",
+    "mat": "matlab.read_mat",
+    "hdf5": "hierarchies.read_hdf5",
+    "zarr": "hierarchies.read_zarr",
+    "10x": "tenx.read_tenx_folder",
+    "parquet": "parquet.read_parquet",
+    "arrow": "parquet.read_parquet",
+    "jsonl": "json_lines.read_json_lines",
+    "xlsx": "excel.read_excel",
+    "mtx": "matrix_market.read_matrix_market",
+    "svmlight": "svmlight.read_svmlight",
+    "table": "table.read_table",
+}
+_WITH_DATASETS = ("npz", "mat", "hdf5", "zarr", "xlsx")
+_CHOOSE_COLUMNS = ("table", "xlsx", "parquet", "arrow", "jsonl")  # the others give all of theirs
+_READ_TOGETHER = ("parquet", "arrow", "jsonl", "svmlight")  # their shards share one layout
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, KeyError)
+_NOTES = ("readme", "license", "licence", "metadata", "dataset_info", "state")
+
+
+@contextmanager
+def errors_named(name: object) -> Iterator[None]:
+    """Makes an error about a file say which."""
+    try:
+        yield
+    except _DAMAGE as error:
+        raise ValueError(f"{name}: the file is truncated or damaged: {error}") from error
+    except UnclearChoiceError as error:
+        raise UnclearChoiceError(f"{name}: {error}", error.variables) from None
+    except (ValueError, TypeError, LookupError) as error:
+        raise ValueError(f"{name}{',' if isinstance(error, LineError) else ':'} {error}") from None
+
+
+def _read_as(kind: str, request: Request) -> Source:
+    if request.dataset is not None and kind not in _WITH_DATASETS:
+        raise ValueError("dataset applies only to .npz, .mat, .xlsx, HDF5 and Zarr files")
+    if kind != "svmlight" and (request.n_features, request.zero_based) != (None, None):
+        raise ValueError("n_features and zero_based apply only to svmlight files")
+    module, function = _READERS[kind].split(".")
+    source: Source = getattr(import_module(f".{module}", __package__), function)(request)
+    try:
+        if source.shape[0] == 0 or source.shape[1] == 0:
+            raise ValueError(f"it has no {'columns' if source.shape[0] else 'rows'}")
+        names, chosen = source.column_names, None
+        if kind not in _CHOOSE_COLUMNS and (request.exclude or request.names_columns(names)):
+            chosen = request.choose_columns(names, source.shape[1])
+        if chosen is None and source.dtype == (request.dtype or source.dtype):
+            return source
+        return narrowed(source, chosen, request.dtype)
+    except BaseException:
+        source.close()
+        raise
+
+
+def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
+    """A folder's files of data, and the others that are not hidden."""
+    files = [p for p in folder.rglob("*") if not is_hidden(p.relative_to(folder)) and p.is_file()]
+    if any(path.suffix.lower() in (".parquet", ".pq") for path in files):
+        from .parquet import files_in
+
+        data = files_in(folder)
+    else:
+        named = [path for path in files if path.name.lower().partition(".")[0] not in _NOTES]
+        data = in_natural_order(filter(is_named_as_data, named))
+        if len(kinds := sorted({suffix_of(path) for path in data} - {""})) > 1:
+            raise ValueError(
+                f"it holds files of several kinds ({', '.join(kinds)}); give a pattern"
+            )
+    if not data:
+        raise ValueError("this folder holds no files of a kind that rowspan reads")
+    return data, sorted(set(files) - set(data))
+
+
+def _require_alike(part: Source, first: Source) -> None:
+    if part.shape[1] != first.shape[1]:
+        raise ValueError(f"it has {part.shape[1]} columns, and the first file has {first.shape[1]}")
+
+
+def _read_each(request: Request, paths: Sequence[Path]) -> Source:
+    """Later files give the columns that the first one did, by name where they have names."""
+    parts, notes, later = list[Source](), list[str](), request
+    with ExitStack() as stack:
+        for path in paths:
+            try:
+                with errors_named(path.name):
+                    part = stack.enter_context(read(replace(later, path=path, shards=())))
+                    _require_alike(part, parts[0] if parts else part)
+            except ValueError as error:
+                if not str(error).endswith(("file is empty", "no rows", "no rows of numbers")):
+                    raise
+                notes.append(f"left out {error}")
+                continue
+            notes += [f"{path.name}: {note}" for note in part._notes]
+            if parts and later is not request:
+                new = [name for name in part.left_out if name not in parts[0].left_out]
+                part._reasons = (
+                    dict.fromkeys(new, "not in the first file") if request.columns is None else {}
+                )
+            elif part.column_names and len(set(part.column_names)) == len(part.column_names):
+                later = replace(request, columns=ByName(part.column_names), exclude=())
+            parts.append(part)
+        if not parts:
+            raise ValueError("it has no rows")
+        source = joined(parts, stack.pop_all())
+    source._notes = notes
+    return source
+
+
+def read_shards(request: Request, paths: Sequence[Path]) -> Source:
+    filled = [path for path in paths if path.is_dir() or path.stat().st_size > 0] or list(paths)
+    with errors_named(filled[0].name):
+        kind = format_of(filled[0], request.encoding)
+    if kind in _READ_TOGETHER and not any(path.is_dir() for path in paths):
+        return _read_as(kind, replace(request, shards=filled))
+    return _read_each(request, paths)
+
+
+def _read_folder(request: Request) -> Source:
+    data, others = shards_in(request.path)
+    source = read_shards(request, data)
+    if others := [path for path in others if is_named_as_data(path)]:
+        names = ", ".join(path.name for path in others[:10])
+        source._notes = [*source._notes, f"left out, as no shards of the rest: {names}"]
+    return source
+
+
+def _read_zip(request: Request) -> Source:
+    with ExitStack() as on_error, zipfile.ZipFile(request.path) as archive:
+        spool = on_error.enter_context(Spool())
+        require_space(spool.path, 2.0 * require_modest_zip(archive), "the archive is unpacked")
+        if any(name.lower().endswith(".zip") for name in archive.namelist()):
+            raise ValueError("it holds another archive; unpack it first")
+        try:
+            archive.extractall(spool.path)
+        except (RuntimeError, NotImplementedError) as error:
+            raise ValueError(f"it cannot be unpacked here ({error}); unpack it first") from error
+        path = spool.path
+        while path.is_dir() and format_of(path) == "shards":
+            inside = [p for p in path.iterdir() if not is_hidden(Path(p.name))]
+            wanted = [p for p in path.rglob("*") if request.dataset in (p.name, p.stem)]
+            if len(wanted) == 1 and wanted[0].is_file():
+                inside, request = wanted, replace(request, dataset=None)
+            if len(inside) != 1:
+                break
+            path = inside[0]
+        if path.is_file() and format_of(path, request.encoding) == "zip":
+            raise ValueError("it holds another archive; unpack it first")
+        source = read(replace(request, path=path))
+        source.on_close(on_error.pop_all().close)
+    return source
+
+
+def read_pipe(request: Request, standard: bool) -> Source:
+    """Standard input, or another stream that cannot be read twice, by way of a copy."""
+    with ExitStack() as on_error:
+        spool = on_error.enter_context(Spool())
+        copy = spool.path / ("input" if standard else request.path.name)
+        with copy.open("wb") as file, ExitStack() as stack:
+            if standard and (sys.stdin is None or sys.stdin.isatty()):
+                raise ValueError("nothing is piped to standard input")
+            stream = sys.stdin.buffer if standard else stack.enter_context(request.path.open("rb"))
+            shutil.copyfileobj(stream, file, 1 << 20)
+        source = read(replace(request, path=copy))
+        source.on_close(on_error.pop_all().close)
+    return source
+
+
+def read(request: Request) -> Source:
+    if request.path.is_fifo():
+        return read_pipe(request, standard=False)
+    if not (request.path.is_file() or request.path.is_dir()):
+        raise ValueError("it is neither a regular file nor a pipe")
+    kind = format_of(request.path, request.encoding)
+    if kind == "zip":
+        return _read_zip(request)
+    return _read_folder(request) if kind == "shards" else _read_as(kind, request)

@@ -1,0 +1,158 @@
+"""Tells a file's format from its content, or failing that from its name."""
+
+import re
+import zipfile
+from itertools import islice
+from pathlib import Path
+
+from .text import first_bytes, open_text
+
+_MAGIC = {
+    b"\x93NUMPY": "npy",
+    b"\x89HDF": "hdf5",
+    b"PAR1": "parquet",
+    b"ARROW1": "arrow",
+    b"MATLAB ": "mat",
+}
+_SUFFIXES = {
+    ".npy": "npy", ".npz": "npz", ".mat": "mat", ".h5": "hdf5", ".hdf5": "hdf5", ".h5ad": "hdf5",
+    ".nc": "hdf5", ".parquet": "parquet", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow",
+    ".zarr": "zarr", ".mtx": "mtx", ".mm": "mtx", ".svm": "svmlight", ".svmlight": "svmlight",
+    ".libsvm": "svmlight", ".csv": "table", ".tsv": "table", ".vec": "table", ".xlsx": "xlsx",
+    ".jsonl": "jsonl", ".ndjson": "jsonl",
+}  # fmt: skip
+_UNPACK, _SAVE = "unpack it first", "save it as .npy, Parquet or CSV"
+# What is recognised and not read: the start of its content, its suffixes, and what to do.
+_UNREAD = {
+    "an old Excel workbook": (rb"\xd0\xcf\x11\xe0", ".xls .xlsb", "save it as .xlsx or CSV"),
+    "an OpenDocument sheet": (None, ".ods .numbers", "save it as .xlsx or CSV"),
+    "a classic NetCDF file": (
+        rb"CDF[\x01\x02\x05]",
+        "",
+        "save it as NetCDF-4, or pass xarray's array",
+    ),
+    "a pickle, which could run code": (
+        rb"\x80[\x02-\x05]",
+        ".pkl .pickle .joblib",
+        f"load it yourself, and {_SAVE}",
+    ),
+    "a file of tensors": (
+        rb"(?s)GGUF|.{5}\0\0\0\{\"",
+        ".pt .pth .safetensors .ckpt",
+        f"load the tensor, and {_SAVE}",
+    ),
+    "binary vectors": (None, ".fvecs .bvecs .ivecs .kv", _SAVE),
+    "an archive of another kind": (
+        rb"(?s)\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a|.{257}ustar",
+        "",
+        _UNPACK,
+    ),
+    "a database": (rb"SQLite format 3", ".duckdb", f"export a table, and {_SAVE}"),
+    "an ORC or Avro table": (rb"ORC[\x00-\x1f]|Obj\x01", ".orc .avro", "convert it to Parquet"),
+    "data of R, SAS, SPSS or Stata": (
+        rb"RD[XA][23]\n|X\n\0|\$FL2|<stata_dta>",
+        ".rds .rdata .rda .sav .dta .sas7bdat",
+        _SAVE,
+    ),
+    "an ARFF table": (
+        rb"(?i)(%.*\s+)*@relation",
+        ".arff",
+        f"load it with scipy.io.arff, and {_SAVE}",
+    ),
+    "an image or a document": (
+        rb"\x89PNG|\xff\xd8\xff|%PDF-|II\*\0|MM\0\*",
+        ".docx",
+        f"take out the numbers, and {_SAVE}",
+    ),
+    "HTML or XML": (
+        rb"(?i)\s*<(!doctype|html|\?xml)",
+        "",
+        f"if it is the file that you meant, {_SAVE}",
+    ),
+    "a pointer of Git LFS": (rb"version https://git-lfs", "", "fetch the file with git lfs pull"),
+}
+_PAIR = re.compile(r"[-+.,\deE]*\s+(qid:\S+\s+)?\d+:[-+.\deE]+(\s+\d+:|\s*(#|$))")
+
+
+def suffix_of(path: Path) -> str:
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+
+
+def is_named_as_data(path: Path) -> bool:
+    return suffix_of(path) in (*_SUFFIXES, ".txt", ".dat", ".json", ".zip") or path.name.startswith(
+        "part"
+    )
+
+
+def _refuse_unread(start: bytes, suffix: str) -> None:
+    for what, (mark, suffixes, advice) in _UNREAD.items():
+        if (mark and re.match(mark, start)) or suffix in suffixes.split():
+            raise ValueError(f"it is {what}, which rowspan does not read; {advice}")
+
+
+def folder_format(path: Path) -> str:
+    if (path / "indptr.npy").exists():
+        return "csr"
+    if path.suffix == ".zarr" or any(
+        (path / n).exists() for n in ("zarr.json", ".zarray", ".zgroup")
+    ):
+        return "zarr"
+    if any(path.glob("*matrix.mtx*")) and any(path.glob("*barcodes.tsv*")):
+        return "10x"
+    logged = any((path / name).is_dir() for name in ("_delta_log", ".hoodie"))
+    if logged or any(path.glob("metadata/*.metadata.json")):
+        raise ValueError(
+            "it is a Delta, Hudi or Iceberg table, whose files also hold deleted rows; "
+            "export it to plain Parquet, or pass its rows as an array"
+        )
+    return "shards"
+
+
+def _zip_format(path: Path) -> str:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    _refuse_unread(b"", suffix_of(path))
+    if any(name.endswith("/data.pkl") for name in names):
+        _refuse_unread(b"", ".pt")
+    return "npz" if all(name.endswith(".npy") for name in names) or path.suffix == ".npz" else "zip"
+
+
+def _text_format(path: Path, encoding: str | None, by_name: str | None) -> str:
+    with open_text(path, encoding) as file:
+        lines = list(islice(iter(lambda: file.readline(1 << 20), ""), 50))
+    text, filled = "".join(lines).lstrip(), [line.strip() for line in lines if line.strip()]
+    if re.match(r'\{\s*"|\[\s*-?\d[^\[\]]*\]\s*(\n|$)', text) and filled[0] != "{":
+        return "jsonl"
+    if by_name:
+        return by_name
+    if re.match(r"\{|\[\s*[\[{]", text) and suffix_of(path) not in (".txt", ".dat"):
+        raise ValueError("it is one JSON document; write it as JSON Lines, a row on each line")
+    if text.lower().lstrip("%").startswith("matrixmarket"):
+        return "mtx"
+    return "svmlight" if any(map(_PAIR.match, lines)) else "table"
+
+
+def format_of(path: Path, encoding: str | None = None) -> str:
+    if path.is_dir():
+        return folder_format(path)
+    with path.open("rb") as file:
+        start = file.read(8)
+    by_name = _SUFFIXES.get(suffix_of(path))
+    if not start and by_name not in ("parquet", "hdf5"):
+        raise ValueError("the file is empty")
+    if start.startswith(b"PK\x03\x04"):
+        return _zip_format(path)
+    by_content = next((kind for mark, kind in _MAGIC.items() if start.startswith(mark)), None)
+    if by_content and not (by_name == "table" and by_content in ("mat", "parquet")):
+        return by_content
+    inner = first_bytes(path)
+    _refuse_unread(inner, suffix_of(path))
+    if inner[:8] != start and inner.startswith((*_MAGIC, b"PK\x03\x04")):
+        raise ValueError(f"it is a compressed binary file; {_UNPACK}")
+    if re.match(rb"\d+ \d+\n", inner) and suffix_of(path) == ".bin":
+        raise ValueError("it is word2vec's binary format; save it with binary=False")
+    if by_name in (None, "table"):
+        return _text_format(path, encoding, by_name)
+    return by_name

@@ -1,0 +1,125 @@
+"""Quick parsers for a run of plain lines. They decide nothing: on anything unusual they give None,
+and the careful parser then reads the same lines, or explains what is wrong with them."""
+
+import io
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array
+from .cells import is_gap
+from .table_dialect import WHITESPACE, Dialect, unquoted
+from .table_layout import Layout
+from .text import lines_of
+
+Parsed = tuple[Array, list[str], int]  # the values, the row names, and the lines that they took
+_GAPS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL", "None"]
+
+
+def _texts(layout: Layout) -> list[int]:
+    named = [] if layout.name_column is None else [layout.name_column]
+    return [*named, *layout.padding, *layout.empty]
+
+
+def _names(cells: dict[int, list[str]], dialect: Dialect, layout: Layout) -> list[str] | None:
+    """The row names; None if a column that must stay empty is not."""
+    if any(any(cells[j]) for j in layout.padding):
+        return None
+    if not all(is_gap(cell) for j in layout.empty for cell in set(cells[j])):
+        return None
+    names = [] if layout.name_column is None else cells[layout.name_column]
+    return list(map(unquoted if dialect.delimiter == WHITESPACE else str.strip, names))
+
+
+def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
+    try:
+        arrow, csv = import_module("pyarrow"), import_module("pyarrow.csv")
+    except ImportError:
+        return None
+    spaced, quoted = dialect.delimiter == WHITESPACE, b'"' in chunk
+    if (b"\t" in chunk if spaced else quoted and b' "' in chunk) or not dialect.delimiter.isascii():
+        return None
+    # word2vec ends each line with a space.
+    spare = [layout.width] * (spaced and chunk[: chunk.find(b"\n")].rstrip(b"\r").endswith(b" "))
+    numbers, texts = list(dict.fromkeys(layout.chosen)), _texts(layout) + spare
+    types = {str(j): arrow.string() for j in texts} | {str(j): arrow.float64() for j in numbers}
+    columns = list(map(str, range(layout.width + len(spare))))
+    try:
+        table = csv.read_csv(
+            arrow.BufferReader(chunk),
+            csv.ReadOptions(column_names=columns, block_size=max(1 << 20, 1024 * layout.width)),
+            csv.ParseOptions(dialect.delimiter, not spaced and '"', ignore_empty_lines=False),
+            csv.ConvertOptions(
+                column_types=types,
+                include_columns=list(types),
+                null_values=_GAPS if layout.gaps and not spaced else [],
+                decimal_point=dialect.decimal,
+            ),
+        )
+        batches = table.select([str(j) for j in layout.chosen]).to_batches()
+        values = np.concatenate(
+            [b.to_tensor(null_to_nan=True, row_major=True) for b in batches if len(b)]
+        )
+    except (ValueError, TypeError, AttributeError, arrow.ArrowException):
+        return None
+    # An empty line may have become a row of gaps, and a stray quote may have joined two rows.
+    if layout.gaps and np.isnan(values).all(axis=1).any():
+        return None
+    if quoted and len(values) != chunk.count(b"\n") + (not chunk.endswith(b"\n")):
+        return None
+    cells = {j: table.column(str(j)).to_pylist() for j in texts if j not in numbers}
+    if spaced and (
+        any(any(cells[j]) for j in spare) or "" in cells.get(layout.name_column or 0, ())
+    ):
+        return None
+    names = _names(cells, dialect, layout) if len(cells) == len(texts) else None
+    return None if names is None else (values, names, len(values))
+
+
+def with_numpy(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
+    spaced, lines = dialect.delimiter == WHITESPACE, lines_of(chunk)
+    filled = sum(bool(line.strip()) for line in lines)
+    if (
+        filled == 0
+        or (not spaced and b' "' in chunk)
+        or (layout.width == 1 and filled < len(lines))
+    ):
+        return None
+    chosen, texts = set(layout.chosen), _texts(layout)
+    plain = len(chosen) == layout.width
+    kinds: Any = [
+        (str(j), "f8" if j in chosen else "O") for j in range(0 if plain else layout.width)
+    ]
+
+    def load(text: str, kinds: Any, columns: list[int] | None = None) -> Any:
+        return np.loadtxt(
+            io.StringIO(text),
+            kinds or float,
+            None,
+            None if spaced else dialect.delimiter,
+            usecols=columns,
+            ndmin=1 if kinds and columns is None else 2,
+            quotechar=None if spaced else '"',
+        )
+
+    text = "".join(lines)
+    if chosen & set(texts) or dialect.decimal == dialect.delimiter:
+        return None
+    try:
+        # A point becomes something that no number has, since it would mark thousands.
+        cells = load(
+            text if dialect.decimal == "." else text.replace(".", "_").replace(",", "."), kinds
+        )
+        words = load(text, object, texts).T.tolist() if texts else []
+    except ValueError:
+        return None
+    if len(cells) != filled or (plain and cells.shape[1] != layout.width):
+        return None
+    values = (
+        cells[:, layout.chosen]
+        if plain
+        else np.column_stack([cells[str(j)] for j in layout.chosen])
+    )
+    names = _names(dict(zip(texts, words, strict=True)), dialect, layout)
+    return None if names is None else (values, names, len(lines))

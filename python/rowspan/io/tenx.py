@@ -1,0 +1,51 @@
+"""10x Genomics' counts, as a folder or an HDF5 group. Both have a cell in each column."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .matrix_market import read_matrix_market
+from .request import Request
+from .source import Source
+from .streams import csr_source
+from .text import open_text
+from .views import transposed
+
+
+def _only(folder: Path, *patterns: str) -> Path:
+    found = sorted(path for pattern in patterns for path in folder.glob(pattern))
+    if len(found) != 1:
+        raise ValueError(f"a 10x folder needs one file like {patterns[0]}, and it has {len(found)}")
+    return found[0]
+
+
+def _cells(path: Path, column: int, count: int, encoding: str | None) -> list[str]:
+    with open_text(path, encoding) as file:
+        rows = [line.rstrip("\n").split("\t") for line in file if line.strip()]
+    if len(rows) != count:
+        raise ValueError(f"{path.name} has {len(rows)} lines, and the matrix needs {count}")
+    return [row[min(column, len(row) - 1)] for row in rows]
+
+
+def read_tenx_folder(request: Request) -> Source:
+    folder = request.path
+    barcodes, features = (
+        _only(folder, "*barcodes.tsv*"),
+        _only(folder, "*features.tsv*", "*genes.tsv*"),
+    )
+    with read_matrix_market(replace(request, path=_only(folder, "*matrix.mtx*"))) as genes:
+        genes._row_names = _cells(features, 1, genes.shape[0], request.encoding)
+        genes.column_names = _cells(barcodes, 0, genes.shape[1], request.encoding)
+        source = transposed(genes)
+    source._row_title = "barcode"
+    return source
+
+
+def is_tenx_group(group: Any) -> bool:
+    return "barcodes" in group and "shape" in group
+
+
+def tenx_source(group: Any) -> Source:
+    """Compressed columns of genes x cells are compressed rows of cells x genes."""
+    genes, cells = map(int, group["shape"][:])
+    return csr_source(group["data"], group["indices"], group["indptr"], (cells, genes))

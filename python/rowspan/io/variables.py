@@ -1,0 +1,65 @@
+"""Chooses the matrix in a file that holds several variables, or refuses to guess."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    shape: tuple[int, ...]
+    kind: str = ""  # what it holds, if that is not real numbers
+    modest: bool = False  # a scalar, a vector or a field: read only by name, or for want of another
+
+    @property
+    def readable(self) -> bool:
+        return len(self.shape) == 2 and not self.kind
+
+    def __str__(self) -> str:
+        facts = filter(None, (" x ".join(map(str, self.shape)), self.kind))
+        return f"{self.name} ({', '.join(facts) or 'a scalar'})"
+
+
+class UnclearChoiceError(ValueError):
+    """A file has no one variable that is plainly its matrix."""
+
+    def __init__(self, message: str, variables: Sequence[Variable]) -> None:
+        super().__init__(message)
+        self.variables = variables
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (str(self), self.variables)
+
+
+def choose_variable(variables: Sequence[Variable], dataset: str | None) -> str:
+    listed = ", ".join(map(str, variables[:_MOST_LISTED])) or "nothing"
+    matrices = [variable for variable in variables if variable.readable]
+    if dataset is not None:
+        if not any(variable.name == dataset.strip("/") for variable in matrices):
+            raise ValueError(f"it has no matrix {dataset!r} of numbers; it holds {listed}")
+        return dataset.strip("/")
+    plain = [variable for variable in matrices if not variable.modest or len(variables) == 1]
+    if any(variable.name == "X" for variable in plain):
+        return "X"
+    if len(plain) > 1:
+        names = ", ".join(variable.name for variable in plain)
+        message = f"it holds several matrices; choose one with dataset: {names}"
+        raise UnclearChoiceError(message, variables)
+    # A larger array of another shape is more likely the data, and the matrix only its labels.
+    rivals = [math.prod(v.shape) for v in variables if v.kind != "text" and v not in plain]
+    if plain and math.prod(plain[0].shape) >= max(rivals, default=0):
+        return plain[0].name
+    advice = "name one with dataset, or save" if matrices else "save"
+    message = (
+        f"it holds {listed}, and none is plainly the matrix; {advice} the data with 2 dimensions"
+    )
+    raise UnclearChoiceError(message, variables)
+
+
+def several(variables: Sequence[Variable]) -> list[str]:
+    """The matrices, if there is more than one."""
+    matrices = [str(variable) for variable in variables if variable.readable]
+    return matrices if len(matrices) > 1 else []

@@ -1,0 +1,101 @@
+"""Sources made from others: some columns, the transpose, filled gaps, and shards end to end."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .. import _arrays as arrays
+from .._native import core
+from .mapped import spooled
+from .source import Source
+from .streams import BlockStream
+
+_DESCRIPTION = (
+    "column_names",
+    "left_out",
+    "_reasons",
+    "_notes",
+    "_row_names",
+    "_row_title",
+    "_keys",
+    "_others",
+)
+
+
+def _mapped(source: Source, change: Callable[[Any], Any]) -> Source:
+    view = BlockStream(lambda: map(change, source.blocks()), source.shape[0])
+    for name in _DESCRIPTION:
+        setattr(view, name, getattr(source, name))
+    view.on_close(source.close)
+    return view
+
+
+def narrowed(source: Source, chosen: list[int] | None, dtype: Any) -> Source:
+    """With only some columns, or in another type."""
+
+    def change(block: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return (block if chosen is None else block[:, chosen]).astype(dtype or source.dtype)
+
+    view = _mapped(source, change)
+    if chosen is not None:
+        view.column_names = source.column_names and [source.column_names[j] for j in chosen]
+        view._keys = None
+    return view
+
+
+def filled(source: Source) -> Source:
+    """With each NaN read as its column's mean."""
+    means = core.column_means(source._handle(source.dtype))
+
+    def change(block: Any) -> Any:
+        if not arrays.is_sparse(block):
+            return np.where(np.isnan(block), means, block)
+        block = block.copy()
+        block.data = np.where(np.isnan(block.data), means[block.indices], block.data)
+        return block
+
+    return _mapped(source, change)
+
+
+def transposed(source: Source) -> Source:
+    """Takes over the source, and closes it."""
+    with source:
+        if source.sparse:
+            from .entries import from_csc
+
+            view: Source = from_csc(source)
+        else:
+            view = spooled(source.blocks(), source.shape[1], source.dtype, False, as_columns=True)
+        view.column_names, view._row_names = source.row_names, source.column_names
+    view.left_out, view._reasons, view._notes = source.left_out, source._reasons, source._notes
+    return view
+
+
+class _ChainedNames:
+    def __init__(self, parts: Sequence[Source]) -> None:
+        self._parts = parts
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(part._row_names or () for part in self._parts)
+
+
+def joined(parts: Sequence[Source], stack: ExitStack) -> Source:
+    """The rows of each part in turn. `stack` closes them."""
+    dtype, sparse = np.result_type(*(part.dtype for part in parts)), parts[0].sparse
+
+    def blocks() -> Iterator[Any]:
+        for block in chain.from_iterable(part.blocks() for part in parts):
+            yield arrays.like(block, dtype, sparse).astype(dtype, copy=False)
+
+    view = BlockStream(blocks, sum(part.shape[0] for part in parts))
+    view.column_names, view._row_title = parts[0].column_names, parts[0]._row_title
+    view.left_out = list(dict.fromkeys(name for part in parts for name in part.left_out))
+    view._reasons = {name: why for part in parts for name, why in part._reasons.items()}
+    if all(part._row_names is not None for part in parts):
+        view._row_names = _ChainedNames(parts)
+    view.on_close(stack.close)
+    return view
