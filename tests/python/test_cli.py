@@ -1,12 +1,18 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
+from sklearn.decomposition import PCA
+from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import scale
 
 import rowspan
 from reference import blobs
@@ -109,6 +115,9 @@ def test_names_are_printed_and_stay_text(capsys, flag):
         ("svd x.csv -k 1 -o out.xls", "must end in"),
         ("svd x.csv -k 1 -o nowhere/out.npz", "no folder"),
         ("svd x.csv -k 1 --scheduler tcp://127.0.0.1:1", "Zarr or Parquet"),
+        ("svd x.csv -k 1 --scores x.csv", "replace the input"),
+        ("svd *.csv -k 1 --scores x.csv", "replace the input"),
+        ("svd x.csv -k 1 --scores a.csv -o a.csv", "two outputs"),
         ("convert x.csv .", "replace the input"),
     ],
 )
@@ -140,3 +149,91 @@ def test_demo(capsys):
         if line.startswith("  rowspan")
     ]
     assert [float(ratio) <= 1.005 for ratio in ratios] == [True, True]
+
+
+def test_the_walk_through(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/walkthrough.md").read_text()
+    script = "\n".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    shown = subprocess.check_output(
+        ["bash", "-ec", script], text=True, env=os.environ | {"PATH": path}
+    )
+    assert re.search(r"PC1 +36\.2% +flavanoids \+0\.42", shown)
+    wine = pd.read_csv("wine.csv")
+    expected = PCA(2).fit_transform(scale(wine.drop(columns="target")))
+    np.testing.assert_allclose(pd.read_csv("scores.csv")[["PC1", "PC2"]], expected, atol=1e-9)
+    np.testing.assert_allclose(pd.read_csv("out.csv", index_col="name"), expected[:5], atol=1e-9)
+    assert adjusted_rand_score(wine["target"], pd.read_csv("labels.csv")["label"]) > 0.85
+    assert os.path.getsize("pca.png") > 10_000
+
+
+@pytest.fixture
+def named():
+    frame = pd.DataFrame(X, ["=x", *(f"r{i}" for i in range(59))], list("abc")).rename_axis("who")
+    frame.to_csv("named.csv")
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("line", "flag"),
+    [
+        ("svd -k 2", "--scores"),
+        ("subspace -k 2", "--scores"),
+        ("kmeans -k 2 --metric cosine", "--labels"),
+        ("cluster -k 2 --dim 1 --init graph", "--labels"),
+    ],
+)
+def test_a_line_for_each_row_and_apply_gives_the_same(run, named, line, flag):
+    named.assign(extra="text", gap=np.nan)[["gap", "c", "extra", "a", "b"]].to_csv("new.csv")
+    for suffix, read in ((".csv", pd.read_csv), (".parquet", pd.read_parquet), (".npy", np.load)):
+        run(f"{line} named.csv --seed 0 -o model.npz {flag} first{suffix}")
+        run(f"apply model.npz new.csv -o second{suffix}")
+        np.testing.assert_array_equal(read(f"first{suffix}"), read(f"second{suffix}"))
+    assert pd.read_parquet("first.parquet")["who"].tolist() == list(named.index)
+    assert pd.read_csv("first.csv")["who"][:2].tolist() == ["'=x", "r0"]
+    np.testing.assert_allclose(
+        pd.read_csv("first.csv", index_col=0).squeeze(), np.load("first.npy")
+    )
+
+
+def test_apply_names_a_missing_column_and_fills_with_the_models_means(run, named, capsys):
+    run("svd named.csv -k 1 --center --missing mean -o model.npz")
+    named[["a", "c"]].to_csv("new.csv")
+    assert main(["apply", "model.npz", "new.csv"]) == 2
+    assert "no column 'b'" in capsys.readouterr().err
+    Path("new.csv").write_text("a,b,c\nNA,NA,NA\n1,,3\n")
+    run("apply model.npz new.csv -o out.npy")
+    assert np.load("out.npy")[0, 0] == pytest.approx(0)
+
+
+def test_apply_gives_a_sketch_and_fits_svmlight_to_its_model(run):
+    Path("train.svm").write_text("1 0:1 3:2\n1 1:5\n1 2:7\n")
+    Path("test.svm").write_text("1 1:5 9:1\n")
+    run("sketch train.svm -k 1 --size 2 -o model.npz")
+    run("apply model.npz test.svm -o out.npy")
+    np.testing.assert_allclose(np.load("out.npy"), rowspan.load("model.npz").data[1:2])
+
+
+def test_select_names_its_rows(run, named):
+    facts = run("select named.csv -k 2")
+    assert facts["names"] == named.index[facts["indices"]].tolist()
+
+
+def test_info_on_models_and_on_several_matrices(run):
+    run("kmeans x.csv -k 2 --scale -o model.npz")
+    facts = run("info model.npz")
+    assert (facts["kind"], facts["centers_shape"], facts["column_names"][0]) == (
+        "Flats",
+        [2, 3],
+        "a",
+    )
+    np.savez("two.npz", a=X, b=X.T)
+    assert run("info two.npz")["matrices"] == ["a (60 x 3)", "b (3 x 60)"]
+
+
+def test_flags_reach_the_solver(run, capsys):
+    np.save("labels.npy", np.arange(60) % 2)
+    assert run("cluster x.csv -k 2 --dim 0 --init labels.npy")["sizes"] == [30, 30]
+    for line in ("cluster x.csv -k 2 --dim 1 --certify --n-init 0", "svd x.csv -k 1 --rtol 2"):
+        assert main(line.split()) == 2
+        assert re.search("n_init must|rtol must", capsys.readouterr().err)

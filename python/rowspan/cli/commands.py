@@ -3,68 +3,52 @@
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import rowspan
 
-from ..io.atomic import replacing, require_space
-from ..io.formats import format_of
-from ..io.mapped import write_blocks
-from ..io.request import Request, import_extra
-from . import outputs, report
+from . import outputs, report, rows
+from .apply import apply, mapped, mapping_of
+from .files import convert, info
+from .inputs import Table, files_of, open_table
 
 # For each command: its function, and the flags that are its keyword arguments.
 _JOBS = {
-    "svd": ("svd", "k eps center method rounds max_passes"),
+    "svd": ("svd", "k eps rtol center scale missing method rounds max_passes"),
     "select": ("select_rows", "size method p rounds tol"),
     "sketch": ("sketch", "k eps size method"),
     "subspace": ("fit_subspace", "k p affine"),
-    "kmeans": ("kmeans", "n_clusters sketch n_init"),
-    "cluster": ("projective_clustering", "n_clusters dim affine p n_init"),
-    "certify": ("projective_ptas", "n_clusters dim affine eps max_seconds"),
+    "kmeans": ("kmeans", "n_clusters metric scale missing sketch n_init max_iter tol"),
+    "cluster": ("projective_clustering", "n_clusters dim affine p init n_init"),
+    "certify": ("projective_ptas", "n_clusters dim affine eps max_seconds n_init"),
     "coreset": ("coreset", "n_clusters dim eps size affine"),
 }
 
 
-def _columns(arguments: Namespace) -> list[str] | None:
-    return arguments.columns and [name.strip() for name in arguments.columns.split(",")]
-
-
-def _open(arguments: Namespace) -> rowspan.Source:
-    return rowspan.open(
-        arguments.file,
-        dataset=arguments.dataset,
-        dtype=arguments.dtype,
-        columns=_columns(arguments),
-        header=arguments.header,
-        delimiter=arguments.delimiter and arguments.delimiter.replace(r"\t", "\t"),
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
-    )
-
-
-@contextmanager
-def _on_cluster(arguments: Namespace) -> Iterator[Any]:
-    from ..io.hierarchies import zarr_on_dask
-    from ..io.parquet import parquet_on_dask
-
-    request = Request(Path(arguments.file), arguments.dataset, arguments.dtype, _columns(arguments))
-    reader = {"zarr": zarr_on_dask, "parquet": parquet_on_dask}.get(format_of(request.path))
-    if reader is None:
-        raise ValueError("--scheduler needs a Zarr or Parquet input that the workers can read")
-    rows = reader(request)
-    with import_extra("distributed", "dask").Client(arguments.scheduler, timeout=10):
-        yield rows.astype(arguments.dtype) if arguments.dtype else rows
+def _start_from(init: str) -> Any:
+    """The name of a start, saved flats, or a file of labels."""
+    if not Path(init).is_file():
+        return init
+    if init.lower().endswith(".npz"):
+        return rowspan.load(init)
+    if init.lower().endswith(".npy"):
+        return np.load(init)
+    with rowspan.open(init, columns=[-1]) as source:
+        labels = np.concatenate([block[:, 0] for block in source.blocks()])
+    if (labels % 1).any():
+        raise ValueError(f"{init}: labels must be whole numbers")
+    return labels.astype(np.int64)
 
 
 def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     command = arguments.command
     if command == "cluster" and arguments.certify:
-        if arguments.p not in (None, 2):
-            raise ValueError("--certify applies only to -p 2")
+        if arguments.p not in (None, 2) or arguments.init:
+            raise ValueError("--certify applies only to -p 2, and takes no --init")
         command, arguments.eps = "certify", 0.25 if arguments.eps is None else arguments.eps
     elif command == "cluster" and (arguments.eps, arguments.max_seconds) != (None, None):
         raise ValueError("--eps and --max-seconds apply only with --certify")
@@ -76,58 +60,43 @@ def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     options = {
         flag: value for flag in flags.split() if (value := getattr(arguments, flag)) is not None
     }
+    if "init" in options:
+        options["init"] = _start_from(options["init"])
     options |= {"random_state": arguments.seed, "n_threads": arguments.threads}
     return getattr(rowspan, name), options | {"progress": sys.stderr.isatty()}
 
 
+def _write_outputs(result: Any, table: Table, arguments: Namespace) -> None:
+    if arguments.output:
+        outputs.write(result, Path(arguments.output), table.source, arguments)
+    if arguments.scores:
+        header, function = mapping_of(result, arguments.threads)
+        rows.write_rows(arguments.scores, header, mapped(function, table.blocks()), table.source)
+    if arguments.labels:
+        rows.write_rows(arguments.labels, ["label"], [np.asarray(result.labels)], table.source)
+    if arguments.plot:
+        from . import plots
+
+        plots.draw(result, table, Path(arguments.plot))
+
+
 def _run_job(arguments: Namespace) -> None:
     function, options = _call(arguments)
-    outputs.check_targets(arguments.file, arguments.output, arguments.plot)
-    with _on_cluster(arguments) if arguments.scheduler else _open(arguments) as X:
+    targets = [
+        (arguments.output, (".npz", ".npy", ".csv")),
+        (arguments.plot, (".png", ".svg", ".pdf")),
+        (arguments.scores, rows.SUFFIXES),
+        (arguments.labels, rows.SUFFIXES),
+    ]
+    outputs.check_targets(files_of(arguments), targets)
+    with open_table(arguments, keeps_gaps="missing" in options) as table:
         start = time.perf_counter()
-        result = function(X, **options)
-        facts = report.facts_of(result, X, arguments) | {"seconds": time.perf_counter() - start}
-        if arguments.output:
-            outputs.write(result, Path(arguments.output), X, arguments)
-        if arguments.plot:
-            from . import plots
-
-            plots.draw(result, X, Path(arguments.plot))
-    report.show(facts, arguments.json)
-
-
-def _describe(source: rowspan.Source) -> dict[str, Any]:
-    facts = {"shape": list(source.shape), "dtype": str(source.dtype), "sparse": source.sparse}
-    return facts | report.table_facts(source)
-
-
-def _info(arguments: Namespace) -> None:
-    with _open(arguments) as source:
-        facts = _describe(source) | {"format": format_of(Path(arguments.file), arguments.encoding)}
-        if source.sparse:
-            facts["nnz"] = sum(int(block.nnz) for block in source.blocks())
-    report.show(facts, arguments.json)
-
-
-def _convert(arguments: Namespace) -> None:
-    if (arguments.target is None) == (arguments.output is None):
-        raise ValueError("give one output: a .npy file, or a folder for CSR arrays")
-    target = Path(arguments.target or arguments.output)
-    outputs.require_apart(arguments.file, target)
-    sparse = target.suffix.lower() != ".npy"
-    if sparse and target.suffix.lower() not in ("", ".csr"):
-        raise ValueError(f"{target}: the output must end in .npy, or be a folder such as name.csr")
-    if sparse and target.exists():
-        raise ValueError(f"{target} exists; a folder of CSR arrays replaces nothing")
-    with _open(arguments) as source, replacing(target) as temporary:
-        rows, cols = source.shape
-        if not sparse:
-            size = float(rows) * cols * source.dtype.itemsize
-            require_space(
-                temporary.parent, size, f"{target} would be a dense {rows} x {cols} array"
-            )
-        write_blocks(temporary, source.blocks(), cols, source.dtype, sparse)
-        facts = _describe(source) | {"sparse": sparse, "output": str(target)}
+        result = function(table.rows, **options)
+        seconds = time.perf_counter() - start
+        if arguments.scheduler and table.source.column_names and hasattr(result, "column_names"):
+            result = replace(result, column_names=np.array(table.source.column_names, str))
+        facts = report.facts_of(result, table.source, arguments) | {"seconds": seconds}
+        _write_outputs(result, table, arguments)
     report.show(facts, arguments.json)
 
 
@@ -137,4 +106,6 @@ def run(arguments: Namespace) -> None:
 
         demo()
     else:
-        {"info": _info, "convert": _convert}.get(arguments.command, _run_job)(arguments)
+        {"info": info, "convert": convert, "apply": apply}.get(arguments.command, _run_job)(
+            arguments
+        )

@@ -1,7 +1,9 @@
 """The files that a command writes."""
 
 import csv
+import os
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,34 +11,43 @@ import numpy as np
 
 from .._arrays import is_dask, is_sparse
 from ..io.atomic import replacing
+from ..io.paths import STANDARD_INPUT, expanded
 from ..io.request import import_extra
 from .report import chosen_columns
+from .rows import as_text
 
 
-def require_apart(source: str, target: Path) -> None:
-    given, wanted = Path(source).resolve(), target.resolve()
-    same = given.exists() and wanted.exists() and given.samefile(wanted)
-    if same or given == wanted or given in wanted.parents or wanted in given.parents:
+def _overlap(first: Path, second: Path) -> bool:
+    first, second = first.resolve(), second.resolve()
+    same = first.exists() and second.exists() and first.samefile(second)
+    return same or first == second or first in second.parents or second in first.parents
+
+
+def require_apart(sources: list[str], target: Path) -> None:
+    files = expanded([s for s in sources if s != STANDARD_INPUT] or [os.devnull])
+    redirected = [Path("/dev/stdin")] if STANDARD_INPUT in sources else []
+    if any(_overlap(source, target) for source in files + redirected):
         raise ValueError(f"{target}: the output would replace the input, or part of it")
-    if not wanted.parent.is_dir():
+    if not target.resolve().parent.is_dir():
         raise ValueError(f"{target}: there is no folder {target.parent}")
 
 
-def check_targets(source: str, output: str | None, plot: str | None) -> None:
+def check_targets(sources: list[str], targets: Sequence[tuple[str | None, Sequence[str]]]) -> None:
     """Before the work, so that none of it is lost to a typing mistake."""
-    for name, suffixes in ((output, (".npz", ".npy", ".csv")), (plot, (".png", ".svg", ".pdf"))):
-        if name is not None:
-            require_apart(source, Path(name))
-            if Path(name).suffix.lower() not in suffixes:
-                raise ValueError(f"{name}: the name must end in {', '.join(suffixes)}")
-    if plot:
-        import_extra("matplotlib", "plot")
-
-
-def as_text(name: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula; an apostrophe keeps it text."""
-    risky = name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
-    return f"'{name}" if risky else name
+    earlier: list[Path] = []
+    for path, suffixes in (
+        (Path(name), suffixes) for name, suffixes in targets if name is not None
+    ):
+        require_apart(sources, path)
+        if path.suffix.lower() not in suffixes:
+            raise ValueError(f"{path}: the name must end in {', '.join(suffixes)}")
+        if any(_overlap(other, path) for other in earlier):
+            raise ValueError(f"{path}: two outputs have this name")
+        earlier.append(path)
+        if ".png" in suffixes:
+            import_extra("matplotlib", "plot")
+        elif path.suffix.lower() == ".parquet":
+            import_extra("pyarrow", "io")
 
 
 def _main_array(result: Any, names: Any, arguments: Namespace) -> tuple[Any, list[str] | None]:

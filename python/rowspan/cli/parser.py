@@ -15,18 +15,32 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
-def _reading_flags(parser: argparse.ArgumentParser, selects: bool = False) -> None:
-    parser.add_argument("file", help="a matrix with one point a row")
+def _reading_flags(
+    parser: argparse.ArgumentParser, selects: bool = False, several: bool = True
+) -> None:
+    summary = (
+        "a matrix with one point a row: a file, a folder or pattern of shards, or - for a pipe"
+    )
+    parser.add_argument("file", nargs="+" if several else None, help=summary)
     flag = parser.add_argument_group("reading").add_argument
     flag("--dataset", help="which matrix, in a file that holds several")
     flag("--dtype", choices=("float32", "float64"))
     bare: dict[str, Any] = {"nargs": "?", "const": ""} if selects else {}
     also = "; alone, the same as --axis columns" if selects else ""
-    flag("--columns", help=f"names, or positions from 0, separated by commas{also}", **bare)
+    flag(
+        "--columns",
+        help=f"names, positions from 0 or ranges such as 2-5, with commas{also}",
+        **bare,
+    )
+    flag("--exclude", action="append", default=[], metavar="COLUMNS", help="columns to leave out")
+    flag("--transpose", action="store_true", help="the file has a point in each column")
+    flag("--missing", choices=("mean",), help="read an empty cell or NA as its column's mean")
     flag("--header", action=argparse.BooleanOptionalAction, help="whether a table has column names")
     flag("--delimiter", help=r"one character; \t for a tab")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
     flag("--encoding")
+    flag("--n-features", type=int, help="the width of an svmlight file")
+    flag("--zero-based", action=argparse.BooleanOptionalAction, help="whether its indices are")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -40,7 +54,7 @@ def _job(commands: Any, name: str, summary: str, plot: str | None = None) -> Any
     flag("--seed", type=int)
     flag("--threads", type=int)
     flag("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; for Zarr and Parquet")
-    parser.set_defaults(plot=None)
+    parser.set_defaults(plot=None, scores=None, labels=None)
     return parser.add_argument
 
 
@@ -48,11 +62,18 @@ def _add_jobs(commands: Any) -> None:
     rank = {"type": int, "required": True, "dest": "k", "help": "the rank"}
     clusters = {"type": int, "required": True, "dest": "n_clusters", "help": "how many clusters"}
     cluster_names = ("-k", "-j", "--clusters", "--n-clusters")
+    each_row = "as .csv, .npy or .parquet, with the rows' names"
+    scores = {"metavar": "FILE", "help": f"write each row's coordinates {each_row}"}
+    labels = {"metavar": "FILE", "help": f"write each row's cluster {each_row}"}
+    scale = {"action": "store_true", "help": "divide each column by its standard deviation"}
     power = {"type": float, "help": "the power of the distances"}
 
-    flag = _job(commands, "svd", "truncated SVD or PCA", "the spectrum, and the error by pass")
+    flag = _job(commands, "svd", "truncated SVD or PCA", "the rows, the spectrum and the error")
     flag("-k", "--rank", **rank)
     flag("--eps", type=float, help="aim for (1 + eps) times the least error")
+    flag("--rtol", type=float, help="the relative error allowed in each variance; 0.01 by default")
+    flag("--scale", **scale)
+    flag("--scores", **scores)
     flag("--center", action="store_true", help="take off the column means")
     flag("--method", help="auto, exact, adaptive, gaussian or sarlos")
     flag("--rounds", type=int, help="for adaptive")
@@ -76,9 +97,15 @@ def _add_jobs(commands: Any) -> None:
     flag("-k", "--rank", **rank)
     flag("-p", "--p", **power)
     flag("--affine", action="store_true", help="let it leave the origin")
+    flag("--scores", **scores)
 
     flag = _job(commands, "kmeans", "k-means", "the rows by cluster")
     flag(*cluster_names, **clusters)
+    flag("--metric", choices=("euclidean", "cosine"))
+    flag("--scale", **scale)
+    flag("--labels", **labels)
+    flag("--tol", type=float, help="stop at this gain; a smaller one trades time for a lower cost")
+    flag("--max-iter", type=int, help="the most steps")
     flag("--sketch", help="auto, none, or a method of rowspan.sketch")
     flag("--n-init", type=int, help="how many starts")
 
@@ -88,6 +115,8 @@ def _add_jobs(commands: Any) -> None:
     flag("--affine", action="store_true", help="let the flats leave the origin")
     flag("-p", "--p", **power)
     flag("--n-init", type=int, help="how many starts")
+    flag("--init", help="auto, graph or seeds; or a file of labels, or saved flats")
+    flag("--labels", **labels)
     flag("--certify", action="store_true", help="prove the cost within 1 + eps of the optimum")
     flag("--eps", type=float, help="for --certify; 0.25 by default")
     flag("--max-seconds", type=float, help="for --certify")
@@ -109,10 +138,17 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"rowspan {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands.add_parser("demo", help="compare with scikit-learn on two matrices")
-    _reading_flags(commands.add_parser("info", help="what a file holds"))
+    _reading_flags(commands.add_parser("info", help="what a file or a saved model holds"))
     convert = commands.add_parser("convert", help="keep a binary copy that opens at once")
-    _reading_flags(convert)
+    _reading_flags(convert, several=False)
     convert.add_argument("target", nargs="?", help="a .npy file, or a folder for CSR arrays")
     convert.add_argument("-o", "--output", help="the same as target")
+    apply = commands.add_parser("apply", help="scores, labels or a sketch of new rows, by a model")
+    apply.add_argument("model", help="a .npz file that -o wrote")
+    _reading_flags(apply)
+    apply.add_argument(
+        "-o", "--output", help=".csv, .npy or .parquet; CSV on the screen without it"
+    )
+    apply.add_argument("--threads", type=int)
     _add_jobs(commands)
     return parser

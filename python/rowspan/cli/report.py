@@ -9,14 +9,19 @@ from typing import Any
 
 import numpy as np
 
+import rowspan
+
 _SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes")
-_INTERNAL = ("seed", "n_features", "weight")
+_INTERNAL = ("seed", "n_features", "weight", "column_names")
+_LISTED_WHOLE = ("indices", "names", "left_out", "matrices", "other_variables")
+_HEAVIEST = 5  # columns, for each component
 _SHOWN_NUMBERS = 12
 
 
 def table_facts(X: Any) -> dict[str, Any]:
     facts = {name: getattr(X, name, None) for name in ("column_names", "left_out")}
-    return {name: list(value) for name, value in facts.items() if value}
+    facts = {name: list(value) for name, value in facts.items() if value}
+    return facts | ({} if X._row_names is None else {"row_names_from": X._row_title or "a column"})
 
 
 def chosen_columns(result: Any, arguments: Namespace) -> Any:
@@ -25,23 +30,53 @@ def chosen_columns(result: Any, arguments: Namespace) -> Any:
     return getattr(result, "columns", None)
 
 
-def facts_of(result: Any, X: Any, arguments: Namespace) -> dict[str, Any]:
-    """The input's shape, and the result's small fields under their Python names."""
-    facts: dict[str, Any] = {"shape": [int(extent) for extent in X.shape]}
+def _component_facts(result: rowspan.LowRank) -> dict[str, Any]:
+    names, heaviest = result.column_names, []
+    for component in result.components:
+        order = np.argsort(-np.abs(component), kind="stable")[:_HEAVIEST]
+        labels = [f"column {j}" if names is None else str(names[j]) for j in order]
+        heaviest.append(
+            [list(pair) for pair in zip(labels, component[order].tolist(), strict=True)]
+        )
+    shares = result.singular_values.astype(float) ** 2 / (result.total or np.inf)
+    return {"explained_variance_ratio": shares.tolist(), "heaviest_columns": heaviest}
+
+
+def _field_facts(result: Any) -> dict[str, Any]:
+    """The result's small fields under their Python names."""
+    facts: dict[str, Any] = {}
     for field in fields(result):
         value = getattr(result, field.name)
         if value is None or field.name in _INTERNAL:
             continue
-        if np.isscalar(value) or field.name in _SMALL_ARRAYS:
+        sketch_weights = field.name == "weights" and isinstance(result, rowspan.Sketch)
+        if np.isscalar(value) or field.name in _SMALL_ARRAYS or sketch_weights:
             facts[field.name] = np.asarray(value).tolist()
-        elif field.name == "weights" and arguments.command == "sketch":
-            facts[field.name] = value.tolist()
         else:
             facts[f"{field.name}_shape"] = [int(extent) for extent in value.shape]
+    return facts | (_component_facts(result) if isinstance(result, rowspan.LowRank) else {})
+
+
+def model_facts(result: Any) -> dict[str, Any]:
+    names = getattr(result, "column_names", None)
+    facts = {"kind": type(result).__name__} | _field_facts(result)
+    return facts | ({} if names is None else {"column_names": names.tolist()})
+
+
+def _names_of_rows(X: rowspan.Source, indices: Any) -> list[str]:
+    found = dict.fromkeys(indices.tolist(), "")
+    found |= {row: name for row, name in enumerate(X._row_names or ()) if row in found}
+    return list(found.values())
+
+
+def facts_of(result: Any, X: rowspan.Source, arguments: Namespace) -> dict[str, Any]:
+    facts = {"shape": [int(extent) for extent in X.shape]} | _field_facts(result)
     table = table_facts(X)
     names, columns = table.pop("column_names", None), chosen_columns(result, arguments)
     if names and columns is not None:
         facts["names"] = [names[column] for column in columns]
+    elif arguments.command == "select" and columns is None and X._row_names is not None:
+        facts["names"] = _names_of_rows(X, result.indices)
     return facts | table
 
 
@@ -58,7 +93,7 @@ def _readable(name: str, value: Any) -> str:
         return "".join(c if c.isprintable() else " " for c in str(value))
     if name.endswith("shape"):
         return " x ".join(map(str, value))
-    shown = value if name in ("indices", "names", "left_out") else value[:_SHOWN_NUMBERS]
+    shown = value if name in _LISTED_WHOLE else value[:_SHOWN_NUMBERS]
     more = f", ... ({len(value)} in all)" if len(shown) < len(value) else ""
     return ", ".join(_readable(name, item) for item in shown) + more
 
@@ -67,6 +102,13 @@ def show(facts: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print(json.dumps({name: _finite(value) for name, value in facts.items()}))
         return
+    facts = dict(facts)
+    components = zip(
+        facts.pop("explained_variance_ratio", ()), facts.pop("heaviest_columns", ()), strict=True
+    )
+    for number, (share, columns) in enumerate(components, 1):
+        weights = ", ".join(f"{name} {weight:+.2f}" for name, weight in columns)
+        facts[f"PC{number}"] = f"{share:6.1%}  {weights}"
     for name, value in facts.items():
         line = f"{name.removesuffix('_shape').replace('_', ' '):16} {_readable(name, value)}"
         encoding = sys.stdout.encoding or "utf-8"

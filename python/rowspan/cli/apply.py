@@ -1,0 +1,76 @@
+"""What a model makes of rows: scores, labels or a sketch."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import rowspan
+
+from .._arrays import rows_from
+from ..io.request import ByName, Request
+from ..io.views import narrowed
+from . import outputs, report, rows
+from .inputs import files_of, open_source
+
+
+def mapping_of(model: Any, threads: int | None) -> tuple[list[str], Callable[[Any], Any]]:
+    """The names of the outputs, and the function from a block of rows to them."""
+    if isinstance(model, rowspan.Flats) and len(model.centers) == 1 and model.bases.size > 0:
+        basis = model.bases[0]
+        model = rowspan.LowRank(basis, np.zeros(len(basis)), model.centers[0], 0.0, 0.0)
+    if isinstance(model, rowspan.Flats):
+        return ["label"], partial(model.predict, n_threads=threads)
+    if isinstance(model, rowspan.LowRank):
+        header = [f"PC{t + 1}" for t in range(len(model.components))]
+    elif isinstance(model, rowspan.Sketch):
+        header = [f"x{t}" for t in range(model.size)]
+        if model.columns is not None and model.column_names is not None:
+            header = model.column_names[model.columns].tolist()
+    else:
+        raise ValueError(
+            f"a {type(model).__name__} maps no new rows; apply takes the result of svd, subspace, "
+            "sketch, kmeans or cluster"
+        )
+    return header, partial(model.transform, n_threads=threads)
+
+
+def mapped(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Iterator[Any]:
+    first = 0
+    for block in blocks:
+        with rows_from(first):
+            result = function(block)
+        yield result
+        first += block.shape[0]
+
+
+def _open_for(model: Any, arguments: Namespace) -> rowspan.Source:
+    """The model's own columns, in its order. Its own means fill the gaps, if it has them."""
+    changes: dict[str, Any] = {} if getattr(model, "fills", None) is None else {"missing": "nan"}
+    wanted = None if model.column_names is None else ByName(model.column_names.tolist())
+    if wanted is None or arguments.columns:
+        return open_source(arguments, **changes)
+    if not arguments.transpose:
+        return open_source(arguments, **changes, columns=wanted)
+    source = open_source(arguments, **changes)
+    try:
+        request = Request(arguments.model, columns=wanted)
+        return narrowed(source, request.choose_columns(source.column_names, source.shape[1]), None)
+    except BaseException:
+        source.close()
+        raise
+
+
+def apply(arguments: Namespace) -> None:
+    outputs.check_targets(
+        [arguments.model, *files_of(arguments)], [(arguments.output, rows.SUFFIXES)]
+    )
+    model = rowspan.load(arguments.model)
+    header, function = mapping_of(model, arguments.threads)
+    with _open_for(model, arguments) as source:
+        rows.write_rows(arguments.output, header, mapped(function, source.blocks()), source)
+        facts = {"shape": list(source.shape), "columns": header, "output": arguments.output}
+    if arguments.output:
+        report.show(facts, arguments.json)

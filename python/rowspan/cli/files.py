@@ -1,0 +1,75 @@
+"""`rowspan info` and `rowspan convert`."""
+
+import zipfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import rowspan
+
+from ..io.atomic import replacing, require_space
+from ..io.mapped import write_blocks
+from ..io.recognise import format_of
+from ..io.variables import UnclearChoiceError
+from . import outputs, report
+from .inputs import files_of, open_source
+
+
+def _describe(source: rowspan.Source) -> dict[str, Any]:
+    facts = {"shape": list(source.shape), "dtype": str(source.dtype), "sparse": source.sparse}
+    return facts | report.table_facts(source)
+
+
+def _is_result(path: Path) -> bool:
+    if not (path.is_file() and zipfile.is_zipfile(path)):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return {"format_version.npy", "kind.npy"} <= set(archive.namelist())
+
+
+def _facts_of_file(arguments: Namespace) -> dict[str, Any]:
+    path, *others = map(Path, files_of(arguments))
+    if not others and arguments.dataset is None and _is_result(path):
+        return report.model_facts(rowspan.load(path))
+    single = not others and (path.is_file() or path.is_dir())
+    try:
+        source = open_source(arguments)
+    except UnclearChoiceError as unclear:
+        matrices = [str(variable) for variable in unclear.variables if variable.readable]
+        rest = [str(variable) for variable in unclear.variables if not variable.readable]
+        return {"matrices": matrices} | ({"other_variables": rest} if rest else {})
+    with source:
+        facts = _describe(source) | (
+            {"format": format_of(path, arguments.encoding)} if single else {}
+        )
+        if source._others:
+            facts["matrices"] = list(source._others)
+        if source.sparse:
+            facts["nnz"] = sum(int(block.nnz) for block in source.blocks())
+    return facts
+
+
+def info(arguments: Namespace) -> None:
+    report.show(_facts_of_file(arguments), arguments.json)
+
+
+def convert(arguments: Namespace) -> None:
+    if (arguments.target is None) == (arguments.output is None):
+        raise ValueError("give one output: a .npy file, or a folder for CSR arrays")
+    target = Path(arguments.target or arguments.output)
+    outputs.require_apart(files_of(arguments), target)
+    sparse = target.suffix.lower() != ".npy"
+    if sparse and target.suffix.lower() not in ("", ".csr"):
+        raise ValueError(f"{target}: the output must end in .npy, or be a folder such as name.csr")
+    if sparse and target.exists():
+        raise ValueError(f"{target} exists; a folder of CSR arrays replaces nothing")
+    with open_source(arguments) as source, replacing(target) as temporary:
+        rows, cols = source.shape
+        if not sparse:
+            size = float(rows) * cols * source.dtype.itemsize
+            require_space(
+                temporary.parent, size, f"{target} would be a dense {rows} x {cols} array"
+            )
+        write_blocks(temporary, source.blocks(), cols, source.dtype, sparse)
+        facts = _describe(source) | {"sparse": sparse, "output": str(target)}
+    report.show(facts, arguments.json)

@@ -1,0 +1,87 @@
+"""Opens a command's input, here or on a cluster."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import rowspan
+
+from ..io.formats import say_what_was_left_out
+from ..io.paths import expanded
+from ..io.reading import errors_named, shards_in
+from ..io.recognise import format_of
+from ..io.request import Request, import_extra
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: Any  # what the functions take: the source, or the same rows on Dask
+    source: rowspan.Source
+
+    def blocks(self) -> Iterator[Any]:
+        if self.rows is self.source:
+            return self.source.blocks()
+        return (part.compute() for part in self.rows.rechunk({1: -1}).to_delayed().ravel())
+
+
+def _listed(flag: str | None) -> list[str] | None:
+    return [name.strip() for name in flag.split(",")] if flag else None
+
+
+def files_of(arguments: Namespace) -> list[str]:
+    return [arguments.file] if isinstance(arguments.file, str) else arguments.file
+
+
+def open_source(arguments: Namespace, **changes: Any) -> rowspan.Source:
+    files = files_of(arguments)
+    same = ("dataset", "dtype", "header", "decimal", "encoding", "transpose", "missing")
+    options = {name: getattr(arguments, name) for name in (*same, "n_features", "zero_based")} | {
+        "columns": _listed(arguments.columns),
+        "exclude": _listed(",".join(arguments.exclude)),
+        "delimiter": arguments.delimiter and arguments.delimiter.replace(r"\t", "\t"),
+    }
+    return rowspan.open(files if len(files) > 1 else files[0], **options | changes)
+
+
+@contextmanager
+def _on_cluster(arguments: Namespace, missing: str | None) -> Iterator[Table]:
+    from ..io.hierarchies import zarr_on_dask
+    from ..io.parquet import parquet_on_dask
+
+    if arguments.transpose or missing == "mean":
+        raise ValueError("--scheduler takes no --transpose, and --missing only with svd and kmeans")
+    name, paths = files_of(arguments)[0], expanded(files_of(arguments))
+    with errors_named(name):
+        folder = len(paths) == 1 and format_of(paths[0]) == "shards"
+        shards = shards_in(paths[0])[0] if folder else paths
+        reader = {"zarr": zarr_on_dask, "parquet": parquet_on_dask}.get(format_of(shards[0]))
+        if reader is None or (reader is zarr_on_dask and len(shards) > 1):
+            raise ValueError("--scheduler needs a Zarr or Parquet input that the workers can read")
+        request = Request(
+            Path(paths[0]),
+            arguments.dataset,
+            arguments.dtype,
+            _listed(arguments.columns),
+            exclude=_listed(",".join(arguments.exclude)) or (),
+            gaps=missing is not None,
+            shards=shards,
+        )
+        rows, source = reader(request)
+    say_what_was_left_out(name, source)
+    with source, import_extra("distributed", "dask").Client(arguments.scheduler, timeout=10):
+        yield Table(rows.astype(arguments.dtype) if arguments.dtype else rows, source)
+
+
+@contextmanager
+def open_table(arguments: Namespace, keeps_gaps: bool) -> Iterator[Table]:
+    """A model that fills gaps itself gets them as NaN, so that it can remember the means."""
+    missing = "nan" if keeps_gaps and arguments.missing else arguments.missing
+    if arguments.scheduler:
+        with _on_cluster(arguments, missing) as table:
+            yield table
+    else:
+        with open_source(arguments, missing=missing) as source:
+            yield Table(source, source)

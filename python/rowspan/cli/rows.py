@@ -1,0 +1,84 @@
+"""Writes a line for each input row, with its name first, a block at a time."""
+
+import csv
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import rowspan
+
+from .._arguments import Array
+from .._arrays import is_sparse
+from ..io.atomic import replacing
+from ..io.mapped import GrowingNpy
+from ..io.request import import_extra
+
+SUFFIXES = (".csv", ".npy", ".parquet")
+_RUN_VALUES = 1 << 18
+Runs = Iterator[tuple[list[list[str]], Array]]  # a column of names or none, and the values
+
+
+def as_text(name: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula; an apostrophe keeps it text."""
+    risky = name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
+    return f"'{name}" if risky else name
+
+
+def _runs(blocks: Iterable[Any], source: rowspan.Source, width: int) -> Runs:
+    names = None if source._row_names is None else iter(source._row_names)
+    step = max(_RUN_VALUES // width, 1)
+    for block in blocks:
+        for first in range(0, block.shape[0], step):
+            run = block[first : first + step]
+            named = [] if names is None else [list(islice(names, run.shape[0]))]
+            yield named, run.toarray() if is_sparse(run) else run
+
+
+def _write_csv(file: TextIO, header: list[str], runs: Runs) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(as_text, header))
+    for named, values in runs:
+        columns = values.reshape(len(values), -1).T.tolist()
+        writer.writerows(zip(*(map(as_text, names) for names in named), *columns, strict=True))
+
+
+def _write_npy(path: Path, runs: Runs) -> None:
+    first = next(runs)
+    with ExitStack() as stack:
+        file = GrowingNpy(path, first[1].dtype, first[1].shape[1:], stack)
+        for _, values in chain([first], runs):
+            file.append(values)
+        file.write_header()
+
+
+def _write_parquet(path: Path, header: list[str], runs: Runs) -> None:
+    arrow, parquet = import_extra("pyarrow", "io"), import_extra("pyarrow.parquet", "io")
+    tables = (arrow.table([*named, *v.reshape(len(v), -1).T], header) for named, v in runs)
+    first = next(tables)
+    with parquet.ParquetWriter(path, first.schema) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+def write_rows(
+    path: str | None, header: list[str], blocks: Iterable[Any], source: rowspan.Source
+) -> None:
+    """To standard output without a path. A .npy file has the values alone."""
+    runs = _runs(blocks, source, len(header))
+    if source._row_names is not None:
+        title = source._row_title if source._row_title not in ("", *header) else "name"
+        header = [title, *header]
+    if path is None:
+        _write_csv(sys.stdout, header, runs)
+        return
+    with replacing(path) as temporary:
+        if Path(path).suffix.lower() == ".npy":
+            _write_npy(temporary, runs)
+        elif Path(path).suffix.lower() == ".parquet":
+            _write_parquet(temporary, header, runs)
+        else:
+            with temporary.open("w", newline="", encoding="utf-8") as file:
+                _write_csv(file, header, runs)
