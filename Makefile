@@ -7,7 +7,8 @@ TOOLS := scikit-build-core pybind11 'cmeel-eigen<4' cmake ninja build ruff mypy 
          'clang-format~=23.1' 'clang-tidy~=23.1'
 CMAKE := cmake -G Ninja -DROWSPAN_WERROR=ON
 
-.PHONY: test test-cpp test-python examples install lint format portability packages bench
+.PHONY: test test-cpp test-python examples install lint format portability packages bench \
+        check drop-in cross-tools aarch64 libcxx clang-module avx2
 
 test: test-python test-cpp examples
 
@@ -21,12 +22,27 @@ install: .venv/ready
 	    -Ccmake.define.ROWSPAN_WERROR=ON -e '.[test]'
 
 # Everything runs on the best instruction set; the numerical tests run on the others too.
-NUMERICAL := $(patsubst %,tests/python/test_%.py,svd streaming selection sketch kmeans flats coreset)
+NUMERICAL := $(patsubst %,tests/python/test_%.py,svd components streaming selection sketch kmeans \
+               many_clusters flats starts coreset)
+QUIET := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+SITE = $(wildcard $(CURDIR)/.venv/lib/*/site-packages)
 test-python: install
-	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/pytest -q -n 2 --dist loadgroup
+	$(QUIET) $(BIN)/pytest -q -n 2 --dist loadgroup
 	for isa in $$($(BIN)/python -c 'from rowspan._native import USABLE; print(*USABLE[:-1])'); do \
-	    ROWSPAN_ISA=$$isa OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
-	    $(BIN)/pytest -q -n 2 $(NUMERICAL) || exit 1; done
+	    ROWSPAN_ISA=$$isa $(QUIET) $(BIN)/pytest -q -n 2 $(NUMERICAL) || exit 1; done
+
+# For everyday use.
+QUICK := $(patsubst %,tests/python/test_%.py,svd streaming kmeans flats ptas results files text \
+           standardising)
+check: install
+	$(BIN)/ruff check .
+	$(QUIET) $(BIN)/pytest -q -n 2 $(QUICK)
+
+DROP_IN := $(addprefix sklearn.decomposition.tests.test_,pca truncated_svd incremental_pca) \
+           sklearn.cluster.tests.test_k_means
+drop-in: install
+	PYTHONPATH=tests/drop_in $(QUIET) $(BIN)/pytest -q -n 2 -p swap -o filterwarnings= \
+	    --pyargs $(DROP_IN)
 
 # Eigen comes from the virtual environment.
 EIGEN = $(firstword $(wildcard $(CURDIR)/.venv/lib/*/site-packages/cmeel.prefix))
@@ -59,15 +75,44 @@ format: .venv/ready
 	$(BIN)/clang-format -i $(CPP_FILES)
 
 # Slow checks for a release.
-portability: .venv/ready
-	CXX=clang++ $(CMAKE) -S . -B build/clang -DROWSPAN_TESTS=ON -DROWSPAN_SANITIZE=OFF \
-	    -DROWSPAN_OPENMP=OFF -DCMAKE_PREFIX_PATH=$(EIGEN)
-	cmake --build build/clang -j 2
-	ctest --test-dir build/clang --output-on-failure
+define cpp_tests_with
+	$(CMAKE) -S . -B build/$(1) -DROWSPAN_TESTS=ON -DROWSPAN_SANITIZE=OFF \
+	    -DCMAKE_PREFIX_PATH=$(EIGEN) $(2)
+	cmake --build build/$(1) -j 2
+	ctest --test-dir build/$(1) --output-on-failure
+endef
+
+# Built apart from the usual one, and put first on the path.
+define numerical_tests_with
+	$(2) pip install -q --no-build-isolation --no-deps --upgrade --target build/$(1)/site \
+	    -Cbuild-dir=build/$(1)/tree -Ccmake.define.ROWSPAN_WERROR=ON \
+	    -Ccmake.define.ROWSPAN_ISAS=$(3) .
+	PYTHONPATH=$(CURDIR)/build/$(1)/site:$(SITE) ROWSPAN_ISA=$(3) $(QUIET) \
+	    python -S -m pytest -q $(NUMERICAL)
+endef
+
+portability: aarch64 libcxx clang-module avx2
+
+cross-tools: install
+	.ci/system-packages g++-aarch64-linux-gnu qemu-user clang libc++-dev libc++abi-dev libomp-dev
+
+aarch64: cross-tools
+	$(call cpp_tests_with,aarch64,--toolchain cmake/aarch64.cmake)
+
+libcxx: cross-tools
+	$(call cpp_tests_with,libcxx,-DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS=-stdlib=libc++ \
+	    -DROWSPAN_OPENMP=OFF)
+
+clang-module: cross-tools
+	$(call numerical_tests_with,clang-module,CXX=clang++,baseline)
+
+avx2: install
+	$(call numerical_tests_with,avx2,,avx2)
 
 packages: .venv/ready
 	.ci/packages
 
 bench: install
-	$(BIN)/pip install -q faiss-cpu dppy dask-ml scikit-learn-intelex
+	$(BIN)/pip install -q dppy dask-ml scikit-learn-intelex superkmeans rabitqlib scranpy \
+	    huggingface_hub safetensors
 	CMAKE_PREFIX_PATH=$(EIGEN) $(BIN)/python bench/python/run.py $(JOBS) $(if $(DATA),--data $(DATA))

@@ -44,7 +44,7 @@ def _speeds(X):
     from dask_ml.cluster import KMeans
 
     local, optimum = workloads.fashion(), truth("fashion", 50)[1]
-    fit, ours = timed(lambda: rowspan.svd(X, 50, random_state=0))
+    fit, ours = timed(lambda: rowspan.svd(X, 50, eps=0.005, random_state=0))
     for power in range(8):
         solve = partial(da.linalg.svd_compressed, X, 50, iterator="QR", n_power_iter=power, seed=0)
         basis, theirs = timed(lambda solve=solve: solve()[2].compute(), 1)
@@ -64,7 +64,7 @@ def _speeds(X):
 
 def _svd_traffic(X):
     with _traffic() as passes:
-        rowspan.svd(X, 50, random_state=0)
+        rowspan.svd(X, 50, eps=0.005, random_state=0)
     width, cols = 64, X.shape[1]
     formulas = [(0, 4 * cols * 128 * width), (4 * cols * width, 8 * cols * width + 4 * cols * 1024)]
     rows = [

@@ -78,13 +78,14 @@ def at_most(value, target, form=".4f"):
 
 
 def publish(name, header, rows):
-    """Prints a table, and puts it between the docs' two markers of this name."""
+    """Prints a table with its targets, and puts it without them between the docs' two markers."""
     lines = [header, ["---"] * len(header), *rows]
     cells = [
         [f"{c:.3g}" if isinstance(c, float | np.floating) else str(c) for c in r] for r in lines
     ]
     table = "".join(f"| {' | '.join(row)} |\n" for row in cells)
     print(f"\n{name}\n{table}", flush=True)
+    table = re.sub(r" \((meets|\*\*misses\*\*) [^)]*\)", "", table)
     markers = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in ROOT.glob("docs/*.md"):
         text = page.read_text()
@@ -97,6 +98,16 @@ def panels(rows, cols, size):
 
     figure = Figure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, cols, squeeze=False)
+
+
+def readable_log_ticks(axis):
+    """At 1, 2 and 5 in each decade, and more where that would leave fewer than three."""
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 5, 7)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def save(figure, name):

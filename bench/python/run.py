@@ -12,10 +12,13 @@ from harness import publish
 
 TOPICS = (
     "svd",
+    "pca",
     "files",
     "selection",
     "sketches",
     "kmeans",
+    "many",
+    "cores",
     "reduction",
     "flats",
     "dask",
@@ -29,6 +32,7 @@ def describe_machine():
     info = Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", info)
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
+    peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow")
     row = [
         model[1] if model else platform.machine(),
         len(os.sched_getaffinity(0)),
@@ -41,7 +45,9 @@ def describe_machine():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"from {', '.join(TOPICS)}; or topic.function")
-    parser.add_argument("--data", help="a folder with ORL.mat, COIL20.mat and USPS.mat")
+    parser.add_argument(
+        "--data", help="a folder with the image and motion sets that docs/benchmarks.md lists"
+    )
     arguments = parser.parse_args()
     describe_machine()
     for job in arguments.jobs or TOPICS:

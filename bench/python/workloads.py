@@ -26,6 +26,11 @@ def fashion():
     return pixels.reshape(60_000, 784) / np.float32(255)
 
 
+def labelled_fashion():
+    with gzip.open("/usr/share/datasets/fashion-mnist/train-labels-idx1-ubyte.gz") as file:
+        return fashion(), np.frombuffer(file.read()[8:], np.uint8)
+
+
 @cache
 def gcide():
     """TF-IDF with a row for each entry of the dictionary."""
@@ -47,12 +52,46 @@ def gcide():
 
 
 @cache
-def wide():
-    """20,000 x 8,000, with 600 singular values that fall as 1 / sqrt(i), over noise."""
+def wide(rows=20_000, cols=8_000):
+    """Dense, with 600 singular values that fall as 1 / sqrt(i), over noise."""
     normal = np.random.default_rng(0).standard_normal
-    scores = normal((20_000, 600), np.float32) / np.sqrt(np.arange(1, 601, dtype=np.float32))
-    loadings = normal((600, 8_000), np.float32) / np.float32(8_000**0.5)
-    return scores @ loadings + normal((20_000, 8_000), np.float32) * np.float32(0.01)
+    scores = normal((rows, 600), np.float32) / np.sqrt(np.arange(1, 601, dtype=np.float32))
+    loadings = normal((600, cols), np.float32) / np.float32(cols**0.5)
+    return scores @ loadings + normal((rows, cols), np.float32) * np.float32(0.01)
+
+
+@cache
+def tokens():
+    """The 250,037 x 384 token embeddings of a multilingual MiniLM, from Hugging Face."""
+    from huggingface_hub import hf_hub_download
+    from safetensors.numpy import load_file
+
+    model = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
+    weights = load_file(hf_hub_download(model, "model.safetensors"))
+    return weights["embeddings.word_embeddings.weight"].astype(np.float32)
+
+
+@cache
+def cells(count=100_000, genes=2_000):
+    """Log-normalised Poisson counts of 30 cell types, which differ in 80 sparse gene programmes."""
+    random = np.random.default_rng(0)
+    baseline = 1.5 * random.standard_normal(genes)
+    strengths = np.arange(1, 81)[:, None] ** -0.5
+    programmes = (
+        strengths * random.standard_normal((80, genes)) * (random.random((80, genes)) < 0.1)
+    )
+    types, populations = random.standard_normal((30, 80)), np.geomspace(1, 100, 30)
+
+    def batch(size):
+        kinds = random.choice(30, size, p=populations / populations.sum())
+        rates = np.exp(baseline + random.normal(types[kinds], 0.5) @ programmes)
+        depths = random.lognormal(np.log(400), 0.4, (size, 1))
+        counts = random.poisson(rates / rates.sum(axis=1, keepdims=True) * depths)
+        return scipy.sparse.csr_matrix(
+            np.log1p(counts / counts.sum(axis=1, keepdims=True) * 400), dtype=np.float32
+        )
+
+    return scipy.sparse.vstack([batch(4000) for _ in range(count // 4000)], format="csr")
 
 
 def subspace(random, cols, dim):
@@ -121,5 +160,14 @@ def synth():
 
 def images(folder, name):
     saved = scipy.io.loadmat(Path(folder, f"{name}.mat"))
-    X, labels = (saved["X"], saved["Y"]) if "X" in saved else (saved["DAT"].T, saved["labels"])
-    return np.array(X, float, order="C"), labels.ravel()
+    rows, labels = next(
+        keys for keys in (("X", "Y"), ("fea", "gnd"), ("DAT", "labels")) if keys[0] in saved
+    )
+    X = saved[rows].T if rows == "DAT" else saved[rows]
+    return np.array(X, float, order="C"), saved[labels].ravel()
+
+
+def videos(folder):
+    """Point tracks of Hopkins 155 (Tron and Vidal), each with the body that it lies on."""
+    with np.load(Path(folder, "motion.npz")) as saved:
+        return [(saved[f"X{i}"].astype(float), saved[f"y{i}"]) for i in range(len(saved) // 2)]
