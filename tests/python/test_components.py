@@ -25,11 +25,13 @@ def test_a_weak_signal_needs_rtol(rng):
     signs = rng.choice([-0.8, 0.8], 20_000)
     X = rng.standard_normal((20_000, 500), np.float32)
     X[:, 7] += signs
-    assert abs(rowspan.PCA(2, eps=0.005, random_state=0).fit(X).components_[0, 7]) < 0.9
+    values, vectors = np.linalg.eigh(np.cov(X.T))
+    assert (
+        abs(rowspan.PCA(2, eps=0.005, random_state=0).fit(X).components_[0] @ vectors[:, -1]) < 0.95
+    )
     model = rowspan.PCA(2, random_state=0).fit(X)
-    assert abs(model.components_[0, 7]) > 0.97
-    truth = np.linalg.eigvalsh(np.cov(X.T))[:-3:-1]
-    np.testing.assert_allclose(model.explained_variance_, truth, rtol=1e-3)
+    assert abs(model.components_[0] @ vectors[:, -1]) > 0.998
+    np.testing.assert_allclose(model.explained_variance_, values[:-3:-1], rtol=1e-3)
 
 
 @pytest.mark.parametrize(("count", "height"), [(3, 3), (40, 3), (2, 1.02)])

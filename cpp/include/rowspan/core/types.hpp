@@ -2,8 +2,11 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 namespace rowspan {
@@ -32,6 +35,21 @@ inline constexpr Index kPanel = 16;
 constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
 constexpr double square(double x) { return x * x; }
+
+// A size from a formula, which may be astronomical, within [1, most].
+inline Index capped(double size, Index most) {
+  return std::max<Index>(Index(std::min(std::ceil(size - 1e-9), double(most))), 1);
+}
+
+// 0 to size - 1, from the largest key(i) down; equal keys stay in order.
+template <class Key>
+Indices falling_order(Index size, Key key) {
+  Indices order(size);
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(),
+            [&](Index a, Index b) { return std::pair(key(b), a) < std::pair(key(a), b); });
+  return order;
+}
 
 // A read-only matrix with any strides, counted in elements.
 template <class S>

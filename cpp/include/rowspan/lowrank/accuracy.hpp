@@ -71,9 +71,7 @@ void set_components(Fit<S>& fit, Dense<S> basis, Vector<double> energies,
     if (energies[t] <= floors[t]) energies[t] = 0;
   }
   if (!std::is_sorted(energies.begin(), energies.end(), std::greater<>())) {
-    Indices order = first_indices(energies.size());
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index a, Index b) { return energies[a] > energies[b]; });
+    const Indices order = falling_order(energies.size(), [&](Index t) { return energies[t]; });
     const Dense<S> unsorted = basis;
     const Vector<double> values = energies;
     for (Index t = 0; t < values.size(); ++t) {

@@ -61,7 +61,7 @@ class AccurateSvd {
   // Measured again where the mean is so large that the first pass's moments cancel.
   Vector<double> energies() {
     constexpr double kMostCancellation = 1e4;
-    const Vector<double> found = column_energies(first_, x_.frame().mean, x_.frame().scale);
+    Vector<double> found = column_energies(first_, x_.frame().mean, x_.frame().scale);
     if (found.sum() * kMostCancellation >= first_.squares.sum() ||
         x_.passes() + 1 >= accuracy_.max_passes)
       return found;

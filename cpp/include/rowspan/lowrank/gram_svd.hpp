@@ -77,6 +77,12 @@ class GramSvd {
         8 * kEpsilon<double> * values_[0];
     resolved_ = 0;
     count_resolved(noise, vectors_, kAlwaysResolved * values_[0]);
+    // Where the rank leaves nothing over, the rounding of a short direction is all of the error.
+    const Index rank = accuracy_.rank;
+    if (rank < gram.rows() && values_[rank] <= 8 * precision_ * values_[0]) {
+      const double least = square(kAlwaysResolved * precision_ / kEpsilon<S>) * values_[0];
+      resolved_ = std::min<Index>(resolved_, (values_.array() >= least).count());
+    }
   }
 
   // `noise` and `vectors` start at the first value that is not resolved yet.

@@ -93,7 +93,8 @@ class LanczosSvd {
     constexpr double kPessimism = 3;
     const bool hopeless =
         now < before && std::log(now) > kPessimism * budget_ * std::log(before / now);
-    return ++spent_ >= 1.5 * budget_ || (spent_ >= kPassesToJudge && hopeless);
+    ++spent_;
+    return spent_ >= 1.5 * budget_ || (spent_ >= kPassesToJudge && hopeless);
   }
 
   bool run_level(Dense<S> start);
@@ -121,7 +122,10 @@ bool LanczosSvd<S>::run_level(Dense<S> start) {
   for (double shortfall = kInfinity, precision = 0;;) {
     lanczos.step(x_, precision, leading);
     const RitzPairs ritz = lanczos.ritz_pairs(lanczos.size() + b > most ? kept : b);
-    rounding.noise = 2 * kEpsilon<S> * std::max(ritz.values[0], 0.0);
+    const double largest = std::max(ritz.values[0], 0.0);
+    // Locked directions leave the iteration, but their rounding stays in X times the block.
+    rounding.noise = 2 * kEpsilon<S> * largest +
+                     (values_.size() > 0 ? std::sqrt(rounding.floor) * std::sqrt(largest) / 8 : 0);
     const bool last = x_.passes() >= accuracy_.max_passes;
     const Index count = last ? wanted : count_resolved(ritz.values, rounding);
     precision = ritz.values[0] > 0 ? accuracy_.rtol * ritz.values[count - 1] / ritz.values[0] : 0;

@@ -10,11 +10,6 @@
 
 namespace rowspan::detail {
 
-// A size from a formula, which may be astronomical, within [1, most].
-inline Index capped(double size, Index most) {
-  return std::max<Index>(Index(std::min(std::ceil(size - 1e-9), double(most))), 1);
-}
-
 // The fit in the span is exact; only rounding is held to this.
 inline Goal exact_in_span(Index rank) { return {rank, 1e-3}; }
 

@@ -27,7 +27,8 @@ inline constexpr double kLeastResidual = 8;
 inline constexpr Index kPhantoms = 16, kUnlucky = 1;
 
 // What the leading values may rise to. The residuals tie the Ritz vectors to the space outside,
-// which is taken to hold as much as the first value past the block, or what they prove it holds.
+// which is taken to hold as much as the block's last value, or what they prove it holds. The next
+// value will not do: after two passes it is still that of the start's noise.
 inline Vector<double> upper_estimates(const RitzPairs& ritz, double noise) {
   const Index size = ritz.vectors.cols(), width = ritz.residuals.rows();
   const Small reach = transposed(reach_of(ritz, noise));
@@ -35,8 +36,8 @@ inline Vector<double> upper_estimates(const RitzPairs& ritz, double noise) {
   Small joined = Small::Zero(size + width, size + width);
   joined.diagonal().head(size) = ritz.values.head(size);
   joined.bottomRightCorner(width, width) = proven;
-  joined.diagonal().tail(width).array() += std::max(
-      ritz.values[std::min(width, ritz.values.size() - 1)] - proven.trace() / double(width), 0.0);
+  joined.diagonal().tail(width).array() +=
+      std::max(ritz.values[width - 1] - proven.trace() / double(width), 0.0);
   joined.bottomLeftCorner(width, size) = ritz.residuals;
   return eigenpairs(std::move(joined), 0).values;
 }
