@@ -102,13 +102,24 @@ TEST_CASE("the graph's start") {
           .labels);
 }
 
-// The noise makes the rank too high for one net or for partitions, and is too weak for the
-// spectrum.
-TEST_CASE("the spans of subsets of rows give a proof where nothing else does") {
-  Dense<double> x = 0.09 * normal(70, 40);
-  x.leftCols(2) += normal(70, 2, 1);
-  const auto found = projective_ptas(x, {.n_clusters = 2, .dim = 1, .eps = 1.3, .n_init = 1});
-  CHECK(found.proof == Proof::kRowSpans);
-  CHECK(found.certified);
-  CHECK(found.lower_bound <= found.cost);
+TEST_CASE("the spans of subsets of rows give a proof on their own") {
+  constexpr Index kRows = 10;
+  Dense<double> x = 0.1 * normal(kRows, 8);
+  x.leftCols(2) += normal(kRows, 2, 1);
+  const detail::WeightedPoints set{x, Vector<double>::Ones(kRows)};
+  const auto problem = detail::problem_of({.n_clusters = 2, .dim = 1, .max_seconds = 1e3});
+  detail::Incumbent<double> best(set, Dense<double>::Zero(1, x.cols()), problem);
+  best.offer(Indices(kRows, 0));
+  detail::Prover<double> prover(set, problem, 1.3, best);
+  prover.run_row_spans_alone(best.cost());
+
+  double optimum = best.cost();
+  for (Index mask = 0; mask < 1 << (kRows - 1); ++mask) {
+    std::vector sides(2, detail::Scatter(x.cols(), false));
+    for (Index i = 0; i < kRows; ++i) sides[(mask >> i) & 1].add(&x(i, 0), 1);
+    optimum = std::min(optimum, sides[0].least_cost(1) + sides[1].least_cost(1));
+  }
+  CHECK(prover.proof() == Proof::kRowSpans);
+  CHECK(prover.certified());
+  CHECK(prover.lower_bound() <= optimum);
 }

@@ -60,6 +60,14 @@ class Prover {
     }
   }
 
+  // The paper's route with no help from ours.
+  void run_row_spans_alone(double bound) {
+    mesh_ = paper_delta(std::min(bound, best_.cost()));
+    RowSpans spans(set_.points, problem_, eps_, working_rank());
+    for (Index budget = ProofPlan::kFirstBudget; spans.more() && !done(); budget *= 2)
+      try_row_spans(spans, budget);
+  }
+
   double lower_bound() const { return lower_bound_; }
   Proof proof() const { return proof_; }
   Index visited() const { return visited_; }
@@ -134,7 +142,9 @@ class Prover {
           search_partitions(leading, problem_, best_.terms() * (needed() / best_.cost()), budget,
                             Random(budget + order));
       raise(findings.lower_bound, Proof::kPartitions);
-      if (!take(findings) && findings.finished) return true;
+      // Better flats allow less to be dropped, so these points no longer settle anything.
+      if (take(findings)) return false;
+      if (findings.finished) return true;
     }
     return false;
   }

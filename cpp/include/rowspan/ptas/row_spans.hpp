@@ -67,8 +67,11 @@ class RowSpans {
   // The rows in a span, which name it.
   std::vector<bool> members(const GramSchmidt& span) const {
     std::vector<bool> inside(points_.rows());
-    Vector<double> row;
-    for (Index i = 0; i < points_.rows(); ++i) inside[i] = span.reduce(row = points_.row(i)) == 0;
+    Vector<double> row(points_.cols());
+    for (Index i = 0; i < points_.rows(); ++i) {
+      std::copy_n(row_of(points_, i), points_.cols(), row.data());
+      inside[i] = span.reduce(row) == 0;
+    }
     return inside;
   }
 
