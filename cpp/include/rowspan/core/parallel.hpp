@@ -44,7 +44,7 @@ inline void run_tasks(Index tasks, FunctionRef<Index, int> work,
       team.work(omp_get_thread_num(), work, merge);
       if (omp_get_thread_num() == 0) finish = Crowding::Clock::now();
     }
-    Crowding::note(finish - start, Crowding::Clock::now() - finish);
+    Crowding::note(finish - start - team.idle(), Crowding::Clock::now() - finish + team.idle());
     team.rethrow();
     return;
   }

@@ -32,6 +32,8 @@ class FunctionRef {
 // exception of the earliest task, so that an error names the first bad row.
 class Team {
  public:
+  using Clock = std::chrono::steady_clock;
+
   explicit Team(Index tasks) : tasks_(tasks) {}
 
   // Runs tasks until none is left. The calling thread then keeps watch for a cancellation.
@@ -51,6 +53,9 @@ class Team {
     if (slot == 0) wait_until(tasks_, slot);
     Scope::stop_flag() = nullptr;
   }
+
+  // How long the calling thread has waited for the others' tasks.
+  Clock::duration idle() const { return idle_; }
 
   void rethrow() const {
     if (error_) std::rethrow_exception(error_);
@@ -75,6 +80,8 @@ class Team {
   void wait_until(Index count, int slot) noexcept {
     constexpr int kSpins = 2000, kYields = 200;
     constexpr std::chrono::microseconds kNap(50);
+    if (done_ >= count) return;
+    const Clock::time_point start = Clock::now();
     for (int turn = 0; done_ < count; turn += int(turn < kSpins + kYields)) {
       if (turn < kSpins) continue;
       if (turn < kSpins + kYields) {
@@ -84,11 +91,13 @@ class Team {
       std::this_thread::sleep_for(kNap);
       if (slot == 0) attempt(-1, [] { Scope::poll(); });
     }
+    if (slot == 0) idle_ += Clock::now() - start;
   }
 
   Index tasks_;
   std::atomic<Index> next_{0}, done_{0}, failed_{std::numeric_limits<Index>::max()};
   std::atomic<bool> stop_{false};
+  Clock::duration idle_{};
   std::exception_ptr error_;
   std::mutex mutex_;
 };
@@ -98,17 +107,19 @@ class Team {
 // while. The results are the same either way.
 class Crowding {
  public:
-  using Clock = std::chrono::steady_clock;
+  using Clock = Team::Clock;
 
   static bool present() { return Clock::now() < state().until; }
 
-  // `waited` is how long a region lasted after its last task.
+  // How the calling thread spent a region. Uneven tasks alone seldom make it wait kIdleRatio times
+  // as long as it works.
   static void note(Clock::duration worked, Clock::duration waited) {
     constexpr std::chrono::microseconds kLongWait(500);
+    constexpr int kIdleRatio = 3;
     constexpr int kMostPause = 32;  // times the wait; it doubles while waits keep coming
     State& now = state();
     const Clock::time_point time = Clock::now();
-    if (waited < kLongWait || waited < worked) return;
+    if (waited < kLongWait || waited < kIdleRatio * worked) return;
     now.pause = time - now.until < kMostPause * waited ? std::min(2 * now.pause, kMostPause) : 2;
     now.until = time + now.pause * std::min<Clock::duration>(waited, 16 * kLongWait);
   }
