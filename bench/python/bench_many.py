@@ -77,7 +77,7 @@ def peers():
     for (name, k), plot in zip((("fashion", 1000), ("tokens", 2000)), axes[0], strict=True):
         X, runs = getattr(workloads, name)(), {}
         solvers = {"rowspan": _ours} | {
-            f"rowspan, `tol={t}`": partial(_ours, tol=t) for t in (0.006, 0.0004)
+            f"rowspan, `tol={t}`": partial(_ours, tol=t) for t in (0.0015,)
         }
         for label, solve in (solvers | PEERS).items():
             (centres, labels), seconds = timed(partial(solve, X, k), 2)

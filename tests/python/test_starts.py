@@ -47,7 +47,7 @@ def test_the_graph_is_carried_from_a_sample_on_any_storage(rng):
     for rows in (X.astype(np.float32), sp.csr_array(X), da.from_array(X, (2000, -1))):
         found = rowspan.projective_clustering(rows, 6, 5, init="graph", random_state=0)
         assert adjusted_rand_score(truth, np.asarray(found.labels)) > 0.99
-        assert found.passes < 12
+        assert found.passes <= found.iterations + 2
     bits = (
         rowspan.projective_clustering(X, 6, 5, init="graph", random_state=0, n_threads=n)
         for n in (1, 5)

@@ -26,7 +26,7 @@ class CenterFinder {
     if (options_.sketches && options_.sketch) {
       // Nothing of length d travels before the lift, so x is not centred here.
       first_ = survey_for_clustering(x_, options_.n_clusters, false, 0, random_);
-      return through_sketch(named_sketch(x_, options_, random_));
+      return through_sketch(named_sketch(x_, *options_.sketch, options_, random_));
     }
     if (first_sketch_size(x_, options_) > 0) {
       // Rows drawn by norm, so that a few far ones get directions too.
@@ -106,8 +106,7 @@ FlatSet<S> CenterFinder<S>::from_given() {
 template <class S>
 FlatSet<S> CenterFinder<S>::through_sketch(Projection<S> map) {
   first_.norms.sample = {};
-  Matrix<S> sketch =
-      projected(x_, map).prepared({.skips_blank_rows = x_.frame().preparation.skips_blank_rows});
+  Matrix<S> sketch = projected(x_, map).prepared({.spherical = x_.frame().preparation.spherical});
   // An oblivious sketch is wide enough to be worth reducing again: the paper's Corollary 20.
   KMeansOptions inner = options_;
   inner.sketches = map.method != ProjectionMethod::kBasis;
@@ -146,7 +145,8 @@ FlatSet<S> CenterFinder<S>::seed(Random random) const {
     return Seeder<S>(rows, 2, random.fork("seeds"))
         .extend(blank_flats<S>(0, x_.cols(), 0, true), seeded_count());
   };
-  WeightedRows<S> sample = weighted_rows(uniform);
+  const bool spherical = x_.frame().preparation.spherical && !many();
+  WeightedRows<S> sample = weighted_rows(uniform, spherical);
   const Search search = KMeansPlan::search(x_, uniform.size(), seeded_count());
   FlatSet<S> centers = fresh_seeds(sample);
   if (many()) return refine(sample.matrix(), std::move(centers), 2, search.schedule).flats;
@@ -155,7 +155,7 @@ FlatSet<S> CenterFinder<S>::seed(Random random) const {
     const Clustering<S> rough = refine(sample.matrix(), centers, 2, {});
     const Assign<S> drawn =
         draw_by_sensitivity(x_, rough, 2, uniform.capacity(), random.fork("sensitive"));
-    sample = weighted_rows(drawn.sample);
+    sample = weighted_rows(drawn.sample, spherical);
     if (drawn.cost > KMeansPlan::kMisleadingSample * rough.cost) centers = fresh_seeds(sample);
   }
   return local_search(sample, std::move(centers), search, random.fork("search")).flats;
@@ -170,7 +170,7 @@ Clustering<S> CenterFinder<S>::train_many(const Clustering<S>& start, Random ran
     if (x_.from_caller()) Scope::report({x_.passes(), x_.rows()});
   };
   const ManyPlan plan{options_.n_clusters, options_.max_iter,
-                      options_.tol.value_or(KMeansPlan::kManyTolerance)};
+                      options_.tol.value_or(KMeansPlan::many_tolerance(options_.n_clusters))};
   Clustering<S> found = ManyCenters<S>(rows.batch(), start.flats.centers, labels,
                                        x_.frame().preparation.unit_rows, plan, random, report)
                             .run();

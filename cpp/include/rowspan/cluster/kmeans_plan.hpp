@@ -42,7 +42,6 @@ struct KMeansPlan {
   // has done the most; a sparse step is cheap. Steps among neighbours gain more, and for longer.
   static constexpr double kNarrowTolerance = 8e-6, kSparseTolerance = 1e-5, kWideTolerance = 1e-4;
   static constexpr double kSketchTolerance = 1e-4, kRestartTolerance = 1e-5;
-  static constexpr double kManyTolerance = 1.5e-3;
   // Under this much work a step costs next to nothing, and it is worth running to a standstill.
   static constexpr double kFreeStep = 4e6, kStandstill = 1e-12;
   // Exact steps for many centres that were trained on a sample or a sketch. Each takes n k d work.
@@ -52,6 +51,12 @@ struct KMeansPlan {
   static constexpr double kMisleadingSample = 1.25;
 
   static bool many(const KMeansOptions& options) { return options.n_clusters > kMostFew; }
+
+  // It starts near what few centres reach, and eases as plain Lloyd's minima get poorer.
+  static double many_tolerance(Index clusters) {
+    constexpr double kForACluster = 6e-6, kLeast = 1.5e-3, kMost = 6e-3;
+    return std::clamp(kForACluster * double(clusters), kLeast, kMost);
+  }
 
   // About half as many directions as clusters hold most of what the centres can explain.
   static Index sketch_size(Index clusters) {
@@ -96,7 +101,7 @@ struct KMeansPlan {
 
   template <class S>
   static double last_tolerance(const Matrix<S>& x, const KMeansOptions& options) {
-    if (many(options)) return kManyTolerance;
+    if (many(options)) return many_tolerance(options.n_clusters);
     const bool narrow = x.cols() < kLeastReduction * sketch_size(options.n_clusters);
     return options.init.size() > 0 || narrow ? kNarrowTolerance
            : x.sparse()                      ? kSparseTolerance

@@ -54,12 +54,13 @@ Dense<S> sketch_directions(const Matrix<S>& x, const Survey<S>& first, const KMe
 }
 
 template <class S>
-Projection<S> named_sketch(Matrix<S>& x, const KMeansOptions& options, Random random) {
-  const Index size = options.sketch_size.value_or(
-      kmeans_sketch_size(*options.sketch, options.n_clusters, x.cols()));
+Projection<S> named_sketch(Matrix<S>& x, SketchMethod method, const KMeansOptions& options,
+                           Random random) {
+  const Index size =
+      options.sketch_size.value_or(kmeans_sketch_size(method, options.n_clusters, x.cols()));
   return sketch_map(x, {.rank = std::min({options.n_clusters, size, x.cols()}),
                         .size = size,
-                        .method = *options.sketch,
+                        .method = method,
                         .random_state = random.fork("map").key()});
 }
 

@@ -79,13 +79,15 @@ class ManyCenters {
 
   void settle() {
     if (neighbours_.width() == 0) find_neighbours();
+    bool swapped = false;
     for (const int first = steps_; steps_ - first + 1 < plan_.max_steps && cost_ > 0;) {
       const double before = cost_;
       const int count = std::min(plan_.steps_between_swaps, plan_.max_steps - 1 - (steps_ - first));
       for (int done = 0; done < count; ++done)
         step(plan_.foresight, done + 1 < count ? plan_.overshoot : 1);
-      if (before - cost_ <= count * plan_.tolerance * cost_) return;
-      SplitMerge<S>(rows_, p_, random_.fork("swap", steps_)).swap(neighbours_, plan_.price);
+      // Steps gain nothing where clusters lie far apart, however much a swap would.
+      if (std::exchange(swapped, true) && before - cost_ <= count * plan_.tolerance * cost_) return;
+      SplitMerge<S>(rows_, p_, random_.fork("swap", steps_)).trade(neighbours_, plan_.price);
       if (work_since_neighbours_ >= 2 * square(double(p_.count))) find_neighbours();
     }
   }
@@ -96,7 +98,7 @@ class ManyCenters {
     step(0, 1);
     for (int round = 0;
          round < kMostRefills && std::count(p_.masses.begin(), p_.masses.end(), 0.0) > 0; ++round) {
-      SplitMerge<S>(rows_, p_, random_.fork("refill", steps_)).swap(neighbours_, kInfinity);
+      SplitMerge<S>(rows_, p_, random_.fork("refill", steps_)).trade(neighbours_, kInfinity);
       step(0, 1);
     }
   }

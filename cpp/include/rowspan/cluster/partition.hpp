@@ -33,11 +33,19 @@ class Buckets {
 template <class S>
 void read_offsets(const Batch<S>& rows, std::span<const Index> chosen, const S* center, S* out,
                   Index stride) {
-  constexpr std::size_t kAhead = 4;
+  // The rows are scattered, so about this much of them is kept on its way from memory.
+  constexpr Index kValuesAhead = 512, kFewestAhead = 4, kMostAhead = 24;
   thread_local BlockReader<S> reader;
   const Index cols = rows.cols();
+  const auto ahead = std::size_t(std::clamp(kValuesAhead / cols, kFewestAhead, kMostAhead));
+  const bool in_place = readable_in_place(rows.raw, *rows.frame);
+  for (const Index row : chosen.first(std::min(ahead, chosen.size()))) rows.raw.prefetch(row);
   for (std::size_t c = 0; c < chosen.size(); ++c, out += stride) {
-    if (c + kAhead < chosen.size()) rows.raw.prefetch(chosen[c + kAhead]);
+    if (c + ahead < chosen.size()) rows.raw.prefetch(chosen[c + ahead]);
+    if (in_place) {
+      subtract(out, rows.raw.values + chosen[c] * rows.raw.row_stride, center, cols);
+      continue;
+    }
     const Block<S> row = reader.read(rows.raw.slice(chosen[c], 1), *rows.frame, chosen[c]);
     if (row.sparse()) {
       copy_scaled(out, -1, center, cols);

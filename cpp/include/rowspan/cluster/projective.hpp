@@ -83,8 +83,7 @@ FlatSet<S> labelled_flats(Matrix<S>& x, const ProjectiveOptions& options) {
 }
 
 template <class S>
-FlatSet<S> given_flats(Matrix<S>& x, const ProjectiveOptions& options) {
-  const Flats<double>& given = *options.init_flats;
+FlatSet<S> given_flats(Matrix<S>& x, const Flats<double>& given, const ProjectiveOptions& options) {
   require(given.centers.rows() == options.n_clusters && given.centers.cols() == x.cols() &&
               given.bases.rows() == options.n_clusters * options.dim &&
               (options.dim == 0 || given.bases.cols() == x.cols()),
@@ -104,7 +103,7 @@ FlatSet<S> given_flats(Matrix<S>& x, const ProjectiveOptions& options) {
 template <class S>
 FlatSet<S> starting_flats(Matrix<S>& x, const ProjectiveOptions& options) {
   const Random random = Random(options.random_state).fork("flats");
-  if (options.init_flats) return given_flats(x, options);
+  if (options.init_flats) return given_flats(x, *options.init_flats, options);
   if (!options.init_labels.empty()) return labelled_flats(x, options);
   return options.init == FlatsInit::kGraph ? graph_flats(x, options, random)
                                            : searched_flats(x, options, random);

@@ -88,7 +88,7 @@ class Refiner {
   static constexpr double kOvershoot = 1.8;
 
   Clustering<S> measure(FlatSet<S> flats, Refit<S>* refit) {
-    const bool spherical = x_.frame().preparation.unit_rows;
+    const bool spherical = x_.frame().preparation.spherical;
     if (spherical) make_unit_centers(flats.centers);
     round_as_returned(flats, x_.frame());
     Assign<S> pass = assignment_to(std::move(flats), p_);
@@ -156,7 +156,10 @@ Clustering<S> Refiner<S>::descend(FlatSet<S> flats, const Schedule& schedule) {
   // Rows that a starting flat passes through would pin it down, so the smoothing starts high.
   if (p_ != 2) reweigh(measure(flats, nullptr), 0.01);
   Clustering<S> best = measure(std::move(flats), &refit);
-  double length = p_ == 2 ? kOvershoot : std::min(1.0, 1 / (p_ - 1));
+  // Overshooting pays only while rows change hands, which they seldom do in the last stage.
+  constexpr double kChangingShare = 1e-3;
+  bool may_overshoot = p_ == 2;
+  double length = may_overshoot && !labels_ ? kOvershoot : std::min(1.0, 1 / (p_ - 1));
   int failures = 0;
   while (steps_++ < schedule.max_steps && best.cost > 0 && failures < (p_ == 2 ? 2 : 3)) {
     Clustering<S> trial = best;
@@ -166,16 +169,20 @@ Clustering<S> Refiner<S>::descend(FlatSet<S> flats, const Schedule& schedule) {
     trial = measure(std::move(trial.flats), &next_refit);
     if (!(trial.cost <= best.cost)) {
       ++failures;
+      may_overshoot = false;
       length = length > 1 ? 1 : length / 4;
       continue;
     }
     const bool settled = best.cost - trial.cost <= schedule.tolerance * length * trial.cost;
+    const bool changing =
+        (trial.sizes - best.sizes).template lpNorm<1>() > kChangingShare * best.sizes.sum();
     failures = 0;
     best = std::move(trial);
     std::swap(refit, next_refit);
     // An overshoot swings about the fit, and a plain step lands on it.
     if (settled && length <= 1) break;
-    if (settled || steps_ + 1 == schedule.max_steps) length = std::min(length, 1.0);
+    may_overshoot &= !settled && steps_ + 1 < schedule.max_steps;
+    length = may_overshoot && changing ? kOvershoot : std::min(length, 1.0);
   }
   return failures > 0 && labels_ ? measure(std::move(best.flats), nullptr) : best;
 }

@@ -9,15 +9,18 @@ template <class S>
 struct WeightedRows {
   RowSet<S> rows;
   Vector<double> weights;
+  bool spherical = false;
 
   Index size() const { return weights.size(); }
   Block<S> block() const { return rows.block(); }
-  Matrix<S> matrix() const { return borrowed_matrix(block()).weighted(weights); }
+  Matrix<S> matrix() const {
+    return borrowed_matrix(block()).weighted(weights).prepared({.spherical = spherical});
+  }
 };
 
 template <class S>
-WeightedRows<S> weighted_rows(const RowSample<S>& sample) {
-  return {sample.rows(), sample.weights()};
+WeightedRows<S> weighted_rows(const RowSample<S>& sample, bool spherical = false) {
+  return {sample.rows(), sample.weights(), spherical};
 }
 
 inline void require_enough_rows(Index clusters, Index rows) {
@@ -50,7 +53,7 @@ Survey<S> survey_for_clustering(Matrix<S>& x, Index clusters, bool affine, Index
   Survey<S> request = sampling<S>(sample_size, random.fork("uniform"), p);
   request.norms.uniform = uniform;
   constexpr double kDwarfingShare = 0.95;  // of the energy, in the mean
-  const bool may_centre = affine && !x.frame().preparation.unit_rows;
+  const bool may_centre = affine && !x.frame().preparation.spherical;
   Survey<S> first = may_centre ? survey_moments(x, request) : survey(x, request);
   require_enough_rows(clusters, first.rows);
   if (!may_centre ||

@@ -21,9 +21,7 @@ class SplitMerge {
     parallel_ranges(p_.count, 4, [&](Index begin, Index end) {
       for (Index f = begin; f < end; ++f) find_split(f, random.uniform(f));
     });
-    best_first_ = first_indices(p_.count);
-    std::stable_sort(best_first_.begin(), best_first_.end(),
-                     [&](Index a, Index b) { return splits_[a].gain > splits_[b].gain; });
+    best_first_ = falling_order(p_.count, [&](Index f) { return splits_[f].gain; });
   }
 
   // Makes the best splits, up to `count` clusters. One that gains far less than the best waits
@@ -38,7 +36,7 @@ class SplitMerge {
   }
 
   // Trades a merge for a split wherever the gain exceeds `price` times the loss.
-  void swap(Neighbours& neighbours, double price);
+  void trade(Neighbours& neighbours, double price);
 
  private:
   static constexpr Index kMostRows = 160;  // of a cluster, which are enough to find its split
@@ -143,7 +141,10 @@ void SplitMerge<S>::find_split(Index f, double chance) {
     if (cost_of(row) > cost_of(costliest)) costliest = row;
   }
   cost *= chance;
-  for (Index c = 0; c < size && cost > 0; cost -= cost_of(drawn)) drawn = members[c++];
+  for (const Index row : members) {
+    if (cost <= 0) break;
+    cost -= cost_of(drawn = row);
+  }
 
   Index chosen[kMostRows];
   double weights[kMostRows], sampled = 0;
@@ -190,16 +191,15 @@ void SplitMerge<S>::find_split(Index f, double chance) {
 }
 
 template <class S>
-void SplitMerge<S>::swap(Neighbours& neighbours, double price) {
+void SplitMerge<S>::trade(Neighbours& neighbours, double price) {
   std::vector<Merge> merges(p_.count);
   parallel_ranges(p_.count, 64, [&](Index begin, Index end) {
     for (Index f = begin; f < end; ++f) merges[f] = cheapest_merge(f, neighbours);
   });
-  std::stable_sort(merges.begin(), merges.end(),
-                   [](const Merge& a, const Merge& b) { return a.loss < b.loss; });
   std::vector<bool> touched(p_.count);
   auto next = best_first_.begin();
-  for (const Merge& pair : merges) {
+  for (const Index f : falling_order(p_.count, [&](Index f) { return -merges[f].loss; })) {
+    const Merge& pair = merges[f];
     if (touched[pair.from] || touched[pair.into]) continue;
     touched[pair.from] = touched[pair.into] = true;
     while (next != best_first_.end() && touched[*next]) ++next;

@@ -32,8 +32,8 @@ class TrainingRows {
     } else {
       draw(draw_by_sensitivity(x, rough, 2, size, random).sample);
     }
-    batch_ = {*x_.backend()->whole(), &x_.frame(), 0, weights_.data()};
-    if (x_.frame().preparation.skips_blank_rows) batch_.skip_blank_rows(weights_);
+    batch_ = {x_.backend()->whole().value_or(RawRows<S>()), &x_.frame(), 0, weights_.data()};
+    if (x_.frame().preparation.spherical) batch_.skip_blank_rows(weights_);
   }
   TrainingRows(const TrainingRows&) = delete;
   TrainingRows& operator=(const TrainingRows&) = delete;

@@ -60,7 +60,8 @@ Dense<S> reaching_mean(Dense<S> directions, const Vector<S>& mean) {
 template <class S>
 void keep_sensitive_rows(Coreset<S>& result, const Matrix<S>& whole, const Matrix<S>& y,
                          const CoresetOptions& options, Random random) {
-  SensitiveRows<S> rows(y, options.n_clusters, options.dim, options.affine, *options.size, random);
+  SensitiveRows<S> rows(y, options.n_clusters, options.dim, options.affine,
+                        options.size.value_or(y.rows()), random);
   const RowSample<S> sample = rows.draw();
   Indices chosen;
   for (const Draw& draw : sample.draws()) chosen.push_back(draw.row);

@@ -43,7 +43,7 @@ void add_in_pieces(Pass<S>& pass, const Batch<S>& all, int number) {
     Batch<S> batch{all.raw.slice(first, end - first), all.frame, all.first_row + first,
                    all.weights ? all.weights + first : nullptr,
                    all.outputs + first * pass.outputs()};
-    if (all.frame->preparation.skips_blank_rows) batch.skip_blank_rows(weights);
+    if (all.frame->preparation.spherical) batch.skip_blank_rows(weights);
     pass.add(batch);
     if (number > 0) Scope::report({number, all.first_row + end});
   }

@@ -53,6 +53,13 @@ inline bool is_canonical(const Index* offsets, Index rows, const Column* columns
   return falls == 0 && outside == 0;
 }
 
+// True for dense rows that the kernels can read where they lie.
+template <class S>
+bool readable_in_place(const RawRows<S>& part, const Frame<S>& frame) {
+  return !part.sparse() && !part.small && part.col_stride == 1 && !part.row_shift &&
+         !frame.centred() && frame.scale == 1 && !frame.preparation.any();
+}
+
 // A block stays valid until the same reader reads the next.
 template <class S>
 class BlockReader {
@@ -80,7 +87,7 @@ Block<S> BlockReader<S>::read_dense(const RawRows<S>& part, const Frame<S>& fram
   const bool moves = frame.centred() || frame.scale != 1 || part.row_shift;
   const bool prepares = frame.preparation.any();
   const Index width = part.cols;
-  if (part.col_stride == 1 && !moves && !prepares && !part.small)
+  if (readable_in_place(part, frame))
     return {.rows = part.rows, .cols = width, .values = part.values, .stride = part.row_stride};
 
   // An odd number of cache lines between rows spreads a column over all the cache's sets.

@@ -13,10 +13,10 @@ struct Preparation {
   Vector<S> fills{};    // for each column, what a NaN is read as; or empty
   Vector<S> factors{};  // for each column; or empty
   bool unit_rows = false;
-  bool skips_blank_rows = false;  // rows of zeros, which have no direction, weigh nothing
+  bool spherical = false;  // centres are unit vectors, and rows of zeros weigh nothing
 
   bool any() const { return fills.size() > 0 || factors.size() > 0 || unit_rows; }
-  void fields(Archive& archive) { archive(fills, factors, unit_rows, skips_blank_rows); }
+  void fields(Archive& archive) { archive(fills, factors, unit_rows, spherical); }
 
   // Prepares one row in place. `columns` is null when it is dense.
   void apply(S* x, Index size, const Column* columns) const {

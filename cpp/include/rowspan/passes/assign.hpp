@@ -164,8 +164,7 @@ void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
   double sum = 0;
   for (Index i = 0; i < batch.rows(); ++i) {
     const double w = batch.weight(i);
-    if (w == 0 && batch.frame->preparation.skips_blank_rows && batch.raw.blank(i))
-      rows.labels[i] = 0;
+    if (w == 0 && batch.frame->preparation.spherical && batch.raw.blank(i)) rows.labels[i] = 0;
     if (w == 0) continue;
     const Index f = rows.labels[i];
     sum += w * rows.terms[i];
