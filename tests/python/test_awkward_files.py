@@ -143,7 +143,7 @@ def test_the_parsers_agree_on_any_text(rest, missing, start):
         (b"\xd0\xcf\x11\xe0" + bytes(99), "old Excel.*xlsx"),
         (b"CDF\x01" + bytes(99), "classic NetCDF"),
         (b"\x80\x04" + bytes(99), "pickle"),
-        (gzip.compress(b"\x93NUMPY" + bytes(99)), "unpack"),
+        (gzip.compress(b"\x93NUMPY" + bytes(99), mtime=0), "unpack"),
         (json.dumps([{"a": 1}], indent=1), "JSON Lines"),
         ('{"a": 1}\n{"a": \n', "line 2: .*JSON"),
         ('{"a": 1}\n{"a": "x"}\n', "line 2"),

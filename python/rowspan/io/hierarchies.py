@@ -43,8 +43,8 @@ def _variables(node: Any, name: str = "") -> Iterator[Variable]:
         what = "text" if text else "" if kind in "biuf" else "complex" if kind == "c" else "records"
         modest = bool(matlab) and (min(shape, default=0) < 2 or "/" in name)
         yield Variable(name, shape[::-1] if matlab else shape, what, modest)
-    elif (shape := _sparse_shape(node)) is not None:
-        yield Variable(name, shape)
+    elif (sparse := _sparse_shape(node)) is not None:
+        yield Variable(name, sparse)
     elif name.count("/") < 8:  # links can form a cycle
         for key in sorted(node.keys()):
             if not key.startswith("#") and (child := node.get(key)) is not None:

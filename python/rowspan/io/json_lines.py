@@ -38,7 +38,7 @@ def _parse(chunk: bytes, first_line: int) -> Any:
 
 def read_json_lines(request: Request) -> Source:
     with Spool() as spool:
-        shards = []
+        shards: list[Any] = []
         for path in request.shards or [request.path]:
             line = 1
             for chunk in byte_chunks(path, request.encoding):

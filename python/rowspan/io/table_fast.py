@@ -22,6 +22,10 @@ def _texts(layout: Layout) -> list[int]:
     return [*named, *layout.padding, *layout.empty]
 
 
+def _oddly_quoted(chunk: bytes) -> bool:
+    return b'"' in chunk and (b' "' in chunk or chunk.count(b'"') % 2 == 1)
+
+
 def _names(cells: dict[int, list[str]], dialect: Dialect, layout: Layout) -> list[str] | None:
     """The row names; None if a column that must stay empty is not."""
     if any(any(cells[j]) for j in layout.padding):
@@ -38,7 +42,7 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
     except ImportError:
         return None
     spaced, quoted = dialect.delimiter == WHITESPACE, b'"' in chunk
-    if (b"\t" in chunk if spaced else quoted and b' "' in chunk) or not dialect.delimiter.isascii():
+    if (b"\t" in chunk if spaced else _oddly_quoted(chunk)) or not dialect.delimiter.isascii():
         return None
     # word2vec ends each line with a space.
     spare = [layout.width] * (spaced and chunk[: chunk.find(b"\n")].rstrip(b"\r").endswith(b" "))
@@ -82,7 +86,7 @@ def with_numpy(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
     filled = sum(bool(line.strip()) for line in lines)
     if (
         filled == 0
-        or (not spaced and b' "' in chunk)
+        or (not spaced and _oddly_quoted(chunk))
         or (layout.width == 1 and filled < len(lines))
     ):
         return None

@@ -96,7 +96,8 @@ def byte_chunks(path: Path, encoding: str | None, first_line: int = 1) -> Iterat
         and _encoding_of(start) == "utf-8"
         and b"\r" not in start.replace(b"\r\n", b"")[:-1]
     )
-    with open_bytes(path) if as_it_is else open_text(path, encoding) as file:
+    opened: Any = open_bytes(path) if as_it_is else open_text(path, encoding)
+    with opened as file:
         for _ in range(first_line - 1):
             file.readline()
         while run := file.read(4 * CHUNK_CHARACTERS):
