@@ -118,10 +118,10 @@ def svd(
         "seed": check.seed(random_state),
     }
     single = method == "auto" and min(eps or 1, rtol or 1) >= _SINGLE_TOLERANCE
-    X = with_gaps(X, options["missing"])
+    X = with_gaps(X, missing is not None)
     with reading(X, n_threads, progress, sample_weight, single=single) as x:
         computed = core.svd(x.handle, **options)
-    found = in_type(computed, x.dtype) | {"column_names": x.column_names}
+    found: dict[str, Any] = in_type(computed, x.dtype) | {"column_names": x.column_names}
     if computed["components"].dtype != x.dtype:
         # One Newton step makes the rows orthonormal in the wider type too.
         rows = found["components"]

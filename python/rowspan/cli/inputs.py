@@ -38,7 +38,8 @@ def files_of(arguments: Namespace) -> list[str]:
 def open_source(arguments: Namespace, **changes: Any) -> rowspan.Source:
     files = files_of(arguments)
     same = ("dataset", "dtype", "header", "decimal", "encoding", "transpose", "missing")
-    options = {name: getattr(arguments, name) for name in (*same, "n_features", "zero_based")} | {
+    options = {name: getattr(arguments, name) for name in (*same, "n_features", "zero_based")}
+    options |= {
         "columns": _listed(arguments.columns),
         "exclude": _listed(",".join(arguments.exclude)),
         "delimiter": arguments.delimiter and arguments.delimiter.replace(r"\t", "\t"),

@@ -16,7 +16,7 @@ from .inputs import Table
 
 _MOST_POINTS = 20_000
 # Ten colours can be told apart. Shapes take over from there, and the smallest clusters share grey.
-_COLOURS = [c for at, c in enumerate(colormaps["tab10"].colors) if at != 7] + [(0, 0, 0)]
+_COLOURS = [colormaps["tab10"](at) for at in range(10) if at != 7] + [(0, 0, 0, 1)]
 _MARKERS = "o^x"
 
 
@@ -42,7 +42,8 @@ def _label_axes(axes: Any, model: rowspan.LowRank) -> None:
 
 
 def _draw_svd(figure: Figure, result: rowspan.LowRank, table: Table, step: int) -> None:
-    panels = figure.subplot_mosaic([["rows", "values"], ["rows", "errors"]], width_ratios=[3, 2])
+    layout: Any = [["rows", "values"], ["rows", "errors"]]
+    panels: dict[str, Any] = figure.subplot_mosaic(layout, width_ratios=[3, 2])
     points = _first_two(result, table.blocks(), step)
     panels["rows"].scatter(*points.T, s=_dot_size(len(points)), alpha=0.7, linewidths=0)
     _label_axes(panels["rows"], result)
@@ -53,7 +54,8 @@ def _draw_svd(figure: Figure, result: rowspan.LowRank, table: Table, step: int) 
         axes.plot(np.arange(1, len(values) + 1), values, ".-")
         steep = values.min() > 0 and values.max() > 30 * values.min()
         axes.set(xlabel=xlabel, ylabel=ylabel, yscale="log" if steep else "linear")
-        axes.set_ylim(bottom=None if steep else 0)
+        if not steep:
+            axes.set_ylim(0, 1.08 * values.max() or 1)
         axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
@@ -65,7 +67,8 @@ def _draw_clusters(figure: Figure, flats: rowspan.Flats, X: Any, blocks: Any, st
     points, labels = _first_two(plane, blocks, step), np.asarray(flats.labels)
     sizes, shown = np.bincount(labels), labels[::step]
     named = np.sort(np.argsort(-sizes, kind="stable")[: len(_COLOURS) * len(_MARKERS)])
-    axes, size = figure.subplots(), _dot_size(len(points))
+    axes: Any = figure.subplots()
+    size = _dot_size(len(points))
     if (rest := ~np.isin(shown, named)).any():
         label = f"{len(sizes) - len(named)} smaller"
         axes.scatter(*points[rest].T, s=size, color="0.8", linewidths=0, label=label)

@@ -57,7 +57,7 @@ class Estimator(BaseEstimator):
     def _note_names(self, names: list[str] | None, fitting: bool) -> None:
         known = vars(self).get("feature_names_in_")
         if fitting and names is None:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         elif fitting:
             self.feature_names_in_ = np.array(names, object)
         elif names is not None and known is not None and names != list(known):

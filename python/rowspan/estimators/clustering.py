@@ -152,8 +152,8 @@ class KMeans(_Clusterer):
             yield {"init": self.init}
 
     def _flats(self) -> Flats:
-        rules = {"scales": vars(self).get("scale_"), "fills": vars(self).get("fills_")}
-        return Flats(self.cluster_centers_, metric=self.metric, **rules)
+        scales, fills = vars(self).get("scale_"), vars(self).get("fills_")
+        return Flats(self.cluster_centers_, metric=self.metric, scales=scales, fills=fills)
 
 
 class ProjectiveClustering(_Clusterer):

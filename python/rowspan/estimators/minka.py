@@ -13,7 +13,7 @@ def likeliest_dimension(variances: Array, rows: float) -> int:
     cols, best, most = len(variances), 0, -np.inf
     prior = gaps = inverse_gaps = 0.0  # sums over the components so far
     with np.errstate(divide="ignore", invalid="ignore"):
-        for k in range(1, min(np.count_nonzero(variances >= _NO_VARIANCE) + 1, cols)):
+        for k in range(1, min(int((variances >= _NO_VARIANCE).sum()) + 1, cols)):
             kept, noise = variances[:k], max(variances[k:].mean(), _NO_VARIANCE)
             half = (cols - k + 1) / 2
             prior += gammaln(half) - half * np.log(np.pi) - np.log(2)

@@ -91,7 +91,7 @@ class PCA(Decomposition):
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "PCA":
-        vars(self).pop("_stream", None)
+        self.__dict__.pop("_stream", None)
         with self._checked(X, fitting=True) as data:
             model = self._solve(data, sample_weight)
         self._weights = _light_weights(sample_weight, model.weight)
