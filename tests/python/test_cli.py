@@ -233,7 +233,11 @@ def test_info_on_models_and_on_several_matrices(run):
 
 def test_flags_reach_the_solver(run, capsys):
     np.save("labels.npy", np.arange(60) % 2)
-    assert run("cluster x.csv -k 2 --dim 0 --init labels.npy")["sizes"] == [30, 30]
+    given = rowspan.projective_clustering("x.csv", 2, 0, init=np.arange(60) % 2)
+    assert run("cluster x.csv -k 2 --dim 0 --init labels.npy")["sizes"] == list(given.sizes)
+    np.save("labels.npy", np.arange(59) % 2)
+    assert main(["cluster", "x.csv", "-k", "2", "--dim", "0", "--init", "labels.npy"]) == 2
+    assert "59 labels" in capsys.readouterr().err
     for line in ("cluster x.csv -k 2 --dim 1 --certify --n-init 0", "svd x.csv -k 1 --rtol 2"):
         assert main(line.split()) == 2
         assert re.search("n_init must|rtol must", capsys.readouterr().err)

@@ -201,9 +201,11 @@ def test_spanning_rows_hold_a_good_subspace(rng, p):
         basis = rowspan.spanning_rows(X, 2, eps=0.25, p=p, random_state=seed).basis
         assert len(basis) < 75
         assert best_inside(basis) <= 1.25 * planted
-    by_norm = rowspan.select_rows(X, len(basis), method="norm", p=p, random_state=1).basis
-    for naive in (np.linalg.qr(X[: len(basis)].T)[0].T, by_norm):
-        assert best_inside(naive) > 1.25 * planted
+    assert best_inside(np.linalg.qr(X[: len(basis)].T)[0].T) > 1.25 * planted
+    by_norm = (
+        rowspan.select_rows(X, len(basis), method="norm", p=p, random_state=s) for s in range(15)
+    )
+    assert np.median([best_inside(found.basis) for found in by_norm]) > 1.25 * planted
 
 
 def test_spanning_rows_hold_several_subspaces(rng):

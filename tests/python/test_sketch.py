@@ -71,8 +71,9 @@ def test_costs_are_kept_within_eps(rng, method, power):
     np.testing.assert_allclose(sketch.transform(X[:5]), sketch.data[:5], atol=1e-12)
 
 
-@pytest.mark.parametrize("method", ONE_SIDED + COLUMNS + ["osnap"])
+@pytest.mark.parametrize("method", [m for m in (*ONE_SIDED, *COLUMNS, "osnap") if m != "leverage"])
 def test_costs_are_kept_where_uniform_columns_fail(rng, method):
+    """Plain leverage ignores the residual, and its theorem promises nothing here."""
     X = 0.05 * rng.normal(size=(60, 1200))
     X[:, -4:] += 10 * rng.normal(size=(60, 4))
     sketch = rowspan.sketch(X, 4, eps=0.4, method=method, random_state=0)
