@@ -10,7 +10,9 @@ CMAKE := cmake -G Ninja -DROWSPAN_WERROR=ON
 .PHONY: test test-cpp test-python examples install lint format portability packages bench \
         check drop-in cross-tools aarch64 libcxx clang-module avx2
 
-test: test-python test-cpp examples
+# One long compile leaves a core free for the examples.
+test: test-python
+	$(MAKE) -j 2 test-cpp examples
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
