@@ -236,3 +236,8 @@ def test_an_interrupt_removes_the_spool(read, monkeypatch):
     monkeypatch.setattr("rowspan.io.table._parse_quickly", interrupt)
     with pytest.raises(KeyboardInterrupt):
         read(CLEAN)
+
+
+def test_pyarrow_parses_a_plain_table(read, monkeypatch):
+    monkeypatch.delattr("rowspan.io.table.with_numpy")
+    assert read("a,b\n1.5,2\n3,4.25\n").tolist() == [[1.5, 2], [3, 4.25]]

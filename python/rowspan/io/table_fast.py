@@ -53,7 +53,9 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
         table = csv.read_csv(
             arrow.BufferReader(chunk),
             csv.ReadOptions(column_names=columns, block_size=max(1 << 20, 1024 * layout.width)),
-            csv.ParseOptions(dialect.delimiter, not spaced and '"', ignore_empty_lines=False),
+            csv.ParseOptions(
+                delimiter=dialect.delimiter, quote_char=not spaced and '"', ignore_empty_lines=False
+            ),
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
