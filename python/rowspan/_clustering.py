@@ -85,7 +85,7 @@ def kmeans(
         "tol": check.optional(check.real, "tol", tol),
         "seed": check.seed(random_state),
     }
-    X, single = with_gaps(X, missing is not None), tol is None or tol >= _SINGLE_TOL
+    X, single = with_gaps(X, missing == "mean"), tol is None or tol >= _SINGLE_TOL
     with reading(X, n_threads, progress, sample_weight, single=single) as x:
         return _flats(x, core.kmeans(x.handle, **options) | {"metric": metric})
 

@@ -118,7 +118,7 @@ def svd(
         "seed": check.seed(random_state),
     }
     single = method == "auto" and min(eps or 1, rtol or 1) >= _SINGLE_TOLERANCE
-    X = with_gaps(X, missing is not None)
+    X = with_gaps(X, missing == "mean")
     with reading(X, n_threads, progress, sample_weight, single=single) as x:
         computed = core.svd(x.handle, **options)
     found: dict[str, Any] = in_type(computed, x.dtype) | {"column_names": x.column_names}

@@ -138,3 +138,9 @@ rowspan.svd(X, 2); rowspan.kmeans(X, 3); rowspan.project(X, 2)
 {PEAK_MEGABYTES}"""
     before, after = map(float, run_python(script).split())
     assert after - before < 70
+
+
+@pytest.mark.parametrize("solve", [rowspan.svd, rowspan.kmeans])
+def test_masked_values_are_named_when_gaps_are_errors(solve):
+    with pytest.raises(ValueError, match="masked"):
+        solve(np.ma.masked_equal(np.eye(4), 1), 2, missing="error")
