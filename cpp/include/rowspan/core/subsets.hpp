@@ -1,6 +1,7 @@
-// Enumeration of subsets.
+// Orders and subsets of indices.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 
@@ -13,6 +14,15 @@ inline Indices first_indices(Index count) {
   Indices indices(count);
   std::iota(indices.begin(), indices.end(), 0);
   return indices;
+}
+
+// 0 to size - 1, from the largest key(i) down; equal keys stay in order.
+template <class Key>
+Indices falling_order(Index size, Key key) {
+  Indices order = first_indices(size);
+  std::sort(order.begin(), order.end(),
+            [&](Index a, Index b) { return std::pair(key(b), a) < std::pair(key(a), b); });
+  return order;
 }
 
 // Steps to the next subset of [0, size) in lexical order. False after the last one.

@@ -41,16 +41,6 @@ inline Index capped(double size, Index most) {
   return std::max<Index>(Index(std::min(std::ceil(size - 1e-9), double(most))), 1);
 }
 
-// 0 to size - 1, from the largest key(i) down; equal keys stay in order.
-template <class Key>
-Indices falling_order(Index size, Key key) {
-  Indices order(size);
-  std::iota(order.begin(), order.end(), 0);
-  std::sort(order.begin(), order.end(),
-            [&](Index a, Index b) { return std::pair(key(b), a) < std::pair(key(a), b); });
-  return order;
-}
-
 // A read-only matrix with any strides, counted in elements.
 template <class S>
 struct Strided {
