@@ -103,3 +103,18 @@ def test_a_limit_on_passes_is_reported():
 def test_bad_rtol(options):
     with pytest.raises(ValueError, match="rtol"):
         rowspan.svd(np.eye(3), 1, **options)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_empty_columns_settle_at_once(rng, dtype, center, storage):
+    X = decaying(rng, 1500, 64)
+    X[:, [0, 32, 39]] = 0
+    X[:, 5] = X[:, 6]
+    X = X.astype(dtype)
+    fit = rowspan.svd(storage(X), 64, center=center)
+    truth = np.linalg.svd(dense(X) - center * dense(X).mean(axis=0), compute_uv=False)
+    np.testing.assert_allclose(fit.singular_values[:60], truth[:60], rtol=1e-3)
+    assert not fit.singular_values[60:].any()
+    assert fit.passes <= 5

@@ -1,6 +1,7 @@
 // What it means for each component to be right, down to the rounding of the input's type.
 #pragma once
 
+#include "rowspan/core/subsets.hpp"
 #include "rowspan/lowrank/low_rank.hpp"
 #include "rowspan/passes/coordinates.hpp"
 
@@ -40,7 +41,11 @@ Vector<double> weighted_squares(const Dense<S>& vectors, const Vector<double>& d
 // column blurs only the vectors that lean on it. With like columns this is (4 epsilon)² x total.
 template <class S, class T>
 Vector<double> rounding_floors(const Dense<T>& vectors, const Vector<double>& column_energies) {
-  return weighted_squares(vectors, column_energies) *
+  // An empty column counts as the least other one, or no vector along it would ever be small
+  // enough.
+  const auto filled = column_energies.array() > 0;
+  const double least = filled.any() ? filled.select(column_energies, kInfinity).minCoeff() : 0;
+  return weighted_squares(vectors, filled.select(column_energies, least)) *
          (square(4 * kEpsilon<S>) * double(vectors.rows()));
 }
 
