@@ -91,6 +91,22 @@ TEST_CASE("a cancellation reaches a long task on another thread") {
   CHECK_THROWS_AS(parallel_for(2, work), Cancelled);
 }
 
+#ifdef _OPENMP
+TEST_CASE("a loop that starts in a pause for busy cores is shared once that ends") {
+  const Scope scope({.n_threads = 2});
+  Crowding::note({}, std::chrono::milliseconds(8));
+  Indices merged;
+  std::atomic<bool> shared{false};
+  const auto work = [&](Index, int) {
+    if (Scope::stop_flag()) shared = true;
+    while (Crowding::present()) std::this_thread::yield();
+  };
+  parallel_reduce(6, work, [&](Index task, int) { merged.push_back(task); });
+  CHECK(shared);
+  CHECK(merged == first_indices(6));
+}
+#endif
+
 TEST_CASE("a sample that shrinks in a merge keeps its own rows") {
   const Small rows = normal(400, 3);
   Frame<double> frame;

@@ -30,26 +30,32 @@ inline int thread_count() {
 inline int thread_count() { return 1; }
 #endif
 
+#ifdef _OPENMP
+inline void run_team(Index first, Index tasks, FunctionRef<Index, int> work,
+                     const FunctionRef<Index, int>* merge) {
+  watch_for_fork();
+  Team team(first, tasks);
+  const Crowding::Clock::time_point start = Crowding::Clock::now();
+  Crowding::Clock::time_point finish;
+#pragma omp parallel num_threads(thread_count())
+  {
+    team.work(omp_get_thread_num(), work, merge);
+    if (omp_get_thread_num() == 0) finish = Crowding::Clock::now();
+  }
+  Crowding::note(finish - start - team.idle(), Crowding::Clock::now() - finish + team.idle());
+  team.rethrow();
+}
+#endif
+
 inline void run_tasks(Index tasks, FunctionRef<Index, int> work,
                       const FunctionRef<Index, int>* merge) {
-#ifdef _OPENMP
-  if (const int threads = thread_count();
-      threads > 1 && tasks > 1 && !Scope::stop_flag() && !Crowding::present()) {
-    watch_for_fork();
-    Team team(tasks);
-    const Crowding::Clock::time_point start = Crowding::Clock::now();
-    Crowding::Clock::time_point finish;
-#pragma omp parallel num_threads(threads)
-    {
-      team.work(omp_get_thread_num(), work, merge);
-      if (omp_get_thread_num() == 0) finish = Crowding::Clock::now();
-    }
-    Crowding::note(finish - start - team.idle(), Crowding::Clock::now() - finish + team.idle());
-    team.rethrow();
-    return;
-  }
-#endif
+  [[maybe_unused]] const bool may_share = tasks > 1 && thread_count() > 1 && !Scope::stop_flag();
   for (Index task = 0; task < tasks; ++task) {
+#ifdef _OPENMP
+    // Asked before each task, or a short pause would hold a long loop to one thread.
+    if (may_share && task + 1 < tasks && !Crowding::present())
+      return run_team(task, tasks, work, merge);
+#endif
     if (tasks > 1) Scope::poll();
     work(task, 0);
     if (merge) (*merge)(task, 0);
@@ -66,6 +72,9 @@ inline void parallel_reduce(Index tasks, FunctionRef<Index, int> work,
                             FunctionRef<Index, int> merge) {
   run_tasks(tasks, work, &merge);
 }
+
+// Reading this many values once is worth handing to a thread.
+inline constexpr Index kTaskValues = Index{1} << 17;
 
 // Runs work(begin, end) over [0, size) in pieces of `grain`.
 inline void parallel_ranges(Index size, Index grain, FunctionRef<Index, Index> work) {

@@ -34,7 +34,8 @@ class Team {
  public:
   using Clock = std::chrono::steady_clock;
 
-  explicit Team(Index tasks) : tasks_(tasks) {}
+  // The tasks before `first` are done.
+  Team(Index first, Index tasks) : tasks_(tasks), next_(first), done_(first) {}
 
   // Runs tasks until none is left. The calling thread then keeps watch for a cancellation.
   void work(int slot, FunctionRef<Index, int> step, const FunctionRef<Index, int>* merge) noexcept {
@@ -95,7 +96,7 @@ class Team {
   }
 
   Index tasks_;
-  std::atomic<Index> next_{0}, done_{0}, failed_{std::numeric_limits<Index>::max()};
+  std::atomic<Index> next_, done_, failed_{std::numeric_limits<Index>::max()};
   std::atomic<bool> stop_{false};
   Clock::duration idle_{};
   std::exception_ptr error_;
@@ -103,7 +104,7 @@ class Team {
 };
 
 // A region ends only when all its threads have been scheduled. Where other programs hold the
-// cores, that takes milliseconds, so the loops that follow such a wait stay on one thread for a
+// cores, that takes milliseconds, so the tasks that follow such a wait stay on one thread for a
 // while. The results are the same either way.
 class Crowding {
  public:
