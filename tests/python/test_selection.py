@@ -151,6 +151,18 @@ def test_more_rows_than_the_rank(rng, method):
         assert len(set(rowspan.select_rows(X, 6, method=method, random_state=0).indices)) == 6
 
 
+@pytest.mark.parametrize("method", ["greedy", "adaptive"])
+def test_sparse_rows_that_touch_few_columns(rng, method):
+    base = sp.random_array((12, 3000), density=0.005, rng=rng).toarray()
+    X = np.vstack([base, (rng.random((60, 12)) < 0.2) @ base])
+    X[-1, 7] += 1e-6
+    for size in (6, 13):
+        found = rowspan.select_rows(sp.csr_array(X), size, method=method, random_state=0)
+        assert found.error == pytest.approx(residual(X, X[found.indices]), rel=1e-9, abs=1e-18)
+        assert residual(X[found.indices], found.basis) < 1e-18
+    assert 71 in found.indices
+
+
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
 def test_volume_neither_underflows_nor_overflows(rng, scale):
     found = rowspan.select_rows(

@@ -165,10 +165,24 @@ void for_column_ranges(const Block<S>& x, FunctionRef<ColumnRange> work) {
 template <class S>
 inline constexpr double kCancellation = 8192 * kEpsilon<S>;
 
+// Takes y qᵀ off `count` dense rows. If given, `support` lists the rows of q that are not zero.
+template <class S>
+void take_off_span(S* rows, Index count, const Dense<S>& q, const S* y, const Indices& support) {
+  const Index width = q.cols();
+  if (support.empty())
+    return gemm(Strided<S>{y, count, width, width, 1}, view(q).t(), rows, q.rows(),
+                Into::kSubtract);
+  for (const Index j : support) {
+    for (Index c = 0; c < count; ++c)
+      rows[c * q.rows() + j] -= dot(row_of(q, j), y + c * width, width);
+  }
+}
+
 // Squared distances from the rows of x to the span of q's orthonormal columns, given y = x q.
 // Returns a bound on the rounding in their weighted sum.
 template <class S>
-double residuals_of(const Block<S>& x, const Dense<S>& q, const S* y, double* residuals) {
+double residuals_of(const Block<S>& x, const Dense<S>& q, const S* y, double* residuals,
+                    const Indices& support = {}) {
   const Index width = q.cols();
   Indices close;
   double rounding = 0;
@@ -191,8 +205,7 @@ double residuals_of(const Block<S>& x, const Dense<S>& q, const S* y, double* re
       x.copy_row(close[first + c], rows + c * x.cols);
       std::copy_n(y + close[first + c] * width, width, coordinates + c * width);
     }
-    gemm(Strided<S>{coordinates, count, width, width, 1}, view(q).t(), rows, x.cols,
-         Into::kSubtract);
+    take_off_span(rows, count, q, coordinates, support);
     for (Index c = 0; c < count; ++c) {
       residuals[close[first + c]] = squared_norm(rows + c * x.cols, x.cols);
     }

@@ -188,9 +188,16 @@ void add_lower_product(Strided<S> a, Strided<S> b, S* c, Index c_stride) {
 
 template <class S>
 void mirror_lower(Dense<S>& matrix) {
-  for (Index i = 0; i < matrix.rows(); ++i) {
-    for (Index j = 0; j < i; ++j) matrix(j, i) = matrix(i, j);
-  }
+  constexpr Index kTile = 32;
+  const Index size = matrix.rows();
+  parallel_ranges(size, round_up(kTaskValues / (size + 1) + 1, kTile), [&](Index begin, Index end) {
+    for (Index first = begin; first < size; first += kTile) {
+      for (Index i = begin; i < end; ++i) {
+        for (Index j = std::max(first, i + 1); j < std::min(first + kTile, size); ++j)
+          matrix(i, j) = matrix(j, i);
+      }
+    }
+  });
 }
 
 }  // namespace rowspan::detail

@@ -12,6 +12,10 @@ class GramSchmidt {
 
   Index size() const { return std::ssize(rows_); }
   const double* row(Index i) const { return rows_[i].data(); }
+  Index length(Index i) const { return rows_[i].size(); }
+
+  // Adds columns. The rows so far are zero there, and keep their length.
+  void widen(Index cols) { cols_ = cols; }
 
   // Takes the basis out of x. A second round follows whenever the first one cancelled.
   // Returns the squared length that is left, or zero for a dependent row.
@@ -20,7 +24,8 @@ class GramSchmidt {
     double left = start;
     for (int round = 0; round < 2; ++round) {
       for (const Vector<double>& basis : rows_) {
-        add_scaled(x.data(), -dot(x.data(), basis.data(), cols_), basis.data(), cols_);
+        add_scaled(x.data(), -dot(x.data(), basis.data(), basis.size()), basis.data(),
+                   basis.size());
       }
       left = squared_norm(x.data(), cols_);
       if (left > start / 4) break;
@@ -47,8 +52,9 @@ class GramSchmidt {
 
   template <class S>
   Dense<S> as_rows() const {
-    Dense<S> basis = allocate<S>(size(), cols_);
-    for (Index i = 0; i < size(); ++i) basis.row(i) = rows_[i].transpose().cast<S>();
+    Dense<S> basis = zeros<S>(size(), cols_);
+    for (Index i = 0; i < size(); ++i)
+      basis.row(i).head(length(i)) = rows_[i].transpose().cast<S>();
     return basis;
   }
 

@@ -11,6 +11,7 @@ class Coordinates final : public Pass<S> {
  public:
   // Request.
   Dense<S> basis;
+  Indices support;        // the rows of `basis` that are not zero, if they are few and known
   bool keeps = false;     // write the coordinates out
   bool prefixes = false;  // find prefix_costs
   Tally<S> residuals;
@@ -29,7 +30,7 @@ class Coordinates final : public Pass<S> {
   bool lacks_rows() const override { return residuals.sample.lacks_rows(); }
   std::string_view name() const override { return "coordinates"; }
   void request(Archive& archive) override {
-    archive(basis, keeps, prefixes);
+    archive(basis, support, keeps, prefixes);
     residuals.request(archive);
   }
   void result(Archive& archive) override { archive(residuals, prefix_costs); }
@@ -47,7 +48,7 @@ void Coordinates<S>::add(const Batch<S>& batch) {
   const auto kernel = [&](const Block<S>& block, Index first, int slot) {
     S* y = keeps ? batch.outputs + first * width : scratch[slot].get(block.rows * width + 1);
     multiply_block(block, basis, shifted, y);
-    distances.measure(block, first, basis, y);
+    distances.measure(block, first, basis, y, support);
     for (Index i = 0; prefixes && i < block.rows; ++i) {
       double squared = distances.squared[first + i];
       for (Index t = width - 1; t >= 0 && block.weight(i) > 0; --t) {

@@ -18,9 +18,10 @@ struct RowResiduals {
   explicit RowResiduals(Index rows) : squared(rows), rounding(rows) {}
 
   template <class S>
-  void measure(const Block<S>& block, Index first, const Dense<S>& basis, const S* coordinates) {
+  void measure(const Block<S>& block, Index first, const Dense<S>& basis, const S* coordinates,
+               const Indices& support = {}) {
     if (!squared.empty())
-      rounding[first] = residuals_of(block, basis, coordinates, &squared[first]);
+      rounding[first] = residuals_of(block, basis, coordinates, &squared[first], support);
   }
 };
 

@@ -24,7 +24,7 @@ void choose_by_rejection(Chosen<S>& chosen, const RowSample<S>& pool, Index size
     if (chosen.size() >= size) break;
     const double needed = std::pow(stream.uniform(), 2 / p) * drawn[c];
     for (; seen[c] < chosen.span().size() && squared[c] > needed; ++seen[c]) {
-      squared[c] -= square(block.dot_stored(c, chosen.span().row(seen[c])));
+      squared[c] -= square(chosen.span().coordinate(block, c, seen[c]));
     }
     if (squared[c] > needed && !chosen.add_if_new(block, c, pool.draws()[c].row)) squared[c] = 0;
     Scope::poll();

@@ -57,19 +57,22 @@ class GreedyPool {
   GreedyPool(const RowSample<S>& pool, const Chosen<S>& chosen, double p)
       : pool_(pool),
         rows_(pool.rows()),
-        gram_(residual_gram(rows_, chosen.span().template as_columns<S>())),
+        gram_(residual_gram(rows_, chosen.span().as_columns())),
         weights_(pool.weights()),
         p_(p),
         gains_(pool.size()),
         pivot_(Vector<S>::Zero(pool.size())) {
-    gram_ /= std::max(gram_.diagonal().maxCoeff(), std::numeric_limits<S>::min());
+    const S largest = std::max(gram_.diagonal().maxCoeff(), std::numeric_limits<S>::min());
+    parallel_ranges(gram_.rows(), kRowsForATask, [&](Index begin, Index end) {
+      gram_.middleRows(begin, end - begin) /= largest;
+    });
     first_ = diagonal_ = gram_.diagonal();
     shares_ = (weights_ / weights_.maxCoeff()).template cast<S>();
   }
 
   // Adds the best row that rounding still lets the pool judge. False when there is none.
   bool choose(Chosen<S>& chosen) {
-    parallel_ranges(pool_.size(), 64, [&](Index begin, Index end) {
+    parallel_ranges(pool_.size(), kRowsForATask, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         add_scaled(row_of(gram_, i), -pivot_[i], pivot_.data(), pool_.size());
         gains_[i] = diagonal_[i] > kCancellation<S> / 16 * first_[i] ? gain_of(i) : -1;
@@ -85,6 +88,8 @@ class GreedyPool {
   }
 
  private:
+  static constexpr Index kRowsForATask = 64;
+
   // A row's own residual counts once, not for all the rows that it stands for.
   double gain_of(Index i) const {
     constexpr Index kSlowCandidates = 256;

@@ -198,9 +198,8 @@ Selection<S> Selector<S>::finish() {
     for (const Draw& draw : request.norms.sample.draws()) offer(draw.row);
     for (Index row = 0; chosen_.size() < size_; ++row) offer(row);
   }
-  Selection<S> result{
-      chosen_.indices(), chosen_.span().template as_rows<S>(), pool_.tally.sum, total_, exact_,
-      x_.passes()};
+  Selection<S> result{chosen_.indices(), chosen_.span().as_rows(), pool_.tally.sum, total_, exact_,
+                      x_.passes()};
   for (Index rank = pool_.prefix_costs.size() - 1; rank > 0; --rank) {
     const Index rows = chosen_.rows_for_rank(rank);
     if (pool_.prefix_costs[rank] > options_.tol.value_or(0) * total_ ||

@@ -3,9 +3,9 @@
 
 #include <unordered_set>
 
-#include "rowspan/linalg/gram_schmidt.hpp"
 #include "rowspan/passes/coordinates.hpp"
 #include "rowspan/passes/gather.hpp"
+#include "rowspan/sampling/row_span.hpp"
 
 namespace rowspan {
 
@@ -24,16 +24,16 @@ namespace detail {
 template <class S>
 class Chosen {
  public:
-  explicit Chosen(Index cols) : span_(cols, kDependent<S>) {}
+  explicit Chosen(Index cols) : span_(cols) {}
 
   Index size() const { return std::ssize(indices_); }
   bool has(Index row) const { return members_.contains(row); }
   const Indices& indices() const { return indices_; }
-  const GramSchmidt& span() const { return span_; }
+  const RowSpan<S>& span() const { return span_; }
 
   // Adds row i of the block, which is row `row` of the matrix, unless it is dependent.
   bool add_if_new(const Block<S>& block, Index i, Index row) {
-    if (has(row) || span_.extend(block, i) == 0) return false;
+    if (has(row) || !span_.extend(block, i)) return false;
     note(row);
     return true;
   }
@@ -57,7 +57,7 @@ class Chosen {
  private:
   Indices indices_, ranks_;
   std::unordered_set<Index> members_;
-  GramSchmidt span_;
+  RowSpan<S> span_;
 };
 
 // Rows drawn by weight * distance^p to a span, with what was measured on the way.
@@ -73,7 +73,8 @@ template <class S>
 Pool<S> draw_pool(const Matrix<S>& x, const Chosen<S>& chosen, double p, Index capacity,
                   Random random, bool prefixes = false) {
   Coordinates<S> pass;
-  pass.basis = chosen.span().template as_columns<S>();
+  pass.basis = chosen.span().as_columns();
+  pass.support = chosen.span().support();
   pass.prefixes = prefixes;
   pass.residuals = {.p = p, .sample = {capacity, random}};
   x.run(pass);
