@@ -19,14 +19,20 @@ template <class S>
 double cost_at_stake(const Clustering<S>& state) {
   constexpr double kNoiseForSignal = 8, kLeastShare = 1e-3;
   const Dense<S>& centers = state.flats.centers;
-  Vector<S> mean = Vector<S>::Zero(centers.cols());
   const double weight = state.sizes.sum();
-  for (Index f = 0; f < centers.rows(); ++f)
-    add_scaled(mean.data(), S(state.sizes[f] / weight), row_of(centers, f), mean.size());
-  double explained = 0;
-  for (Index f = 0; f < centers.rows(); ++f)
-    explained += state.sizes[f] * squared_distance(row_of(centers, f), mean.data(), mean.size());
-  return std::clamp(kNoiseForSignal * explained, kLeastShare * state.cost, state.cost);
+  const Index slab = round_up(kTaskValues / centers.rows() + 1, kPanel);
+  Vector<double> explained = Vector<double>::Zero(ceil_div(centers.cols(), slab));
+  parallel_ranges(centers.cols(), slab, [&](Index begin, Index end) {
+    Vector<S> mean = Vector<S>::Zero(end - begin);
+    for (Index f = 0; f < centers.rows(); ++f)
+      add_scaled(mean.data(), S(state.sizes[f] / weight), row_of(centers, f) + begin, mean.size());
+    double sum = 0;
+    for (Index f = 0; f < centers.rows(); ++f)
+      sum +=
+          state.sizes[f] * squared_distance(row_of(centers, f) + begin, mean.data(), mean.size());
+    explained[begin / slab] = sum;
+  });
+  return std::clamp(kNoiseForSignal * explained.sum(), kLeastShare * state.cost, state.cost);
 }
 
 // Moves flats without rows onto distinct rows drawn by their cost. False if there are none.

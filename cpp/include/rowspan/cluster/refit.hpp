@@ -30,16 +30,17 @@ class Refit {
 
   // What moving the centres to the means would take off the weighted sum of squares.
   double gain_of_points() const {
-    double gain = 0;
-    for (Index f = 0; f < factors_.rows(); ++f) {
-      if (factors_(f, 0) > 0) gain += squared_length(f) / factors_(f, 0);
-    }
-    return gain;
+    Vector<double> gains(factors_.rows());
+    parallel_ranges(gains.size(), kTaskValues / vectors_.cols(), [&](Index begin, Index end) {
+      for (Index f = begin; f < end; ++f)
+        gains[f] = factors_(f, 0) > 0 ? squared_length(f) / factors_(f, 0) : 0;
+    });
+    return gains.sum();
   }
 
   // Aims unit centres at the directions of their rows' sums, whose lengths then act as weights.
   void onto_sphere(const Dense<S>& centers) {
-    parallel_ranges(centers.rows(), (1 << 17) / centers.cols(), [&](Index begin, Index end) {
+    parallel_ranges(centers.rows(), kTaskValues / centers.cols(), [&](Index begin, Index end) {
       for (Index f = begin; f < end; ++f) {
         S* pull = row_of(vectors_, f);
         const double weight = factors_(f, 0),
@@ -53,9 +54,11 @@ class Refit {
 
   // The means, after a pass that assigned the rows in the image of a map.
   Dense<S> means() const {
-    Dense<S> result = vectors_;
-    for (Index f = 0; f < result.rows(); ++f)
-      result.row(f) *= S(factors_(f, 0) > 0 ? 1 / factors_(f, 0) : 0);
+    Dense<S> result = allocate<S>(vectors_.rows(), vectors_.cols());
+    parallel_ranges(result.rows(), kTaskValues / result.cols(), [&](Index begin, Index end) {
+      for (Index f = begin; f < end; ++f)
+        result.row(f) = vectors_.row(f) * S(factors_(f, 0) > 0 ? 1 / factors_(f, 0) : 0);
+    });
     return result;
   }
 

@@ -88,23 +88,30 @@ void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, cons
   }
   S* all_vectors = vectors_.shared_partial(batch.rows());
   double* all_factors = factors_.shared_partial(batch.rows());
-  const Index owners = std::min<Index>(thread_count(), flats_->count());
-  parallel_for(owners, [&](Index owner, int) {
+  const auto add_rows = [&](const Block<S>& x, Index first) {
+    for (Index i = 0; i < x.rows; ++i) {
+      const Index f = labels[first + i];
+      for (Index t = 0; t < terms_ && weights[first + i] != 0; ++t) {
+        double y = t == 0 ? 1 : -centers(f, t);
+        if (t > 0)
+          x.for_entries(i, [&](Index j, S value) { y += value * flats_->direction(f, t - 1)[j]; });
+        all_factors[f * terms_ + t] += weights[first + i] * y;
+        x.add_stored(i, S(weights[first + i] * y), all_vectors + (f * terms_ + t) * cols_);
+      }
+    }
+  };
+  // Flats differ in size, so a thread takes several turns. It reads only runs of its own rows.
+  constexpr Index kTurns = 3, kLongestRun = 1024;
+  const Index owners = thread_count() > 1 ? kTurns * thread_count() : 1;
+  parallel_ranges(flats_->count(), ceil_div(flats_->count(), owners), [&](Index begin, Index end) {
     BlockReader<S> reader;
-    for (Index first = 0; first < batch.rows(); first += 1024) {
+    const auto owned = [&](Index i) { return labels[i] >= begin && labels[i] < end; };
+    for (Index start = 0; start < batch.rows(); start += kLongestRun) {
       Scope::poll();
-      const Block<S> x = batch.read(first, std::min<Index>(1024, batch.rows() - first), reader);
-      for (Index i = 0; i < x.rows; ++i) {
-        const Index f = labels[first + i];
-        if (f * owners / flats_->count() != owner || weights[first + i] == 0) continue;
-        for (Index t = 0; t < terms_; ++t) {
-          double y = t == 0 ? 1 : -centers(f, t);
-          if (t > 0)
-            x.for_entries(i,
-                          [&](Index j, S value) { y += value * flats_->direction(f, t - 1)[j]; });
-          all_factors[f * terms_ + t] += weights[first + i] * y;
-          x.add_stored(i, S(weights[first + i] * y), all_vectors + (f * terms_ + t) * cols_);
-        }
+      const Index stop = std::min(start + kLongestRun, batch.rows());
+      for (Index first = start, last = start; first < stop; first = ++last) {
+        while (last < stop && owned(last)) ++last;
+        if (last > first) add_rows(batch.read(first, last - first, reader), first);
       }
     }
   });
