@@ -126,3 +126,14 @@ def test_sizes():
     assert rowspan.sketch_size("svd", 10, 0.01, shape=(50, 900)) == 50
     with pytest.raises(ValueError, match="no constant"):
         rowspan.sketch_size("bss", 2, 0.5, shape=shape, constants="proof")
+
+
+@pytest.mark.parametrize("k", [2, 30])
+def test_the_default_size_holds_on_one_direction_more_than_k(rng, k):
+    X = orthonormal(rng, k + 1, 2000)
+    worst = [
+        rowspan.sketch(X, k, eps=0.5, method="sign", random_state=seed).distortion(X)
+        for seed in range(20)
+    ]
+    assert sum(error <= 0.5 for error in worst) >= 19
+    assert max(worst) > 0.35

@@ -29,6 +29,13 @@ namespace detail {
 inline bool is_oblivious(SketchMethod method) { return method <= SketchMethod::kSrht; }
 inline bool chooses_columns(SketchMethod method) { return method >= SketchMethod::kLeverage; }
 
+// A random map to m columns stretches some direction among k + 1 by about 1 + sqrt((k + 1) / m):
+// Davidson and Szarek, "Local Operator Theory, Random Matrices and Banach Spaces".
+inline double oblivious_size(double k, double eps) {
+  constexpr double kSpread = 0.8;  // of that stretch over seeds, so that 19 in 20 hold
+  return square((std::sqrt(k + 1) + kSpread) / (std::sqrt(1 + eps) - 1));
+}
+
 // Measured: docs/sketches.md gives the method.
 inline double practical_size(SketchMethod method, double k, double eps) {
   switch (method) {
@@ -40,13 +47,13 @@ inline double practical_size(SketchMethod method, double k, double eps) {
     case SketchMethod::kLeverage:
       return (4 * k * std::log(k + 1) + 72) / square(eps);
     case SketchMethod::kResidualLeverage:
-      return (2 * k * std::log(k + 1) + 16) / square(eps);
+      return (3 * k * std::log(k + 1) + 16) / square(eps);
     case SketchMethod::kBss:
       return (3 * k + 8) / square(eps);
     case SketchMethod::kCountSketch:
-      return (k * k / 2 + 4 * k + 18) / square(eps);
+      return oblivious_size(k, eps) + square(k / eps) / 2;
     default:
-      return (4 * k + 18) / square(eps);
+      return oblivious_size(k, eps);
   }
 }
 
