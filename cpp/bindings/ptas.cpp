@@ -2,6 +2,8 @@
 
 namespace rowspan::python {
 
+constexpr std::array kProofNames{"none", "spectrum", "partitions", "net", "row_spans"};
+
 void bind_ptas(py::module_& module) {
   module.def("projective_ptas", [](const Handle& x, const py::kwargs& o) {
     const PtasOptions options{get<Index>(o, "n_clusters"),
@@ -18,6 +20,7 @@ void bind_ptas(py::module_& module) {
           py::dict fields = fields_of(Flats<S>(found));
           fields["certified"] = found.certified;
           fields["lower_bound"] = found.lower_bound;
+          fields["proof"] = kProofNames.at(std::size_t(found.proof));
           return py::make_tuple(fields, found.visited, found.log10_tuples);
         });
   });

@@ -36,6 +36,7 @@ class Flats(Result):
     sizes : the number, or the weight, of each flat's rows
     iterations : steps of refinement on the data
     certified, lower_bound : from `projective_ptas`
+    proof : where that bound is from: "spectrum", "partitions", "net", "row_spans" or "none"
     metric : "euclidean", or "cosine": rows count as unit vectors, and a distance is 1 - cosine
     scales : (d,) what each column is divided by, or None; all but `centers` is then in those units
     fills : (d,) what a NaN is read as in each column, or None
@@ -63,6 +64,7 @@ class Flats(Result):
     scales: Array | None = field(default=None, repr=False)
     fills: Array | None = field(default=None, repr=False)
     column_names: Array | None = field(default=None, repr=False)
+    proof: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         centers = as_floats(self.centers, "centers")

@@ -111,7 +111,7 @@ TEST_CASE("the spans of subsets of rows give a proof on their own") {
   detail::Incumbent<double> best(set, Dense<double>::Zero(1, x.cols()), problem);
   best.offer(Indices(kRows, 0));
   detail::Prover<double> prover(set, problem, 1.3, best);
-  prover.run_row_spans_alone(best.cost());
+  prover.run(best.cost(), detail::Routes::kAlgorithmCluster);
 
   double optimum = best.cost();
   for (Index mask = 0; mask < 1 << (kRows - 1); ++mask) {

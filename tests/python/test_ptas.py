@@ -26,6 +26,14 @@ def test_against_every_partition(count, dim, cols, affine, poor_start):
         assert found.cost == pytest.approx((flat_distances(X, found).min(axis=1) ** 2).sum())
 
 
+def test_the_proof_is_named(rng, tmp_path):
+    noise = rowspan.projective_ptas(rng.normal(size=(100, 30)), 2, 1, eps=0.25, random_state=0)
+    assert noise.proof == "spectrum"
+    # Two lines span the plane, so the spectrum proves nothing there.
+    rowspan.projective_ptas(rng.normal(size=(9, 2)), 2, 1, eps=0.1).save(tmp_path / "lines.npz")
+    assert rowspan.load(tmp_path / "lines.npz").proof in ("partitions", "net")
+
+
 def test_points_on_the_flats_are_certified_at_cost_zero(rng):
     found = rowspan.projective_ptas(near_flats(rng, [8, 8], 3, 1, noise=0)[0], 2, 1, eps=0.1)
     assert found.certified

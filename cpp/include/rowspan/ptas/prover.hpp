@@ -16,6 +16,8 @@ enum class Proof : std::uint8_t { kNone, kSpectrum, kPartitions, kNet, kRowSpans
 
 namespace detail {
 
+enum class Routes : std::uint8_t { kAll, kAlgorithmCluster };
+
 struct ProofPlan {
   static constexpr Index kFirstBudget = 1024;  // tuples of cells, for each kind of net
   // A placing of a point is about this many times cheaper than a tuple of cells.
@@ -45,27 +47,16 @@ class Prover {
         blur_(8 * kEpsilon<double> * std::sqrt(spectrum_.total * double(set.points.cols()))) {}
 
   // `bound` is the paper's B. It sets only how fine the nets start, so a wrong one costs only time.
-  void run(double bound) {
+  void run(double bound, Routes routes = Routes::kAll) {
+    const bool all = routes == Routes::kAll;
     mesh_ = paper_delta(std::min(bound, best_.cost()));
-    bound_by_spectrum();
+    if (all) bound_by_spectrum();
     if (done()) return;
     RowSpans spans(set_.points, problem_, eps_, working_rank());
-    for (Index budget = ProofPlan::kFirstBudget; !done(); budget *= 2) {
-      const Index rank = working_rank();
-      const Small axes = transposed(top_rows(spectrum_.components, rank));
-      const WeightedPoints leading{multiply(set_.points, axes), set_.weights};
-      if (try_partitions(leading, ProofPlan::kPlacingsForACell * budget)) return;
-      if (!done()) try_net(leading, budget);
+    for (Index budget = ProofPlan::kFirstBudget; !done() && (all || spans.more()); budget *= 2) {
+      if (all && try_leading_directions(budget)) return;
       if (!done()) try_row_spans(spans, budget);
     }
-  }
-
-  // The paper's route with no help from ours.
-  void run_row_spans_alone(double bound) {
-    mesh_ = paper_delta(std::min(bound, best_.cost()));
-    RowSpans spans(set_.points, problem_, eps_, working_rank());
-    for (Index budget = ProofPlan::kFirstBudget; spans.more() && !done(); budget *= 2)
-      try_row_spans(spans, budget);
   }
 
   double lower_bound() const { return lower_bound_; }
@@ -130,6 +121,14 @@ class Prover {
   }
 
   // True when the optimum is known, and is still not within eps of any flats that S can hold.
+  bool try_leading_directions(Index budget) {
+    const Small axes = transposed(top_rows(spectrum_.components, working_rank()));
+    const WeightedPoints leading{multiply(set_.points, axes), set_.weights};
+    if (try_partitions(leading, ProofPlan::kPlacingsForACell * budget)) return true;
+    if (!done()) try_net(leading, budget);
+    return false;
+  }
+
   bool try_partitions(const WeightedPoints& leading, Index budget) {
     const Index cols = leading.points.cols();
     if (set_.size() > ProofPlan::kMostPoints ||
