@@ -169,41 +169,50 @@ def ptas():
     publish("ptas", ["flats", "d", "noise", "certified", "lower bound / cost", "seconds"], rows)
 
 
+def _coreset_errors(X, dim, seed, fitted):
+    """Seconds, and the worst errors of a coreset and a uniform sample for three kinds of flats."""
+    random = np.random.default_rng(seed)
+    summary, seconds = timed(partial(rowspan.coreset, X, 10, dim, size=2000, random_state=seed), 1)
+    uniform = X[random.choice(len(X), 2000, replace=False)]
+    fit = partial(
+        rowspan.projective_clustering, n_clusters=10, dim=dim, affine=True, random_state=0
+    )
+    drawn = [
+        rowspan.Flats(
+            X[random.choice(len(X), 10)], [workloads.subspace(random, 784, dim) for _ in range(10)]
+        )
+        for _ in range(5)
+    ]
+
+    def errors(flats):
+        estimates = summary.cost(flats), flats.cost_of(uniform) * len(X) / len(uniform)
+        return np.abs(np.divide(estimates, flats.cost_of(X)) - 1)
+
+    own = summary.lift(fit(summary.points, sample_weight=summary.weights))
+    worst = np.max([errors(flats) for flats in drawn], axis=0)
+    return seconds, *worst, *errors(fitted), errors(own)[0], errors(fit(uniform))[1]
+
+
 def coresets():
     far = workloads.fashion().copy()
     far[:12] += 40
     rows = []
     for name, X in (("fashion", workloads.fashion()), ("with 12 far rows", far)):
-        random = np.random.default_rng(0)
         for dim in (0, 2):
-            summary, seconds = timed(
-                partial(rowspan.coreset, X, 10, dim, size=2000, random_state=0)
-            )
-            uniform = X[random.choice(len(X), 2000, replace=False)]
-            fit = partial(
-                rowspan.projective_clustering, n_clusters=10, dim=dim, affine=True, random_state=0
-            )
-            fitted = [fit(X), summary.lift(fit(summary.points, sample_weight=summary.weights))]
-            drawn = [
-                rowspan.Flats(
-                    X[random.choice(len(X), 10)],
-                    [workloads.subspace(random, 784, dim) for _ in range(10)],
-                )
-                for _ in range(10)
-            ]
-            row = [name, dim, seconds]
-            for group in (drawn, fitted):
-                costs = np.array(
-                    [[f.cost_of(X), summary.cost(f), f.cost_of(uniform) * 30] for f in group]
-                )
-                ours, theirs = np.abs(costs[:, 1:] / costs[:, :1] - 1).max(axis=0)
-                row += [at_most(ours, 0.05, ".3f"), f"{theirs:.3f}"]
-            rows.append(row)
-    publish(
-        "coresets",
-        ["data", "dim", "seconds", "random flats", "uniform", "fitted flats", "uniform"],
-        rows,
-    )
+            fitted = rowspan.projective_clustering(X, 10, dim, affine=True, random_state=0)
+            runs = np.array([_coreset_errors(X, dim, seed, fitted) for seed in range(5)])
+            pairs = runs[:, 1:].max(axis=0).reshape(3, 2)
+            cells = [f"{at_most(ours, 0.05, '.3f')}; {theirs:.3f}" for ours, theirs in pairs]
+            rows.append([name, dim, runs[:, 0].min(), *cells])
+    header = [
+        "data",
+        "dim",
+        "seconds",
+        "random flats",
+        "fitted to X",
+        "fitted to the sample itself",
+    ]
+    publish("coresets", header, rows)
 
 
 JOBS = (planted, ptas, coresets)

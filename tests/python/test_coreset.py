@@ -39,6 +39,17 @@ def test_a_tiny_far_cluster_keeps_its_weight(rng):
     assert worst_error(X, rowspan.coreset(X, 3, size=600, random_state=0), rng) <= 0.1
 
 
+@pytest.mark.parametrize("dim", [0, 2])
+@pytest.mark.parametrize("far", [3, 12, 40])
+def test_a_far_group_that_is_drawn_only_in_part(rng, dim, far):
+    X = decaying(rng, 6000, 60, 0.3)
+    X[:far] += 40 * X.std()
+    flats = rowspan.Flats(X[-10:], [orthonormal(rng, dim, 60) for _ in range(10)])
+    for seed in range(3):
+        summary = rowspan.coreset(X, 10, dim, size=800, random_state=seed)
+        assert relative_error(X, summary, flats) < 0.03
+
+
 def test_merge_and_reduce(rng):
     X = blobs(rng, 8000, 60, 4, spread=1)[0]
     X = X[np.argsort(X[:, 0])]

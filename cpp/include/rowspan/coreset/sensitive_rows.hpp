@@ -10,8 +10,8 @@ namespace rowspan::detail {
 
 struct SensitivityPlan {
   // Shares of the draws, beside 1 by distance: by weight alone, evenly among the flats, by
-  // leverage.
-  static constexpr double kUniform = 1.5, kByFlat = 0.5, kLeverage = 1;
+  // leverage, and by norm, since a far group can lie on a flat with near rows.
+  static constexpr double kUniform = 1.5, kByFlat = 0.5, kLeverage = 0.5, kByNorm = 1;
   // A rough flat, or a calibrated total, needs about this many draws for each of its dimensions.
   static constexpr Index kDrawsEach = 16;
   static constexpr int kRoughSteps = 3;
@@ -52,6 +52,7 @@ class SensitiveRows {
                               0);
     pass.leverages = inverse_spreads_ *
                      (SensitivityPlan::kLeverage * even / double(std::max<Index>(flats_.dim, 1)));
+    pass.norm_leverage = moments_.total > 0 ? SensitivityPlan::kByNorm * cost / moments_.total : 0;
     y_.run(pass);
     return std::move(pass.sample);
   }
@@ -93,7 +94,7 @@ class SensitiveRows {
 // calibrated: to the flats' weights and cost, the total energy, and the leading columns' moments.
 template <class S>
 Vector<double> SensitiveRows<S>::weights_of(const RowSample<S>& sample) const {
-  const Index size = sample.size(), count = flats_.count();
+  const Index size = sample.size();
   Vector<double> own(size);
   for (Index i = 0; i < size; ++i) own[i] = sample.draws()[i].weight;
   if (sample.complete()) return own;
@@ -101,22 +102,23 @@ Vector<double> SensitiveRows<S>::weights_of(const RowSample<S>& sample) const {
   const Dense<S> rows = sample.rows().dense;
   const Index axes =
       std::min({rows.cols(), size / (2 * SensitivityPlan::kDrawsEach), SensitivityPlan::kMostAxes});
-  const Indices labels = label_rows(borrowed_matrix(rows), flats_, 2).labels;
+  Strata strata{label_rows(borrowed_matrix(rows), flats_, 2).labels, sizes_};
   const FlatTable<S> table(flats_);
-  Small features = Small::Zero(size, count + 2 + 2 * axes);
+  Small features(size, 2 + 2 * axes);
   for (Index i = 0; i < size; ++i) {
     const Vector<double> row = rows.row(i).template cast<double>();
-    features(i, labels[i]) = 1;
-    features.row(i).tail(2 + 2 * axes) << table.exact(block_of(rows), i, labels[i]),
-        row.squaredNorm(), row.head(axes).transpose(), row.head(axes).cwiseAbs2().transpose();
+    features.row(i) << table.exact(block_of(rows), i, strata.labels[i]), row.squaredNorm(),
+        row.head(axes).transpose(), row.head(axes).cwiseAbs2().transpose();
+    double& rest = strata.sizes[strata.labels[i]];
+    rest = std::max(rest - own[i], 0.0);
   }
   Vector<double> totals(features.cols());
-  totals << sizes_, cost_, moments_.total, moments_.sums.head(axes), moments_.squares.head(axes);
-  totals -= (own.asDiagonal() * features).colwise().sum().transpose();
+  totals << cost_, moments_.total, moments_.sums.head(axes), moments_.squares.head(axes);
+  totals -= features.transpose() * own;
 
   Vector<double> others = (sample.weights() - own).cwiseMax(0);
   if (size >= 2 * SensitivityPlan::kDrawsEach)
-    others = calibrated(std::move(others), std::move(features), std::move(totals));
+    others = calibrated(std::move(others), strata, std::move(features), totals);
   if (others.sum() > 0) others *= std::max(sizes_.sum() - own.sum(), 0.0) / others.sum();
   return own + others;
 }

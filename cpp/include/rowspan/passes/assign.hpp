@@ -34,6 +34,7 @@ class Assign final : public Pass<S> {
   RowSample<S> sample;       // drawn by weight * (distance^p + the flat's floor + the leverage)
   Vector<double> floors;     // or empty
   Vector<double> leverages;  // a factor for the squared coordinate along each direction; or empty
+  double norm_leverage = 0;  // with those, a factor for the row's squared norm
 
   // For rows in this process only.
   Bounds<S>* bounds = nullptr;
@@ -63,7 +64,7 @@ class Assign final : public Pass<S> {
   bool lacks_rows() const override { return sample.lacks_rows(); }
   std::string_view name() const override { return "assign"; }
   void request(Archive& archive) override {
-    archive(flats, p, map, accumulates, compares, reweighting, floors, leverages);
+    archive(flats, p, map, accumulates, compares, reweighting, floors, leverages, norm_leverage);
     sample.request(archive);
   }
   void result(Archive& archive) override { archive(cost, sizes, utilities, moments, sample); }
@@ -81,7 +82,7 @@ class Assign final : public Pass<S> {
   void add_up(const Batch<S>& batch, const Rows& rows);
 
   double leverage_of(const Block<S>& x, Index i, Index f) const {
-    double sum = 0;
+    double sum = norm_leverage * x.squared_norm_of(i);
     for (Index t = 0; t < flats.dim; ++t) {
       const S* direction = flats.direction(f, t);
       sum += leverages[f * flats.dim + t] *
