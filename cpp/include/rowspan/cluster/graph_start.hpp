@@ -33,9 +33,9 @@ struct GraphPlan {
   // Enough rows for each flat to have several times its dimension; work grows with their square.
   Index most_rows() const { return std::max<Index>(2500, 6 * spanned()); }
   Index width() const { return 2 * spanned() + kPanel; }
-  // Ten neighbours hold a group together, unless it has too few rows to supply them.
+  // Ten neighbours hold a group together. In a small one, half of a row's fellows must do.
   Index neighbours(Index rows) const {
-    return std::min(std::clamp<Index>(rows / groups / 2, 3, 10), rows - 1);
+    return std::min(std::clamp<Index>((rows / groups - 1) / 2, 3, 10), rows - 1);
   }
 };
 
