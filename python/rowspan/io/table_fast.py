@@ -41,6 +41,8 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
         arrow, csv = import_module("pyarrow"), import_module("pyarrow.csv")
     except ImportError:
         return None
+    if not hasattr(arrow.RecordBatch, "to_tensor"):  # before pyarrow 16
+        return None
     spaced, quoted = dialect.delimiter == WHITESPACE, b'"' in chunk
     if (b"\t" in chunk if spaced else _oddly_quoted(chunk)) or not dialect.delimiter.isascii():
         return None
@@ -67,7 +69,7 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
         values = np.concatenate(
             [b.to_tensor(null_to_nan=True, row_major=True) for b in batches if len(b)]
         )
-    except (ValueError, TypeError, AttributeError, arrow.ArrowException):
+    except (ValueError, arrow.ArrowException):
         return None
     # An empty line may have become a row of gaps, and a stray quote may have joined two rows.
     if layout.gaps and np.isnan(values).all(axis=1).any():
