@@ -162,20 +162,30 @@ void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
     utilities.setZero(flats.count());
   }
   std::vector<double> scores(sample.capacity() > 0 ? batch.rows() : 0);
-  double sum = 0;
-  for (Index i = 0; i < batch.rows(); ++i) {
-    const double w = batch.weight(i);
-    if (w == 0 && batch.frame->preparation.spherical && batch.raw.blank(i)) rows.labels[i] = 0;
-    if (w == 0) continue;
-    const Index f = rows.labels[i];
-    sum += w * rows.terms[i];
-    sizes[f] += w;
-    if (compares) utilities[f] += w * (rows.rises[i] - rows.terms[i]);
-    if (!scores.empty())
-      scores[i] = w * (rows.terms[i] + (floors.size() > 0 ? floors[f] : 0) +
-                       (leverages.size() > 0 ? rows.leverages[i] : 0));
+  const Index count = flats.count(), grain = std::max(kTaskValues / 8, 4 * count);
+  // For each task: the sizes, the utilities and the cost.
+  Small sums = Small::Zero(ceil_div(batch.rows(), grain), 2 * count + 1);
+  parallel_ranges(batch.rows(), grain, [&](Index begin, Index end) {
+    double *own = row_of(sums, begin / grain), sum = 0;
+    for (Index i = begin; i < end; ++i) {
+      const double w = batch.weight(i);
+      if (w == 0 && batch.frame->preparation.spherical && batch.raw.blank(i)) rows.labels[i] = 0;
+      if (w == 0) continue;
+      const Index f = rows.labels[i];
+      sum += w * rows.terms[i];
+      own[f] += w;
+      if (compares) own[count + f] += w * (rows.rises[i] - rows.terms[i]);
+      if (!scores.empty())
+        scores[i] = w * (rows.terms[i] + (floors.size() > 0 ? floors[f] : 0) +
+                         (leverages.size() > 0 ? rows.leverages[i] : 0));
+    }
+    own[2 * count] = sum;
+  });
+  for (Index task = 0; task < sums.rows(); ++task) {
+    add_scaled(sizes.data(), 1, row_of(sums, task), count);
+    add_scaled(utilities.data(), 1, row_of(sums, task) + count, count);
+    cost += sums(task, 2 * count);
   }
-  cost += sum;
   sample.add(batch, scores);
   if (!labels) return;
   labels->resize(batch.first_row);
