@@ -92,14 +92,14 @@ TEST_CASE("a cancellation reaches a long task on another thread") {
 }
 
 #ifdef _OPENMP
-TEST_CASE("a loop that starts in a pause for busy cores is shared once that ends") {
+TEST_CASE("a long loop is shared even in a pause for busy cores") {
   const Scope scope({.n_threads = 2});
-  Crowding::note({}, std::chrono::milliseconds(8));
+  Crowding::note(std::chrono::milliseconds(8), {});
   Indices merged;
   std::atomic<bool> shared{false};
   const auto work = [&](Index, int) {
     if (Scope::stop_flag()) shared = true;
-    while (Crowding::present()) std::this_thread::yield();
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
   };
   parallel_reduce(6, work, [&](Index task, int) { merged.push_back(task); });
   CHECK(shared);

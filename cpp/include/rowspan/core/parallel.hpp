@@ -36,30 +36,31 @@ inline void run_team(Index first, Index tasks, FunctionRef<Index, int> work,
   watch_for_fork();
   Team team(first, tasks);
   const Crowding::Clock::time_point start = Crowding::Clock::now();
-  Crowding::Clock::time_point finish;
 #pragma omp parallel num_threads(thread_count())
-  {
-    team.work(omp_get_thread_num(), work, merge);
-    if (omp_get_thread_num() == 0) finish = Crowding::Clock::now();
-  }
-  Crowding::note(finish - start - team.idle(), Crowding::Clock::now() - finish + team.idle());
+  team.work(omp_get_thread_num(), work, merge);
+  Crowding::note(Crowding::Clock::now() - start, team.worked());
   team.rethrow();
 }
 #endif
 
 inline void run_tasks(Index tasks, FunctionRef<Index, int> work,
                       const FunctionRef<Index, int>* merge) {
-  [[maybe_unused]] const bool may_share = tasks > 1 && thread_count() > 1 && !Scope::stop_flag();
-  for (Index task = 0; task < tasks; ++task) {
-#ifdef _OPENMP
-    // Asked before each task, or a short pause would hold a long loop to one thread.
-    if (may_share && task + 1 < tasks && !Crowding::present())
-      return run_team(task, tasks, work, merge);
-#endif
+  const auto run_alone = [&](Index task) {
     if (tasks > 1) Scope::poll();
     work(task, 0);
     if (merge) (*merge)(task, 0);
+  };
+  Index task = 0;
+#ifdef _OPENMP
+  if (tasks > 1 && thread_count() > 1 && !Scope::stop_flag()) {
+    if (Crowding::present()) {
+      const std::chrono::nanoseconds start = time_on_core();
+      while (task < tasks && !Crowding::is_long(start)) run_alone(task++);
+    }
+    if (task + 1 < tasks) return run_team(task, tasks, work, merge);
   }
+#endif
+  while (task < tasks) run_alone(task++);
 }
 
 // Runs work(task, slot) for each task. A slot, below thread_count(), names per-thread scratch.

@@ -8,6 +8,7 @@
 #include <mutex>
 #include <thread>
 
+#include "rowspan/core/crowding.hpp"
 #include "rowspan/core/scope.hpp"
 
 namespace rowspan::detail {
@@ -32,14 +33,13 @@ class FunctionRef {
 // exception of the earliest task, so that an error names the first bad row.
 class Team {
  public:
-  using Clock = std::chrono::steady_clock;
-
   // The tasks before `first` are done.
   Team(Index first, Index tasks) : tasks_(tasks), next_(first), done_(first) {}
 
   // Runs tasks until none is left. The calling thread then keeps watch for a cancellation.
   void work(int slot, FunctionRef<Index, int> step, const FunctionRef<Index, int>* merge) noexcept {
     Scope::stop_flag() = &stop_;
+    const std::chrono::nanoseconds before = time_on_core();
     for (Index task = next_++; task < tasks_; task = next_++) {
       attempt(task, [&] {
         Scope::poll();
@@ -51,12 +51,13 @@ class Team {
       }
       ++done_;
     }
+    worked_ += (time_on_core() - before).count();
     if (slot == 0) wait_until(tasks_, slot);
     Scope::stop_flag() = nullptr;
   }
 
-  // How long the calling thread has waited for the others' tasks.
-  Clock::duration idle() const { return idle_; }
+  // All the threads' time on cores.
+  std::chrono::nanoseconds worked() const { return std::chrono::nanoseconds(worked_); }
 
   void rethrow() const {
     if (error_) std::rethrow_exception(error_);
@@ -81,8 +82,6 @@ class Team {
   void wait_until(Index count, int slot) noexcept {
     constexpr int kSpins = 2000, kYields = 200;
     constexpr std::chrono::microseconds kNap(50);
-    if (done_ >= count) return;
-    const Clock::time_point start = Clock::now();
     for (int turn = 0; done_ < count; turn += int(turn < kSpins + kYields)) {
       if (turn < kSpins) continue;
       if (turn < kSpins + kYields) {
@@ -92,48 +91,14 @@ class Team {
       std::this_thread::sleep_for(kNap);
       if (slot == 0) attempt(-1, [] { Scope::poll(); });
     }
-    if (slot == 0) idle_ += Clock::now() - start;
   }
 
   Index tasks_;
   std::atomic<Index> next_, done_, failed_{std::numeric_limits<Index>::max()};
   std::atomic<bool> stop_{false};
-  Clock::duration idle_{};
+  std::atomic<std::chrono::nanoseconds::rep> worked_{0};
   std::exception_ptr error_;
   std::mutex mutex_;
-};
-
-// A region ends only when all its threads have been scheduled. Where other programs hold the
-// cores, that takes milliseconds, so the tasks that follow such a wait stay on one thread for a
-// while. The results are the same either way.
-class Crowding {
- public:
-  using Clock = Team::Clock;
-
-  static bool present() { return Clock::now() < state().until; }
-
-  // How the calling thread spent a region. Uneven tasks alone seldom make it wait kIdleRatio times
-  // as long as it works.
-  static void note(Clock::duration worked, Clock::duration waited) {
-    constexpr std::chrono::microseconds kLongWait(500);
-    constexpr int kIdleRatio = 3;
-    constexpr int kMostPause = 32;  // times the wait; it doubles while waits keep coming
-    State& now = state();
-    const Clock::time_point time = Clock::now();
-    if (waited < kLongWait || waited < kIdleRatio * worked) return;
-    now.pause = time - now.until < kMostPause * waited ? std::min(2 * now.pause, kMostPause) : 2;
-    now.until = time + now.pause * std::min<Clock::duration>(waited, 16 * kLongWait);
-  }
-
- private:
-  struct State {
-    Clock::time_point until;
-    int pause = 1;
-  };
-  static State& state() {
-    thread_local State value;
-    return value;
-  }
 };
 
 }  // namespace rowspan::detail
