@@ -1,13 +1,22 @@
 // What every binding shares: a matrix of either scalar type, and a call on it without the GIL.
 #pragma once
 
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
+#include <Python.h>
 
 #include <variant>
 
 #include "rowspan/rowspan.hpp"
+
+// Clang's inliner spends over ten minutes among pybind11's recursive functions, none of them hot.
+#ifdef __clang__
+#pragma clang optimize off
+#endif
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+#ifdef __clang__
+#pragma clang optimize on
+#endif
 
 namespace rowspan::python {
 
