@@ -50,8 +50,11 @@ class FlatTable {
   // Writes each row's squared distances, less its squared norm, found by subtraction.
   void score(const Block<S>& x, S* scores) const;
 
-  // How much rounding such a squared distance may have.
-  S margin(S norm, Index flat) const { return 32 * S(kEpsilon<S>) * (norm + center_norms_[flat]); }
+  // How much rounding such a squared distance may have. No assertion checks the index, since
+  // that would keep a loop over flats from being vectorised.
+  S margin(S norm, Index flat) const {
+    return 32 * S(kEpsilon<S>) * (norm + center_norms_.coeff(flat));
+  }
   bool cancels(S squared, S norm, Index flat) const { return squared < 256 * margin(norm, flat); }
 
   // The squared distance from row i to a flat, without cancellation.
