@@ -99,7 +99,8 @@ TEST_CASE("a long loop is shared even in a pause for busy cores") {
   std::atomic<bool> shared{false};
   const auto work = [&](Index, int) {
     if (Scope::stop_flag()) shared = true;
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    const std::chrono::nanoseconds start = time_on_core();
+    while (!Crowding::is_long(start)) std::this_thread::yield();
   };
   parallel_reduce(6, work, [&](Index task, int) { merged.push_back(task); });
   CHECK(shared);
