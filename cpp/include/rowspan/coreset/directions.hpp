@@ -14,7 +14,9 @@ struct DirectionsPlan {
   static constexpr double kRtol = 0.02;  // of the values that T is added up from
   // Up to this size all the directions cost little more than a few do.
   static constexpr Index kSolveAllUpTo = 1024;
-  static constexpr Index kGrowth = 4;  // of the rank, each time that it proves too low
+  // The first rank is this many times what the flats span, which is enough for a heavy tail. It
+  // grows as many times whenever it proves too low.
+  static constexpr Index kGrowth = 4;
 };
 
 // The fewest that will do, or zero if `fit` is too short to tell. It has all `most` or fewer.
@@ -37,7 +39,7 @@ template <class S>
 Dense<S> kept_directions(Matrix<S>& x, Index spanned, double eps, bool affine, Random random) {
   const Matrix<S> given = x;
   const Index most = std::min(x.rows(), x.cols());
-  for (Index rank = capped(double(spanned) * (2 + 2 / eps), most);;
+  for (Index rank = capped(double(spanned) * DirectionsPlan::kGrowth, most);;
        rank *= DirectionsPlan::kGrowth) {
     if (most <= DirectionsPlan::kSolveAllUpTo || 2 * rank > most) rank = most;
     double weight = 0;
