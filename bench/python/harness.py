@@ -1,5 +1,7 @@
 """Timing, independent measures of quality, and the tables and figures of the docs."""
 
+import os
+import platform
 import re
 import subprocess
 import sys
@@ -77,7 +79,16 @@ def at_most(value, target, form=".4f"):
     return f"{value:{form}} ({'meets' if value <= target else '**misses**'} {target})"
 
 
-def publish(name, header, rows):
+def machine():
+    from rowspan._native import ISA
+
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, {ISA}"
+    )
+
+
+def publish(name, header, rows, measured=True):
     """Prints a table with its targets, and puts it without them between the docs' two markers."""
     lines = [header, ["---"] * len(header), *rows]
     cells = [
@@ -86,6 +97,8 @@ def publish(name, header, rows):
     table = "".join(f"| {' | '.join(row)} |\n" for row in cells)
     print(f"\n{name}\n{table}", flush=True)
     table = re.sub(r" \((meets|\*\*misses\*\*) [^)]*\)", "", table)
+    if measured:
+        table += f"\n<sub>{machine()}</sub>\n"
     markers = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in ROOT.glob("docs/*.md"):
         text = page.read_text()
@@ -112,4 +125,5 @@ def readable_log_ticks(axis):
 
 def save(figure, name):
     (ROOT / "docs/figures").mkdir(parents=True, exist_ok=True)
+    figure.supxlabel(machine(), x=0.99, ha="right", fontsize="x-small")
     figure.savefig(ROOT / f"docs/figures/{name}.png", dpi=90)

@@ -2,11 +2,7 @@
 
 import argparse
 import importlib
-import os
-import platform
-import re
 from importlib.metadata import version
-from pathlib import Path
 
 from harness import publish
 
@@ -26,20 +22,13 @@ TOPICS = (
 )
 
 
-def describe_machine():
-    from rowspan._native import ISA, core
+def describe_versions():
+    from rowspan._native import core
 
-    info = Path("/proc/cpuinfo").read_text()
-    model = re.search(r"model name\s*: (.*)", info)
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
     peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow")
-    row = [
-        model[1] if model else platform.machine(),
-        len(os.sched_getaffinity(0)),
-        f"{ISA}, compiler {core.compiler}",
-        ", ".join(f"{name} {version(name)}" for name in peers),
-    ]
-    publish("machine", ["processor", "cores", "build", "peers"], [row])
+    row = [core.compiler, ", ".join(f"{name} {version(name)}" for name in peers)]
+    publish("versions", ["compiler", "peers"], [row], measured=False)
 
 
 def main():
@@ -49,7 +38,7 @@ def main():
         "--data", help="a folder with the image and motion sets that docs/benchmarks.md lists"
     )
     arguments = parser.parse_args()
-    describe_machine()
+    describe_versions()
     for job in arguments.jobs or TOPICS:
         topic, _, only = job.partition(".")
         module = importlib.import_module(f"bench_{topic}")
