@@ -123,3 +123,29 @@ TEST_CASE("the spans of subsets of rows give a proof on their own") {
   CHECK(prover.certified());
   CHECK(prover.lower_bound() <= optimum);
 }
+
+TEST_CASE("a scatter's least cost in three columns is just under the true one") {
+  const double kSpectra[][3] = {{1, 2, 3},       {1, 1, 5},        {1, 5, 5}, {2, 2, 2}, {0, 0, 1},
+                                {1e-9, 1e-5, 1}, {1, 1 + 1e-9, 1}, {0, 1, 1}, {0, 0, 0}};
+  for (const auto& values : kSpectra) {
+    for (const double scale : {1e-150, 1.0, 1e150}) {
+      for (std::uint64_t seed = 0; seed < 20; ++seed) {
+        Dense<double> axes = normal(3, 3, seed);
+        for (Index t = 0; t < 6; ++t) {  // Gram-Schmidt, twice
+          for (Index u = 0; u < t % 3; ++u)
+            axes.row(t % 3) -= axes.row(t % 3).dot(axes.row(u)) * axes.row(u);
+          axes.row(t % 3).normalize();
+        }
+        detail::Scatter scatter(3, false);
+        for (Index t = 0; t < 3; ++t) scatter.add(&axes(t, 0), scale * values[t]);
+        const double trace = values[0] + values[1] + values[2];
+        const double best[] = {trace - *std::max_element(values, values + 3),
+                               *std::min_element(values, values + 3)};
+        for (const Index dim : {1, 2}) {
+          CHECK(scatter.least_cost(dim) / scale <= best[dim - 1]);
+          CHECK(scatter.least_cost(dim) / scale >= best[dim - 1] - 2e-7 * trace);
+        }
+      }
+    }
+  }
+}

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Eigenvalues>
+#include <algorithm>
 #include <numeric>
 #include <span>
 
@@ -9,18 +10,34 @@
 
 namespace rowspan::detail {
 
+// cos(acos(r) / 3), from above and within 1e-8, and far faster than by those two calls. Its
+// u = sqrt(cos + 1) is a simple root of the convex 2u³ - 3u = sqrt(1 + r).
+inline double cosine_of_third(double r) {
+  const double side = std::sqrt(1 + std::clamp(r, -1.0, 1.0));
+  double u = 1.228 + 0.134 * side;  // a line that is within 0.007 of the root
+  for (int newton = 0; newton < 2; ++newton) u = (4 * u * u * u + side) / (6 * u * u - 3);
+  return u * u - 1;
+}
+
+// The sum of the one or two least of three eigenvalues, right to the root of the precision. After
+// Smith, "Eigenvalues of a Symmetric 3 x 3 Matrix".
+inline double least_of_three(const Eigen::MatrixXd& m, Index count) {
+  const double mean = m.trace() / 3, unit = 1 / mean;
+  const double a = m(0, 0) * unit - 1, b = m(1, 1) * unit - 1, c = m(2, 2) * unit - 1;
+  const double x = m(2, 1) * unit, y = m(2, 0) * unit, z = m(1, 0) * unit;
+  const double variance = (a * a + b * b + c * c) / 6 + (x * x + y * y + z * z) / 3;
+  const double determinant = a * b * c + 2 * x * y * z - a * x * x - b * y * y - c * z * z;
+  const double spread = std::sqrt(variance), r = determinant / (2 * variance * spread);
+  return mean * (double(count) - 2 * spread * cosine_of_third(count == 1 ? -r : r));
+}
+
 // The sum of the `count` least eigenvalues, from the lower triangle.
 inline double least_eigenvalues(const Eigen::MatrixXd& matrix, Index count) {
   if (matrix.rows() == 2 && count == 1) {
     return matrix.trace() / 2 - std::hypot((matrix(0, 0) - matrix(1, 1)) / 2, matrix(1, 0));
   }
-  if (matrix.rows() == 3) {
-    // The closed form is ten times faster, and right to the root of the precision.
-    Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
-    const double sum = solver.computeDirect(Eigen::Matrix3d(matrix), Eigen::EigenvaluesOnly)
-                           .eigenvalues()
-                           .head(count)
-                           .sum();
+  if (matrix.rows() == 3 && count < 3) {
+    const double sum = least_of_three(matrix, count);  // NaN for a multiple of the identity
     if (sum > 1e-3 * matrix.trace()) return sum - 1e-7 * matrix.trace();
   }
   return Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(matrix, Eigen::EigenvaluesOnly)
