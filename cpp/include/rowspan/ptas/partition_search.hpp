@@ -1,6 +1,9 @@
 // Branch and bound over the partitions of the points. It is no part of the paper.
 #pragma once
 
+#include <atomic>
+#include <functional>
+
 #include "rowspan/ptas/problem.hpp"
 #include "rowspan/ptas/scatter.hpp"
 
@@ -148,6 +151,23 @@ Findings search_partitions(const WeightedPoints& set, const FlatsProblem& proble
   for (std::size_t at = 0; at < search.found().size(); ++at)
     findings.labels[order[at]] = search.found()[at];
   return findings;
+}
+
+// That search in several orders at once. The list ends with the first that finished, so it does not
+// depend on the threads.
+template <class = void>
+std::vector<Findings> search_orders(const WeightedPoints& set, const FlatsProblem& problem,
+                                    const Vector<double>& shares, Index budget, Index orders) {
+  std::vector<Findings> found(orders);
+  std::atomic<Index> a_finished_one = orders;
+  parallel_for(orders, [&](Index order, int) {
+    if (order > a_finished_one) return;
+    found[order] = search_partitions(set, problem, shares, budget, Random(budget + order));
+    if (found[order].finished) a_finished_one = order;
+  });
+  const auto finished = std::find_if(found.begin(), found.end(), std::mem_fn(&Findings::finished));
+  if (finished != found.end()) found.erase(finished + 1, found.end());
+  return found;
 }
 
 }  // namespace rowspan::detail

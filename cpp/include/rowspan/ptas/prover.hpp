@@ -20,10 +20,14 @@ enum class Routes : std::uint8_t { kAll, kAlgorithmCluster };
 
 struct ProofPlan {
   static constexpr Index kFirstBudget = 1024;  // tuples of cells, for each kind of net
-  // A placing of a point is about this many times cheaper than a tuple of cells.
-  static constexpr Index kPlacingsForACell = 48;
   // The time of the search over partitions hangs on the order of the points, so several are tried.
-  static constexpr Index kOrders = 3;
+  static constexpr Index kOrders = 4;
+  // Each order may place this many points for each tuple of cells. A net in up to four parameters
+  // often ends first, so it gets about half of the time; a larger one seldom does, and gets a
+  // tenth.
+  static Index placings_for_a_cell(const FlatsProblem& problem, Index cols) {
+    return problem.n_clusters * problem.span() * (cols - problem.dim) <= 4 ? 8 : 64;
+  }
   // It recurses once for each point, and keeps a scatter matrix for each cluster at each level.
   static constexpr Index kMostPoints = 4096, kMostScatterValues = Index{1} << 24;
   // Directions are dropped while they hold under this share of what eps allows.
@@ -124,7 +128,8 @@ class Prover {
   bool try_leading_directions(Index budget) {
     const Small axes = transposed(top_rows(spectrum_.components, working_rank()));
     const WeightedPoints leading{multiply(set_.points, axes), set_.weights};
-    if (try_partitions(leading, ProofPlan::kPlacingsForACell * budget)) return true;
+    if (try_partitions(leading, ProofPlan::placings_for_a_cell(problem_, axes.cols()) * budget))
+      return true;
     if (!done()) try_net(leading, budget);
     return false;
   }
@@ -136,10 +141,9 @@ class Prover {
       return false;
     // A placing solves an eigenproblem, so a wide one counts as many.
     budget = std::max<Index>(budget / std::max<Index>(cols * cols / 16, 1), 64);
-    for (Index order = 0; order < ProofPlan::kOrders && !done(); ++order) {
-      const Findings findings =
-          search_partitions(leading, problem_, best_.terms() * (needed() / best_.cost()), budget,
-                            Random(budget + order));
+    const Vector<double> shares = best_.terms() * (needed() / best_.cost());
+    for (const Findings& findings :
+         search_orders(leading, problem_, shares, budget, ProofPlan::kOrders)) {
       raise(findings.lower_bound, Proof::kPartitions);
       // Better flats allow less to be dropped, so these points no longer settle anything.
       if (take(findings)) return false;
