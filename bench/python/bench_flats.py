@@ -152,14 +152,7 @@ def ptas():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rowspan.ConvergenceWarning)
             solve = partial(
-                rowspan.projective_ptas,
-                X,
-                count,
-                dim,
-                eps=0.25,
-                affine=affine,
-                max_seconds=20,
-                random_state=0,
+                rowspan.projective_ptas, X, count, dim, eps=0.25, affine=affine, random_state=0
             )
             fit, seconds = timed(solve, 1)
         kind = f"{count} {'affine' if affine else 'linear'}, dimension {dim}"
