@@ -95,6 +95,7 @@ def ranks():
             seconds = [timed(partial(module.PCA(k, random_state=0).fit, X), 1)[1] for k in ks]
             plot.loglog(ks, seconds, "o-", label=label)
         plot.set(title=name, xlabel="components", ylabel="seconds")
+        plot.xaxis.set_major_formatter("{x:g}")
         readable_log_ticks(plot.yaxis)
     axes[0, 0].legend()
     save(figure, "pca-ranks")
