@@ -81,7 +81,7 @@ class FlatTable {
   const FlatSet<S>& flats_;
   Index count_;
   Dense<S> table_;  // column t * count + f: direction t of flat f; after those, the centres
-  PackedColumns<S> packed_;  // in place of the table
+  PackedColumns<S> packed_;  // read in place of the table, if it has columns
   Vector<S> offsets_, center_norms_, center_coordinates_;
 };
 
@@ -113,6 +113,9 @@ FlatTable<S>::FlatTable(const FlatSet<S>& flats, bool for_dense_rows)
     packed_ = PackedColumns<S>(view(flats.centers).t());
   } else {
     tabulate();
+    // The product would otherwise pack so wide a table again for every block.
+    if (for_dense_rows && dim > 0 && table_.cols() > kFarStride<S>)
+      packed_ = PackedColumns<S>(view(table_));
   }
   center_norms_.setZero(count_);
   center_coordinates_.setZero(dim * count_);
@@ -132,7 +135,7 @@ template <class S>
 void FlatTable<S>::score(const Block<S>& x, S* scores) const {
   const Index width = table_.cols(), dim = flats_.dim, count = count_, size = stride();
   const S* offsets = offsets_.data();
-  if (packed_.cols() > 0) {
+  if (dim == 0 && packed_.cols() > 0) {
     packed_.multiply(x.dense(), scores, size, [&](Index first, Index length) {
       for (Index i = 0; i < x.rows; ++i) {
         S* row = scores + i * size;
@@ -155,7 +158,11 @@ void FlatTable<S>::score(const Block<S>& x, S* scores) const {
   }
   thread_local Scratch<S> scratch;
   S* y = scratch.get(x.rows * width + 1);
-  multiply_stored(x, view(table_), y, width);
+  if (packed_.cols() > 0) {
+    packed_.multiply(x.dense(), y, width);
+  } else {
+    multiply_stored(x, view(table_), y, width);
+  }
   for (Index i = 0; i < x.rows; ++i, scores += size, y += width) {
     for (Index f = 0; f < size; f += kLanes<S>) store(scores + f, load(offsets + f));
     if (flats_.affine) add_scaled(scores, -2, y + dim * count, count);

@@ -15,6 +15,10 @@ inline constexpr int kTilePacks = kVectorRegisters / 8;
 template <int Packs>
 inline constexpr int kTileRows = Packs == kTilePacks ? 6 : 8;
 
+// Rows of the right operand that lie further apart crowd each other out of the cache.
+template <class S>
+inline constexpr Index kFarStride = 1024 / sizeof(S);
+
 template <class S>
 struct Tile {
   const S* a;
@@ -138,7 +142,7 @@ void copy_rows(Strided<S> source, S* target, Index stride) {
 // c = a b, or that added to or subtracted from c, on one thread.
 template <class S>
 void gemm(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into = Into::kOverwrite) {
-  constexpr Index kWidth = kTilePacks * kLanes<S>, kFarStride = 4096 / sizeof(S) / 4;
+  constexpr Index kWidth = kTilePacks * kLanes<S>;
   if (a.cols == 0 && into == Into::kOverwrite) {
     for (Index i = 0; i < a.rows; ++i) std::fill_n(c + i * c_stride, b.cols, S(0));
   }
@@ -151,7 +155,8 @@ void gemm(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into = Into::kO
     for (Index j = 0; j < b.cols; j += kWidth) {
       Strided<S> panel = b.row_range(first, depth).col_range(j, std::min(kWidth, b.cols - j));
       const Index width = round_up(panel.cols, kLanes<S>);
-      if (b.col_stride != 1 || width != panel.cols || (b.row_stride > kFarStride && a.rows > 24)) {
+      if (b.col_stride != 1 || width != panel.cols ||
+          (b.row_stride > kFarStride<S> && a.rows > 24)) {
         S* copy = packed.get(depth * width);
         if (width != panel.cols) std::fill_n(copy, depth * width, S(0));
         copy_rows(panel, copy, width);
