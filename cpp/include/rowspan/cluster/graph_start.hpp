@@ -79,6 +79,7 @@ class GraphStart {
     return converted<float>(scaled);
   }
 
+  static Dense<float> all_cosines(const Dense<float>& unit);
   static RowSet<float> neighbour_graph(const Dense<float>& unit, Index count);
   Indices among_neighbours() const;
   Indices among_all_pairs() const;
@@ -112,22 +113,31 @@ void GraphStart<S>::reduce(const Block<S>& rows) {
   values_ = (Vector<double>(values_.size() + 1) << values_[0], values_).finished();
 }
 
+// Of every pair of rows. Only the lower triangle is multiplied out.
+template <class S>
+Dense<float> GraphStart<S>::all_cosines(const Dense<float>& unit) {
+  constexpr Index kRows = 96;
+  const PackedColumns<float> table(view(unit).t());
+  Dense<float> cosines = allocate<float>(unit.rows(), table.stride());
+  for (Index first = 0; first < unit.rows(); first += kRows) {
+    Scope::poll();
+    const Index count = std::min(kRows, unit.rows() - first);
+    table.multiply_first(first + count, view(unit).row_range(first, count), row_of(cosines, first),
+                         table.stride());
+  }
+  mirror_lower(cosines);
+  return cosines;
+}
+
 // Each row shares a unit of affinity among its nearest, and the links then count both ways.
 template <class S>
 RowSet<float> GraphStart<S>::neighbour_graph(const Dense<float>& unit, Index count) {
-  constexpr Index kRows = 96;
   const Index size = unit.rows();
-  const PackedColumns<float> table(view(unit).t());
-  Dense<float> cosines(kRows, table.stride());
+  Dense<float> cosines = all_cosines(unit);
   std::vector<std::map<Column, float>> links(size);
   std::vector<Label> nearest(count);
   for (Index i = 0; i < size; ++i) {
-    if (i % kRows == 0) {
-      Scope::poll();
-      table.multiply(view(unit).row_range(i, std::min(kRows, size - i)), cosines.data(),
-                     table.stride());
-    }
-    float* scores = row_of(cosines, i % kRows);
+    float* scores = row_of(cosines, i);
 #pragma omp simd
     for (Index j = 0; j < size; ++j) scores[j] = -std::abs(scores[j]);
     scores[i] = 1;
