@@ -88,7 +88,7 @@ def _both_starts(X, labels, count, dim):
     fit, seconds = timed(partial(solve, random_state=0), 1)
     return (
         right,
-        min(s for _, s in runs),
+        np.mean([s for _, s in runs]),
         _cost(X, fit.bases),
         accuracy(fit.labels, labels),
         seconds,
