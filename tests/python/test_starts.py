@@ -1,5 +1,7 @@
 """The starts of projective clustering."""
 
+from functools import partial
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -53,6 +55,33 @@ def test_the_graph_is_carried_from_a_sample_on_any_storage(rng):
         for n in (1, 5)
     )
     assert len({found.bases.tobytes() for found in bits}) == 1
+
+
+def test_the_graph_stops_when_its_labels_have_settled(rng):
+    # Flats of too low a dimension keep turning within their groups.
+    X, truth = near_flats(rng, [2000] * 5, 200, 12)
+    solve = partial(rowspan.projective_clustering, n_clusters=5, dim=8, random_state=0)
+    found = solve(X, init="graph")
+    further = solve(X, init=found)
+    assert adjusted_rand_score(truth, found.labels) > 0.99
+    assert further.iterations > 3
+    assert (further.labels != found.labels).mean() < 0.005
+    spread = solve(da.from_array(X, ((1, 4000, 0, 5999), -1)), init="graph")
+    assert spread.iterations == found.iterations
+    assert spread.cost == pytest.approx(found.cost)
+
+
+def test_the_graph_goes_on_while_rows_move_for_little_gain(rng):
+    X, truth = near_flats(rng, [1000] * 8, 400, 5, 0.46)
+    solve = partial(rowspan.projective_clustering, X, 8, 5, random_state=0)
+    found = solve(init="graph")
+    by_gain, cost = solve(init="graph", max_iter=1), np.inf
+    while cost > 1.001 * by_gain.cost:
+        by_gain, cost = solve(init=by_gain, max_iter=1), by_gain.cost
+    early, right, best = (
+        adjusted_rand_score(truth, fit.labels) for fit in (by_gain, found, solve(init=found))
+    )
+    assert right > max(early + 0.1, best - 0.01)
 
 
 @pytest.mark.parametrize("affine", [False, True])

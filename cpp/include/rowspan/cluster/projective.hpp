@@ -146,10 +146,7 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
   require_room_for_flats(matrix, options.n_clusters, options.dim);
   Matrix<S> x = matrix.recounted();
   FlatSet<S> start = starting_flats(x, options);
-  const bool small = double(x.rows()) * double(x.cols()) < ProjectivePlan::kFewValues;
-  return finish(
-      x, std::move(start), options.p,
-      {options.max_iter, small ? ProjectivePlan::kStandstill : ProjectivePlan::kTolerance});
+  return finish(x, std::move(start), options.p, ProjectivePlan::last_steps(x, options));
 }
 
 template <class S>

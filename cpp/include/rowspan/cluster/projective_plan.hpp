@@ -39,8 +39,6 @@ struct ProjectivePlan {
   static constexpr Index kLabelledRowsEach = 256;
   // The sample's leading directions need only hold the flats, not be exact.
   static constexpr double kSpanEps = 0.2, kSpanRtol = 0.3;
-  // The last steps stop at this gain; on few values they are cheap enough to run to a standstill.
-  static constexpr double kTolerance = 5e-5, kStandstill = 1e-8, kFewValues = 1e5;
 
   explicit ProjectivePlan(const ProjectiveOptions& options)
       : count(options.n_clusters), dim(options.dim), affine(options.affine) {}
@@ -75,6 +73,16 @@ struct ProjectivePlan {
             int(std::min(count + 2, kMostPatience)),
             {kSteps, kSearchTolerance},
             true};
+  }
+
+  // On few values, steps are cheap enough to run to a standstill.
+  template <class S>
+  static Schedule last_steps(const Matrix<S>& x, const ProjectiveOptions& options) {
+    constexpr double kTolerance = 5e-5, kStandstill = 1e-8, kFewValues = 1e5;
+    if (double(x.rows()) * double(x.cols()) < kFewValues) return {options.max_iter, kStandstill};
+    return {.max_steps = options.max_iter,
+            .tolerance = kTolerance,
+            .for_labels = options.init == FlatsInit::kGraph};
   }
 
   // As many as take about a tenth of a second.

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "rowspan/cluster/flats.hpp"
+#include "rowspan/cluster/label_watch.hpp"
 #include "rowspan/cluster/refit.hpp"
 
 namespace rowspan::detail {
@@ -12,6 +13,7 @@ struct Schedule {
   int max_steps = 0;
   double tolerance = 0;             // stop when a step gains less than this share of the cost
   bool minds_weak_signals = false;  // or less of it, where the centres explain next to none of it
+  bool for_labels = false;          // or when the labels have settled
 };
 
 // Where noise makes up nearly all of the cost, steps that still matter gain a tiny share of it.
@@ -85,6 +87,7 @@ class Refiner {
         !x_.sparse() && x_.local() && schedule.max_steps > 0) {
       bounds_.emplace(x_.rows());
     }
+    if (schedule.for_labels) watch_.emplace(x_.rows());
     return flats.dim == 0 && p_ == 2 ? lloyd(std::move(flats), schedule)
                                      : descend(std::move(flats), schedule);
   }
@@ -101,11 +104,13 @@ class Refiner {
     pass.accumulates = refit != nullptr;
     pass.reweighting = reweighting_;
     pass.labels = labels_;
+    pass.watch_every = watch_ ? watch_->spacing() : 0;
     if (bounds_) {
       bounds_->move_to(pass.flats.centers);
       pass.bounds = &*bounds_;
     }
     x_.run(pass);
+    if (watch_) watch_->see(std::move(pass.watched));
     if (refit) *refit = Refit<S>(pass, x_.sparse());
     if (refit && spherical) refit->onto_sphere(pass.flats.centers);
     return {std::move(pass.flats), pass.cost, std::move(pass.sizes), steps_};
@@ -124,6 +129,7 @@ class Refiner {
   double p_;
   Indices* labels_;
   std::optional<Bounds<S>> bounds_;
+  std::optional<LabelWatch> watch_;
   Reweighting reweighting_;
   int steps_ = 0, revivals_ = 0;
 };
@@ -179,7 +185,9 @@ Clustering<S> Refiner<S>::descend(FlatSet<S> flats, const Schedule& schedule) {
       length = length > 1 ? 1 : length / 4;
       continue;
     }
-    const bool settled = best.cost - trial.cost <= schedule.tolerance * length * trial.cost;
+    const double gain = best.cost - trial.cost;
+    const bool settled = gain <= schedule.tolerance * length * trial.cost ||
+                         (watch_ && watch_->settled(gain / trial.cost));
     const bool changing =
         (trial.sizes - best.sizes).template lpNorm<1>() > kChangingShare * best.sizes.sum();
     failures = 0;

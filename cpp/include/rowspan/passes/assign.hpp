@@ -30,6 +30,7 @@ class Assign final : public Pass<S> {
   Projection<S> map;         // if it has a size, the flats are points in its image
   bool accumulates = false;  // find `moments`
   bool compares = false;     // find `utilities`
+  Index watch_every = 0;     // if not 0, find `watched`
   Reweighting reweighting;
   RowSample<S> sample;       // drawn by weight * (distance^p + the flat's floor + the leverage)
   Vector<double> floors;     // or empty
@@ -44,6 +45,7 @@ class Assign final : public Pass<S> {
   double cost = 0;
   Vector<double> sizes;      // each flat's weight
   Vector<double> utilities;  // how much the cost would rise without each flat
+  Indices watched;           // the labels of rows 0, watch_every and so on
   FlatMoments<S> moments;
 
   void add(const Batch<S>& batch) override;
@@ -53,6 +55,7 @@ class Assign final : public Pass<S> {
     cost += other.cost;
     add_into(sizes, other.sizes);
     add_into(utilities, other.utilities);
+    watched.insert(watched.end(), other.watched.begin(), other.watched.end());
     moments.merge(other.moments);
     sample.merge(other.sample);
   }
@@ -64,10 +67,13 @@ class Assign final : public Pass<S> {
   bool lacks_rows() const override { return sample.lacks_rows(); }
   std::string_view name() const override { return "assign"; }
   void request(Archive& archive) override {
-    archive(flats, p, map, accumulates, compares, reweighting, floors, leverages, norm_leverage);
+    archive(flats, p, map, accumulates, compares, watch_every, reweighting, floors, leverages,
+            norm_leverage);
     sample.request(archive);
   }
-  void result(Archive& archive) override { archive(cost, sizes, utilities, moments, sample); }
+  void result(Archive& archive) override {
+    archive(cost, sizes, utilities, watched, moments, sample);
+  }
 
  private:
   // Per row of a batch.
@@ -187,6 +193,11 @@ void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
     cost += sums(task, 2 * count);
   }
   sample.add(batch, scores);
+  if (watch_every > 0) {
+    for (Index i = round_up(batch.first_row, watch_every) - batch.first_row; i < batch.rows();
+         i += watch_every)
+      watched.push_back(rows.labels[i]);
+  }
   if (!labels) return;
   labels->resize(batch.first_row);
   labels->insert(labels->end(), rows.labels, rows.labels + batch.rows());
