@@ -67,7 +67,7 @@ class CenterFinder {
   }
 
   FlatSet<S> from_given();
-  FlatSet<S> through_sketch(Projection<S> map);
+  FlatSet<S> through_sketch(Projection<S> given);
   FlatSet<S> best_of_runs();
   FlatSet<S> seed(Random random) const;
   Clustering<S> train_many(const Clustering<S>& start, Random random);
@@ -104,9 +104,10 @@ FlatSet<S> CenterFinder<S>::from_given() {
 }
 
 template <class S>
-FlatSet<S> CenterFinder<S>::through_sketch(Projection<S> map) {
+FlatSet<S> CenterFinder<S>::through_sketch(Projection<S> given) {
   first_.norms.sample = {};
-  Matrix<S> sketch = projected(x_, map).prepared({.spherical = x_.frame().preparation.spherical});
+  auto [sketch, map] = projected_and_map(x_, std::move(given));
+  sketch = sketch.prepared({.spherical = x_.frame().preparation.spherical});
   // An oblivious sketch is wide enough to be worth reducing again: the paper's Corollary 20.
   KMeansOptions inner = options_;
   inner.sketches = map.method != ProjectionMethod::kBasis;

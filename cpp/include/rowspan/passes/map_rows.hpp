@@ -52,11 +52,18 @@ class Project final : public Pass<S> {
   LazyProjector<S> projector_;
 };
 
+// Hands the map back, for a caller that needs it again: a basis for wide rows is dear to copy.
 template <class S>
-Matrix<S> projected(const Matrix<S>& x, Projection<S> map) {
+std::pair<Matrix<S>, Projection<S>> projected_and_map(const Matrix<S>& x, Projection<S> map) {
   Project<S> pass;
   pass.map = std::move(map);
-  return x.map(pass);
+  Matrix<S> image = x.map(pass);
+  return {std::move(image), std::move(pass.map)};
+}
+
+template <class S>
+Matrix<S> projected(const Matrix<S>& x, Projection<S> map) {
+  return projected_and_map(x, std::move(map)).first;
 }
 
 }  // namespace rowspan::detail
