@@ -79,7 +79,6 @@ class GraphStart {
     return converted<float>(scaled);
   }
 
-  static Dense<float> all_cosines(const Dense<float>& unit);
   static RowSet<float> neighbour_graph(const Dense<float>& unit, Index count);
   Indices among_neighbours() const;
   Indices among_all_pairs() const;
@@ -113,27 +112,13 @@ void GraphStart<S>::reduce(const Block<S>& rows) {
   values_ = (Vector<double>(values_.size() + 1) << values_[0], values_).finished();
 }
 
-// Of every pair of rows. Only the lower triangle is multiplied out.
-template <class S>
-Dense<float> GraphStart<S>::all_cosines(const Dense<float>& unit) {
-  constexpr Index kRows = 96;
-  const PackedColumns<float> table(view(unit).t());
-  Dense<float> cosines = allocate<float>(unit.rows(), table.stride());
-  for (Index first = 0; first < unit.rows(); first += kRows) {
-    Scope::poll();
-    const Index count = std::min(kRows, unit.rows() - first);
-    table.multiply_first(first + count, view(unit).row_range(first, count), row_of(cosines, first),
-                         table.stride());
-  }
-  mirror_lower(cosines);
-  return cosines;
-}
-
 // Each row shares a unit of affinity among its nearest, and the links then count both ways.
 template <class S>
 RowSet<float> GraphStart<S>::neighbour_graph(const Dense<float>& unit, Index count) {
   const Index size = unit.rows();
-  Dense<float> cosines = all_cosines(unit);
+  Dense<float> cosines = zeros<float>(size, size);
+  add_lower_into(cosines, view(unit), view(unit).t());
+  mirror_lower(cosines);
   std::vector<std::map<Column, float>> links(size);
   std::vector<Label> nearest(count);
   for (Index i = 0; i < size; ++i) {

@@ -29,25 +29,17 @@ class PackedColumns {
   // c = a b. Calls after(first column, count) while each panel of c is still in the cache.
   template <class After>
   void multiply(Strided<S> a, S* c, Index c_stride, After after) const {
-    for (Index p = 0; p < panels_.rows(); ++p) after(p * kWidth, times_panel(a, p, c, c_stride));
+    for (Index p = 0; p < panels_.rows(); ++p) {
+      const Index count = std::min(kWidth, stride() - p * kWidth);
+      gemm(a, Strided<S>{row_of(panels_, p), a.cols, count, kWidth, 1}, c + p * kWidth, c_stride);
+      after(p * kWidth, count);
+    }
   }
   void multiply(Strided<S> a, S* c, Index c_stride) const {
     multiply(a, c, c_stride, [](Index, Index) {});
   }
 
-  // Only the panels that hold the first `count` columns.
-  void multiply_first(Index count, Strided<S> a, S* c, Index c_stride) const {
-    for (Index p = 0; p * kWidth < count; ++p) times_panel(a, p, c, c_stride);
-  }
-
  private:
-  // Returns the number of columns written.
-  Index times_panel(Strided<S> a, Index p, S* c, Index c_stride) const {
-    const Index count = std::min(kWidth, stride() - p * kWidth);
-    gemm(a, Strided<S>{row_of(panels_, p), a.cols, count, kWidth, 1}, c + p * kWidth, c_stride);
-    return count;
-  }
-
   Index cols_ = 0;
   Dense<S> panels_;
 };

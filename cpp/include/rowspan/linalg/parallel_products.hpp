@@ -18,6 +18,15 @@ void multiply_into(Dense<S>& c, Strided<S> a, Strided<S> b, Into into) {
   });
 }
 
+// c += a b for a symmetric product, without most of its upper triangle; mirror_lower fills that.
+template <class S>
+void add_lower_into(Dense<S>& c, Strided<S> a, Strided<S> b) {
+  parallel_ranges(a.rows, 96, [&](Index begin, Index end) {
+    gemm(a.row_range(begin, end - begin), b.col_range(0, end), row_of(c, begin), c.cols(),
+         Into::kAdd);
+  });
+}
+
 template <class S>
 Dense<S> multiply(Strided<S> a, Strided<S> b) {
   Dense<S> c = allocate<S>(a.rows, b.cols);

@@ -42,10 +42,7 @@ Dense<S> residual_gram(const RowSet<S>& rows, const Dense<S>& basis) {
     Dense<S> part = rows.sparse() ? densified(flipped.block().slice(first, width))
                                   : copy_of(view(rows.dense).t().row_range(first, width));
     multiply_into(part, view(basis).row_range(first, width), view(along), Into::kSubtract);
-    parallel_ranges(count, 96, [&](Index begin, Index end) {
-      gemm(view(part).col_range(begin, end - begin).t(), view(part).col_range(0, end),
-           row_of(gram, begin), count, Into::kAdd);
-    });
+    add_lower_into(gram, view(part).t(), view(part));
   }
   mirror_lower(gram);
   return gram;
