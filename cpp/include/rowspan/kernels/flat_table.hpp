@@ -114,8 +114,7 @@ FlatTable<S>::FlatTable(const FlatSet<S>& flats, bool for_dense_rows)
   } else {
     tabulate();
     // The product would otherwise pack so wide a table again for every block.
-    if (for_dense_rows && dim > 0 && table_.cols() > kFarStride<S>)
-      packed_ = PackedColumns<S>(view(table_));
+    if (for_dense_rows && table_.cols() > kFarStride<S>) packed_ = PackedColumns<S>(view(table_));
   }
   center_norms_.setZero(count_);
   center_coordinates_.setZero(dim * count_);
