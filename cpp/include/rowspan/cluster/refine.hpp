@@ -13,7 +13,7 @@ struct Schedule {
   int max_steps = 0;
   double tolerance = 0;             // stop when a step gains less than this share of the cost
   bool minds_weak_signals = false;  // or less of it, where the centres explain next to none of it
-  bool for_labels = false;          // or when the labels have settled
+  bool for_labels = false;          // or, outside Lloyd's algorithm, when the labels have settled
 };
 
 // Where noise makes up nearly all of the cost, steps that still matter gain a tiny share of it.
@@ -87,7 +87,6 @@ class Refiner {
         !x_.sparse() && x_.local() && schedule.max_steps > 0) {
       bounds_.emplace(x_.rows());
     }
-    if (schedule.for_labels) watch_.emplace(x_.rows());
     return flats.dim == 0 && p_ == 2 ? lloyd(std::move(flats), schedule)
                                      : descend(std::move(flats), schedule);
   }
@@ -160,6 +159,7 @@ Clustering<S> Refiner<S>::lloyd(FlatSet<S> flats, const Schedule& schedule) {
 template <class S>
 Clustering<S> Refiner<S>::descend(FlatSet<S> flats, const Schedule& schedule) {
   constexpr double kLeastSmoothing = sizeof(S) == 4 ? 1e-8 : 1e-14;
+  if (schedule.for_labels) watch_.emplace(x_.rows());
   Refit<S> refit, next_refit;
   const auto reweigh = [&](const Clustering<S>& state, double smoothing) {
     const double typical = std::pow(state.cost / state.sizes.sum(), 2 / p_);
