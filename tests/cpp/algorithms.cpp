@@ -131,11 +131,7 @@ TEST_CASE("a scatter's least cost in three columns is just under the true one") 
     for (const double scale : {1e-150, 1.0, 1e150}) {
       for (std::uint64_t seed = 0; seed < 20; ++seed) {
         Dense<double> axes = normal(3, 3, seed);
-        for (Index t = 0; t < 6; ++t) {  // Gram-Schmidt, twice
-          for (Index u = 0; u < t % 3; ++u)
-            axes.row(t % 3) -= axes.row(t % 3).dot(axes.row(u)) * axes.row(u);
-          axes.row(t % 3).normalize();
-        }
+        detail::orthonormalize(axes);
         detail::Scatter scatter(3, false);
         for (Index t = 0; t < 3; ++t) scatter.add(&axes(t, 0), scale * values[t]);
         const double trace = values[0] + values[1] + values[2];
