@@ -135,9 +135,7 @@ void bind_matrices(py::module_& module) {
   module.def("column_means", [](const Handle& x) {
     return call(
         x,
-        [](const auto& matrix) {
-          return detail::column_rules(matrix, false, Missing::kMean).fills;
-        },
+        [](auto matrix) { return detail::standardise(matrix, false, Missing::kMean, false).fills; },
         [](auto means) { return to_array(std::move(means)); });
   });
   module.def("survey", [](const Handle& x, bool center) {

@@ -8,7 +8,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.preprocessing import StandardScaler
 
 import rowspan
-from reference import PEAK_MEGABYTES, assert_orthonormal, blobs, partition_cost, run_python
+from reference import PEAK_MEGABYTES, assert_orthonormal, blobs, dense, partition_cost, run_python
 
 
 def storages(X, folder):
@@ -144,3 +144,25 @@ rowspan.svd(X, 2); rowspan.kmeans(X, 3); rowspan.project(X, 2)
 def test_masked_values_are_named_when_gaps_are_errors(solve):
     with pytest.raises(ValueError, match="masked"):
         solve(np.ma.masked_equal(np.eye(4), 1), 2, missing="error")
+
+
+def table_with_dates(rng, days):
+    X = rng.normal(size=(3000, 6)) @ rng.normal(size=(6, 6))
+    X[:, 2] = 20240301 + np.clip(np.round(days * (0.5 + X[:, 0] / 12)), 0, days)
+    return X.astype(np.float32)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, np.asfortranarray, sp.csr_array])
+@pytest.mark.parametrize("days", [6, 30, 900])
+def test_dates_in_float32_are_centred_before_they_are_scaled(rng, storage, days):
+    X = table_with_dates(rng, days)
+    Z = (dense(X) - dense(X).mean(axis=0)) / dense(X).std(axis=0)
+    fit = rowspan.svd(storage(X), 4, center=True, scale=True, rtol=1e-3)
+    np.testing.assert_allclose(fit.singular_values, np.linalg.svd(Z)[1][:4], rtol=1e-4)
+    expected = (dense(X) - fit.mean) / fit.scales @ fit.components.T
+    np.testing.assert_allclose(fit.transform(storage(X)), expected, atol=1e-4)
+
+    found = rowspan.kmeans(storage(X), 5, scale=True, random_state=0)
+    apart = np.linalg.norm((dense(X)[:, None] - found.centers) / found.scales, axis=2)
+    np.testing.assert_allclose(found.distances(storage(X)), apart, rtol=1e-3)
+    assert found.cost == pytest.approx((apart.min(axis=1) ** 2).sum(), rel=1e-4)

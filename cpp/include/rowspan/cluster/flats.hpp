@@ -58,10 +58,10 @@ void make_unit_centers(Dense<S>& centers) {
 
 template <class S>
 FlatSet<S> in_frame(const Flats<S>& flats, const Frame<S>& frame) {
-  FlatSet<S> set{flats.centers * S(frame.scale), flats.bases, flats.dim()};
+  FlatSet<S> set{flats.centers, flats.bases, flats.dim()};
   set.bases.conservativeResize(flats.bases.rows(), flats.centers.cols());
-  if (frame.preparation.factors.size() > 0)
-    set.centers.array().rowwise() *= frame.preparation.factors.transpose().array();
+  frame.preparation.to_prepared(set.centers);
+  set.centers *= S(frame.scale);
   if (frame.centred()) set.centers.rowwise() -= frame.mean.transpose() * S(frame.scale);
   if (flats.metric == Metric::kCosine) make_unit_centers(set.centers);
   set.affine = set.dim == 0 || !set.centers.isZero(0);
@@ -73,8 +73,7 @@ Flats<S> out_of_frame(Clustering<S> found, const Frame<S>& frame, double p) {
   Flats<S> flats{std::move(found.flats.centers), std::move(found.flats.bases), p};
   if (frame.scale != 1) flats.centers /= S(frame.scale);
   if (frame.centred()) flats.centers.rowwise() += frame.mean.transpose();
-  if (frame.preparation.factors.size() > 0)
-    flats.centers.array().rowwise() /= frame.preparation.factors.transpose().array();
+  frame.preparation.to_caller(flats.centers);
   flats.cost = found.cost > 0 ? found.cost * std::pow(frame.scale, -p) : 0;
   flats.sizes = std::move(found.sizes);
   flats.iterations = found.steps;
@@ -105,7 +104,7 @@ Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats, double& b
   const bool cosine = flats.metric == Metric::kCosine;
   require(!cosine || (flats.dim() == 0 && flats.p == 2),
           "the metric 'cosine' applies only to points, with p = 2");
-  Matrix<S> x = read_by(matrix.recounted(), flats.rules, cosine);
+  Matrix<S> x = read_by(matrix.recounted(), flats.rules, cosine, flats.centers.data());
   if (cosine) {
     // Unit rows need no scaling, and here all of them may be zero.
     Survey<S> first;

@@ -89,9 +89,7 @@ FlatSet<S> CenterFinder<S>::from_given() {
   first_ = survey_for_clustering(x_, options_.n_clusters, true, 0, Random());
   const Frame<S>& frame = x_.frame();
   Small centers = init;
-  if (frame.preparation.factors.size() > 0)
-    centers.array().rowwise() *=
-        frame.preparation.factors.transpose().array().template cast<double>();
+  frame.preparation.to_prepared(centers);
   if (frame.centred()) centers.rowwise() -= frame.mean.transpose().template cast<double>();
   const double far = sizeof(S) == 4 ? 1e14 : 1e100;  // beyond all rows, yet with a finite square
   FlatSet<S> given =
@@ -193,8 +191,8 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   require_room_for_flats(matrix, options.n_clusters, 0);
 
   Matrix<S> x = matrix.recounted();
-  ColumnRules<S> rules = column_rules(x, options.scale, options.missing);
-  x = read_by(x, rules, options.metric == Metric::kCosine);
+  ColumnRules<S> rules =
+      standardise(x, options.scale, options.missing, true, options.metric == Metric::kCosine);
   CenterFinder<S> finder(x, options, Random(options.random_state).fork("kmeans"));
   FlatSet<S> start = finder.find();
   Flats<S> flats = finish(x, std::move(start), 2, finder.last_schedule());

@@ -70,10 +70,9 @@ bool revive_empty(const Matrix<S>& x, Clustering<S>& state, double p, Random ran
 // Rounds centres as a centred frame's caller will, so that labels hold for what the caller gets.
 template <class S>
 void round_as_returned(FlatSet<S>& flats, const Frame<S>& frame) {
-  if (!frame.centred()) return;
-  const Dense<S> mean = frame.mean.transpose() * S(frame.scale);
-  flats.centers.rowwise() += mean.row(0);
-  flats.centers.rowwise() -= mean.row(0);
+  if (!frame.centred() && frame.preparation.origins.size() == 0) return;
+  flats.centers =
+      in_frame(out_of_frame<S>({points_at(std::move(flats.centers))}, frame, 2), frame).centers;
 }
 
 template <class S>

@@ -81,9 +81,10 @@ LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
       value = 0;
   }
   result.singular_values = fit.singular_values / frame.scale;
-  result.mean = frame.centred() ? frame.mean : Vector<S>::Zero(fit.basis.rows());
-  if (frame.preparation.factors.size() > 0)
-    result.mean.array() /= frame.preparation.factors.array();
+  Dense<S> mean = Dense<S>::Zero(1, fit.basis.rows());
+  if (frame.centred()) mean = frame.mean.transpose();
+  frame.preparation.to_caller(mean);
+  result.mean = mean.transpose();
   result.error = unscaled(std::min(fit.error, fit.total));
   result.total = unscaled(fit.total);
   result.converged = fit.converged;

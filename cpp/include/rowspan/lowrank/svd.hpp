@@ -90,8 +90,7 @@ LowRank<S> svd(const Matrix<S>& matrix, const SvdOptions& options) {
           "rtol applies only to the methods 'auto' and 'exact'");
 
   Matrix<S> x = matrix.recounted();
-  ColumnRules<S> rules = column_rules(x, options.scale, options.missing);
-  x = read_by(x, rules);
+  ColumnRules<S> rules = standardise(x, options.scale, options.missing, options.center);
   double weight = 0;
   Fit<S> fit = fit_by_method(x, options, weight);
   LowRank<S> result = to_low_rank(std::move(fit), x.frame());

@@ -51,12 +51,13 @@ class FewCoordinates final : public LocalPass<S> {
 template <class S>
 Dense<S> coordinates_along(const Matrix<S>& matrix, const Axes<S>& axes) {
   require_columns(matrix.cols(), axes.components.cols);
-  Matrix<S> x = read_by(matrix, axes.rules);
+  Matrix<S> x = read_by(matrix, axes.rules, false, axes.mean);
   // With no components the rows are still checked and counted.
   if (axes.components.rows == 0) return Dense<S>(survey(x, Survey<S>()).rows, 0);
   if (axes.mean) {
-    Vector<S> mean = Eigen::Map<const Vector<S>>(axes.mean, x.cols());
-    if (axes.rules.scales.size() > 0) mean.array() *= x.frame().preparation.factors.array();
+    Dense<S> point = Eigen::Map<const Dense<S>>(axes.mean, 1, x.cols());
+    x.frame().preparation.to_prepared(point);
+    const Vector<S> mean = point.transpose();
     // A column whose mean dwarfs the spread of whole rows is nearly full, and must not cancel.
     std::vector<bool> full(x.sparse() && axes.spread > 0 ? x.cols() : 0);
     for (Index j = 0; j < std::ssize(full); ++j) full[j] = std::abs(mean[j]) > 3 * axes.spread;

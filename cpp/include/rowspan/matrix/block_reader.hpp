@@ -74,7 +74,8 @@ class BlockReader {
   Block<S> read_sparse(const RawRows<S>& part, const Frame<S>& frame, Index first_row);
   void own_values(Block<S>& block);
   void sort_rows(Block<S>& block);
-  void centre_full_columns(Block<S>& block, const Frame<S>& frame);
+  void centre_columns(Block<S>& block, const std::vector<Column>& which, const Vector<S>& means,
+                      S scale);
 
   Scratch<S> dense_;
   Indices offsets_;
@@ -148,6 +149,7 @@ Block<S> BlockReader<S>::read_sparse(const RawRows<S>& part, const Frame<S>& fra
     check_columns(part, first_row);
     sort_rows(block);
   }
+  centre_columns(block, frame.preparation.far_columns, frame.preparation.origins, 1);
   if (frame.preparation.any() || frame.scale != 1) {
     own_values(block);
     for (Index i = 0; i < block.rows; ++i) {
@@ -156,7 +158,7 @@ Block<S> BlockReader<S>::read_sparse(const RawRows<S>& part, const Frame<S>& fra
     }
     copy_scaled(values_.data(), S(frame.scale), values_.data(), offsets_.back());
   }
-  if (!frame.full_columns.empty()) centre_full_columns(block, frame);
+  centre_columns(block, frame.full_columns, frame.mean, S(frame.scale));
   return block;
 }
 
@@ -193,10 +195,13 @@ void BlockReader<S>::sort_rows(Block<S>& block) {
   block.values = values_.data();
 }
 
-// The entries between two full columns are copied as runs.
+// Takes scale * mean off each of the columns `which`, stored or not. The entries between two of
+// them are copied as runs.
 template <class S>
-void BlockReader<S>::centre_full_columns(Block<S>& block, const Frame<S>& frame) {
-  const std::size_t most = offsets_.back() + block.rows * frame.full_columns.size();
+void BlockReader<S>::centre_columns(Block<S>& block, const std::vector<Column>& which,
+                                    const Vector<S>& means, S scale) {
+  if (which.empty()) return;
+  const std::size_t most = offsets_.back() + block.rows * which.size();
   spare_columns_.resize(std::max(most, spare_columns_.size()));
   spare_values_.resize(std::max(most, spare_values_.size()));
   Index from = 0, to = 0;
@@ -207,18 +212,20 @@ void BlockReader<S>::centre_full_columns(Block<S>& block, const Frame<S>& frame)
   };
   for (Index i = 0; i < block.rows; ++i) {
     const Index end = offsets_[i + 1];
-    for (const Column j : frame.full_columns) {
+    for (const Column j : which) {
       if (from < end && block.columns[from] < j)
         copy_until(std::lower_bound(block.columns + from, block.columns + end, j) - block.columns);
       const S stored = from < end && block.columns[from] == j ? block.values[from++] : S(0);
       spare_columns_[to] = j;
-      spare_values_[to++] = stored - S(frame.scale) * frame.mean[j];
+      spare_values_[to++] = stored - scale * means[j];
     }
     copy_until(end);
     offsets_[i + 1] = to;
   }
-  block.columns = spare_columns_.data();
-  block.values = spare_values_.data();
+  columns_.swap(spare_columns_);
+  values_.swap(spare_values_);
+  block.columns = columns_.data();
+  block.values = values_.data();
 }
 
 }  // namespace rowspan::detail

@@ -10,15 +10,43 @@ namespace rowspan::detail {
 // What the caller asked to have done to the rows, in this order. Algorithms never see past it.
 template <class S>
 struct Preparation {
-  Vector<S> fills{};    // for each column, what a NaN is read as; or empty
+  // Taken off the columns in `far_columns`, whose values are so far from zero that scaling them
+  // first, or rounding their mean, would lose their spread. Zero for the others; or empty.
+  Vector<S> origins{};
+  std::vector<Column> far_columns{};
+  Vector<S> fills{};    // for each column, what a NaN is read as, less its origin; or empty
   Vector<S> factors{};  // for each column; or empty
   bool unit_rows = false;
   bool spherical = false;  // centres are unit vectors, and rows of zeros weigh nothing
 
-  bool any() const { return fills.size() > 0 || factors.size() > 0 || unit_rows; }
-  void fields(Archive& archive) { archive(fills, factors, unit_rows, spherical); }
+  bool any() const {
+    return origins.size() > 0 || fills.size() > 0 || factors.size() > 0 || unit_rows;
+  }
+  void fields(Archive& archive) {
+    archive(origins, far_columns, fills, factors, unit_rows, spherical);
+  }
 
-  // Prepares one row in place. `columns` is null when it is dense.
+  void set_origin(Index cols, Index j, S origin) {
+    if (origins.size() == 0) origins.setZero(cols);
+    origins[j] = origin;
+    far_columns.push_back(Column(j));
+    if (fills.size() > 0) fills[j] -= origin;
+  }
+
+  // Moves points, one to a row, from the caller's units to those of the prepared rows, or back.
+  template <class T>
+  void to_prepared(Dense<T>& points) const {
+    if (origins.size() > 0) points.rowwise() -= origins.transpose().template cast<T>();
+    if (factors.size() > 0)
+      points.array().rowwise() *= factors.transpose().array().template cast<T>();
+  }
+  void to_caller(Dense<S>& points) const {
+    if (factors.size() > 0) points.array().rowwise() /= factors.transpose().array();
+    if (origins.size() > 0) points.rowwise() += origins.transpose();
+  }
+
+  // Prepares one row in place. `columns` is null when it is dense; a sparse row has already had
+  // its origins taken off, which may add entries.
   void apply(S* x, Index size, const Column* columns) const {
     const S *fill = fills.data(), *factor = factors.data();
     if (columns) {
@@ -26,6 +54,7 @@ struct Preparation {
         x[e] = std::isnan(x[e]) ? fill[columns[e]] : x[e];
       for (Index e = 0; factors.size() > 0 && e < size; ++e) x[e] *= factor[columns[e]];
     } else {
+      subtract(x, x, origins.data(), origins.size());
 #pragma omp simd
       for (Index j = 0; j < fills.size(); ++j) {
         const S value = x[j], other = fill[j];

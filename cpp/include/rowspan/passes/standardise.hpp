@@ -1,4 +1,5 @@
-// Standardised columns and filled gaps, as a view of the rows. One pass finds what they need.
+// Standardised columns and filled missing values, as a view of the rows. One pass finds what they
+// need.
 #pragma once
 
 #include "rowspan/matrix/matrix.hpp"
@@ -17,14 +18,25 @@ struct ColumnRules {
 
 namespace detail {
 
+// `centre`, if given, is a point amid the rows, for an algorithm that may move them all alike.
 template <class S>
-Matrix<S> read_by(const Matrix<S>& x, const ColumnRules<S>& rules, bool unit_rows = false) {
+Matrix<S> read_by(const Matrix<S>& x, const ColumnRules<S>& rules, bool unit_rows = false,
+                  const S* centre = nullptr) {
+  // Scaling rounds a value this many deviations from zero by 1e-5 of one, in float.
+  constexpr S kFar = 64;
   for (const Vector<S>* values : {&rules.scales, &rules.fills}) {
     require(values->size() == 0 || (values->size() == x.cols() && values->allFinite()),
             "scales and fills need a finite value for each of the ", x.cols(), " columns");
   }
   require((rules.scales.array() > 0).all(), "scales must be positive");
-  Preparation<S> preparation{rules.fills, rules.scales.cwiseInverse(), unit_rows, unit_rows};
+  Preparation<S> preparation{.fills = rules.fills,
+                             .factors = rules.scales.cwiseInverse(),
+                             .unit_rows = unit_rows,
+                             .spherical = unit_rows};
+  for (Index j = 0; centre && !unit_rows && j < rules.scales.size(); ++j) {
+    if (std::abs(centre[j]) > kFar * rules.scales[j])
+      preparation.set_origin(x.cols(), j, centre[j]);
+  }
   return preparation.any() ? x.prepared(std::move(preparation)) : x;
 }
 
@@ -45,10 +57,16 @@ ColumnSpreads<S> column_spreads(const Matrix<S>& x, Missing missing) {
   return pass;
 }
 
-// Scales are standard deviations with ddof 0, after the gaps are filled; 1 for a constant column.
+// Makes x the view that the returned rules describe. Scales are standard deviations with ddof 0,
+// after missing values are filled; 1 for a constant column. `centres` says that the algorithm is
+// indifferent to where the origin lies.
 template <class S>
-ColumnRules<S> column_rules(const Matrix<S>& x, bool scale, Missing missing) {
-  if (!scale && missing == Missing::kError) return {};
+ColumnRules<S> standardise(Matrix<S>& x, bool scale, Missing missing, bool centres,
+                           bool unit_rows = false) {
+  if (!scale && missing == Missing::kError) {
+    x = read_by(x, {}, unit_rows);
+    return {};
+  }
   require(x.cols() > 0, "X has no columns");
   ColumnSpreads<S> found = column_spreads(x, missing);
 
@@ -62,8 +80,8 @@ ColumnRules<S> column_rules(const Matrix<S>& x, bool scale, Missing missing) {
   }
   if (!units.isOnes(0)) found = column_spreads(read_by(x, {.scales = units}), missing);
 
-  ColumnRules<S> rules{Vector<S>(scale ? x.cols() : 0),
-                       Vector<S>(missing == Missing::kMean ? x.cols() : 0)};
+  ColumnRules<S> rules{Vector<S>(scale ? x.cols() : 0)};
+  Vector<S> means(x.cols());
   for (Index j = 0; j < x.cols(); ++j) {
     const Spread& column = found.columns[j];
     const double deviation = std::sqrt(column.scatter / found.weight);
@@ -71,8 +89,10 @@ ColumnRules<S> column_rules(const Matrix<S>& x, bool scale, Missing missing) {
     if (scale)
       rules.scales[j] =
           constant ? 1 : std::max(S(deviation * units[j]), std::numeric_limits<S>::min());
-    if (missing == Missing::kMean) rules.fills[j] = S(column.mean * units[j]);
+    means[j] = S(column.mean * units[j]);
   }
+  if (missing == Missing::kMean) rules.fills = means;
+  x = read_by(x, rules, unit_rows, centres ? means.data() : nullptr);
   return rules;
 }
 
