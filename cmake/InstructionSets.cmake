@@ -37,6 +37,8 @@ function(rowspan_tune target isa)
   # -O3 would double the build time and gain nothing: the hot loops are vectorised by hand.
   target_compile_options(${target} PRIVATE ${ROWSPAN_FLAGS_${isa}} -O2 -ffp-contract=fast
                          -fno-math-errno -fopenmp-simd -Wall -Wextra)
+  # A row of 16 floats then lies in one cache line, and a sparse product fetches half as many.
+  target_compile_definitions(${target} PRIVATE EIGEN_MAX_ALIGN_BYTES=64)
   # GCC 12 warns about the unset lanes that AVX-512 intrinsics leave on purpose.
   if(isa STREQUAL "avx512" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     target_compile_options(${target} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)

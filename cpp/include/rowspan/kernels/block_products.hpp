@@ -7,46 +7,60 @@
 namespace rowspan::detail {
 
 inline constexpr int kSparsePacks = 8;
-inline constexpr Index kPrefetchEntries = 6;
 
-template <class S, int Packs>
-void gather_panel(const Block<S>& x, const S* q, Index q_stride, S* y, Index y_stride) {
-  const Index last = x.offsets[x.rows] - 1;
+// The last vector starts at `last`, and may overlap the one before it. With `Far`, q is too large
+// for the cache, and its rows are fetched ahead.
+template <class S, int Packs, bool Far>
+void gather_panel(const Block<S>& x, const S* q, Index q_stride, Index last, S* y, Index y_stride) {
+  constexpr Index kAhead = std::max(2048 / (Packs * kVectorBytes), 6);
+  // A few vectors take two entries at a time, or each sum would wait for the one before.
+  constexpr int kSets = Packs <= 4 && !Far ? 2 : 1;
+  const auto place = [=](int j) { return j + 1 < Packs ? j * kLanes<S> : last; };
+  const Column* columns = x.columns;
+  const S* values = x.values;
+  const Index final_entry = x.offsets[x.rows] - 1;
   for (Index i = 0; i < x.rows; ++i) {
-    Pack<S> sums[Packs] = {};
-    for (Index e = x.offsets[i]; e < x.offsets[i + 1]; ++e) {
-      const S* source = q + x.columns[e] * q_stride;
-      const S* next = q + x.columns[std::min(e + kPrefetchEntries, last)] * q_stride;
+    Pack<S> sums[2][Packs] = {};
+    const auto add = [&](Index e, int set) __attribute__((always_inline)) {
+      const S* source = q + columns[e] * q_stride;
+      const S* next = Far ? q + columns[std::min(e + kAhead, final_entry)] * q_stride : nullptr;
 #pragma GCC unroll 8
       for (int j = 0; j < Packs; ++j) {
-        if (j * kVectorBytes % 64 == 0) __builtin_prefetch(next + j * kLanes<S>);
-        sums[j] += x.values[e] * load(source + j * kLanes<S>);
+        if (Far && j * kVectorBytes % 64 == 0) __builtin_prefetch(next + j * kLanes<S>);
+        sums[set][j] += values[e] * load(source + place(j));
       }
+    };
+    Index e = x.offsets[i];
+    const Index end = x.offsets[i + 1];
+    for (; kSets == 2 && e + 1 < end; e += 2) {
+      add(e, 0);
+      add(e + 1, 1);
     }
+    for (; e < end; ++e) add(e, 0);
 #pragma GCC unroll 8
-    for (int j = 0; j < Packs; ++j) store(y + i * y_stride + j * kLanes<S>, sums[j]);
+    for (int j = 0; j < Packs; ++j)
+      store(y + i * y_stride + place(j), kSets == 2 ? sums[0][j] + sums[1][j] : sums[0][j]);
   }
 }
 
 // y = x q, for the stored entries of x.
 template <class S>
 void multiply_stored(const Block<S>& x, Strided<S> q, S* y, Index y_stride) {
-  if (!x.sparse()) {
-    gemm(x.dense(), q, y, y_stride);
-    return;
-  }
-  Index done = 0;
-  while (const Index packs = std::min<Index>(kSparsePacks, (q.cols - done) / kLanes<S>)) {
-    with_constant<kSparsePacks>(packs, [&](auto count) {
-      gather_panel<S, count()>(x, q.data + done, q.row_stride, y + done, y_stride);
+  constexpr Index kCachedBytes = 512 << 10;
+  if (!x.sparse()) return gemm(x.dense(), q, y, y_stride);
+  const bool far = q.rows * q.row_stride * Index{sizeof(S)} > kCachedBytes;
+  for (Index done = 0; q.cols >= kLanes<S> && done < q.cols; done += kSparsePacks * kLanes<S>) {
+    const Index count = std::min(kSparsePacks * kLanes<S>, q.cols - done);
+    with_constant<kSparsePacks>(ceil_div(count, kLanes<S>), [&](auto packs) {
+      (far ? gather_panel<S, packs(), true>
+           : gather_panel<S, packs(), false>)(x, q.data + done, q.row_stride, count - kLanes<S>,
+                                              y + done, y_stride);
     });
-    done += packs * kLanes<S>;
   }
-  for (Index i = 0; done < q.cols && i < x.rows; ++i) {
-    S* tail = y + i * y_stride + done;
-    std::fill_n(tail, q.cols - done, S(0));
+  for (Index i = 0; q.cols < kLanes<S> && i < x.rows; ++i) {
+    std::fill_n(y + i * y_stride, q.cols, S(0));
     x.for_entries(i, [&](Index j, S value) {
-      add_scaled(tail, value, q.data + j * q.row_stride + done, q.cols - done);
+      add_scaled(y + i * y_stride, value, q.data + j * q.row_stride, q.cols);
     });
   }
 }
@@ -103,9 +117,9 @@ template <class S, class Visit>
   const Column* first = x.columns_of(i);
   const Column* last = first + x.length(i);
   if (range.begin > 0) first = std::lower_bound(first, last, range.begin);
-  for (; first != last && *first < range.end; ++first) {
-    visit(Index{*first}, x.values[first - x.columns]);
-  }
+  if (range.end < x.cols) last = std::lower_bound(first, last, range.end);
+  for (const S* value = x.values + (first - x.columns); first != last; ++first, ++value)
+    visit(Index{*first}, *value);
 }
 
 template <class S, int Packs>

@@ -17,7 +17,7 @@ inline constexpr int kTileRows = Packs == kTilePacks ? 6 : 8;
 
 // Rows of the right operand that lie further apart crowd each other out of the cache.
 template <class S>
-inline constexpr Index kFarStride = 1024 / sizeof(S);
+inline constexpr Index kFarStride = 256 / sizeof(S);
 
 template <class S>
 struct Tile {
@@ -98,6 +98,11 @@ void multiply_panel(Tile<S> tile, Index rows, Index cols) {
 // Copies a matrix of any strides into rows `stride` apart, by tiles that fit the cache.
 template <class S>
 void copy_rows(Strided<S> source, S* target, Index stride) {
+  if (source.col_stride == 1 && source.cols == kPanel) {  // too short to pay for a call each
+    for (Index i = 0; i < source.rows; ++i)
+      std::memcpy(target + i * stride, source.data + i * source.row_stride, kPanel * sizeof(S));
+    return;
+  }
   if (source.col_stride == 1) {
     for (Index i = 0; i < source.rows; ++i) {
       std::copy_n(source.data + i * source.row_stride, source.cols, target + i * stride);
@@ -139,44 +144,72 @@ void copy_rows(Strided<S> source, S* target, Index stride) {
   }
 }
 
+// Copies b into panels of a tile's width, one after another, padded with zeros to whole vectors.
+template <class S>
+void pack_panels(Strided<S> b, S* panels) {
+  constexpr Index kWidth = kTilePacks * kLanes<S>;
+  const Index whole = b.col_stride == 1 ? b.cols / kWidth * kWidth : 0;
+  for (Index i = 0; whole > 0 && i < b.rows; ++i) {
+    for (Index j = 0; j < whole; j += kWidth)
+      std::memcpy(panels + j * b.rows + i * kWidth, b.data + i * b.row_stride + j,
+                  kWidth * sizeof(S));
+  }
+  for (Index j = whole; j < b.cols; j += kWidth) {
+    const Index count = std::min(kWidth, b.cols - j);
+    if (count % kLanes<S> != 0) std::fill_n(panels + j * b.rows, b.rows * kWidth, S(0));
+    copy_rows(b.col_range(j, count), panels + j * b.rows, kWidth);
+  }
+}
+
+// The same as gemm(), for a b that fits in a core's cache.
+template <class S>
+void multiply_slab(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into) {
+  constexpr Index kWidth = kTilePacks * kLanes<S>;
+  // These rows of a and c stay in the cache while every panel passes over them.
+  const Index chunk = a.col_stride == 1 ? 96 : 24;
+  const bool packs =
+      b.col_stride != 1 || b.cols % kLanes<S> != 0 || (b.row_stride > kFarStride<S> && a.rows > 24);
+  thread_local Scratch<S> scratch;
+  S* packed = packs ? scratch.get(b.rows * round_up(b.cols, kWidth)) : nullptr;
+  if (packs) pack_panels(b, packed);
+  const Index ahead = a.col_stride == 1 ? 6 * a.row_stride : 128 / Index{sizeof(S)};
+  for (Index i = 0; i < a.rows; i += chunk) {
+    for (Index j = 0; j < b.cols; j += kWidth) {
+      const Index cols = std::min(kWidth, b.cols - j);
+      const Tile<S> tile{a.data + i * a.row_stride,
+                         a.row_stride,
+                         a.col_stride,
+                         ahead,
+                         packs ? packed + j * b.rows : b.data + j,
+                         packs ? kWidth : b.row_stride,
+                         b.rows,
+                         c + i * c_stride + j,
+                         c_stride,
+                         into};
+      with_constant<kTilePacks>(ceil_div(cols, kLanes<S>), [&](auto count) {
+        multiply_panel<S, count()>(tile, std::min(chunk, a.rows - i), cols);
+      });
+    }
+  }
+}
+
 // c = a b, or that added to or subtracted from c, on one thread.
 template <class S>
 void gemm(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into = Into::kOverwrite) {
-  constexpr Index kWidth = kTilePacks * kLanes<S>;
+  constexpr Index kSlab = 1024 / sizeof(S);
   if (a.cols == 0 && into == Into::kOverwrite) {
     for (Index i = 0; i < a.rows; ++i) std::fill_n(c + i * c_stride, b.cols, S(0));
   }
   // Along a's rows long runs suit the prefetcher; across them, a's lines must stay in the cache.
-  const bool along = a.col_stride == 1;
-  const Index pieces = ceil_div(a.cols, along ? 1024 : 128);
-  thread_local Scratch<S> packed;
+  const Index pieces = ceil_div(a.cols, a.col_stride != 1      ? 128
+                                        : b.cols <= 4 * kPanel ? 1024
+                                                               : 256);
   for (Index piece = 0; piece < pieces; ++piece) {
     const Index first = a.cols * piece / pieces, depth = a.cols * (piece + 1) / pieces - first;
-    for (Index j = 0; j < b.cols; j += kWidth) {
-      Strided<S> panel = b.row_range(first, depth).col_range(j, std::min(kWidth, b.cols - j));
-      const Index width = round_up(panel.cols, kLanes<S>);
-      if (b.col_stride != 1 || width != panel.cols ||
-          (b.row_stride > kFarStride<S> && a.rows > 24)) {
-        S* copy = packed.get(depth * width);
-        if (width != panel.cols) std::fill_n(copy, depth * width, S(0));
-        copy_rows(panel, copy, width);
-        panel = {copy, depth, panel.cols, width, 1};
-      }
-      const Into mode = piece > 0 && into == Into::kOverwrite ? Into::kAdd : into;
-      const Index ahead = along ? 6 * a.row_stride : 128 / Index{sizeof(S)};
-      const Tile<S> tile{a.data + first * a.col_stride,
-                         a.row_stride,
-                         a.col_stride,
-                         ahead,
-                         panel.data,
-                         panel.row_stride,
-                         depth,
-                         c + j,
-                         c_stride,
-                         mode};
-      with_constant<kTilePacks>(width / kLanes<S>, [&](auto packs) {
-        multiply_panel<S, packs()>(tile, a.rows, panel.cols);
-      });
+    for (Index j = 0; j < b.cols; j += kSlab) {
+      multiply_slab(a.col_range(first, depth),
+                    b.row_range(first, depth).col_range(j, std::min(kSlab, b.cols - j)), c + j,
+                    c_stride, piece > 0 && into == Into::kOverwrite ? Into::kAdd : into);
     }
   }
 }
