@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "rowspan/kernels/flat_table.hpp"
+#include "rowspan/kernels/integer_tile.hpp"
 #include "rowspan/kernels/map_kernels.hpp"
 #include "support.hpp"
 
@@ -9,8 +10,8 @@ using namespace rowspan::detail;
 
 TEST_CASE_TEMPLATE("products of every ragged shape", S, float, double) {
   for (const Index rows : {1, 7, 25}) {
-    for (const Index depth : {1, 33, 140}) {
-      for (const Index cols : {1, 16, 70}) {
+    for (const Index depth : {1, 33, 300}) {
+      for (const Index cols : {1, 16, 70, 270}) {
         const Dense<S> a = normal<S>(rows, depth), b = normal<S>(depth, cols, 1);
         const Small expected = product(a, b);
         CHECK(gap(multiply(a, b), expected) < 1e-4);
@@ -46,4 +47,50 @@ TEST_CASE("distances to points far from the origin do not cancel") {
     for (Index f = 0; f < 18; ++f)
       CHECK(found(i, f) == doctest::Approx((x.row(i) - x.row(f)).squaredNorm()));
   }
+}
+
+namespace {
+
+// The longest sums that the tile allows: of random terms, or of the extreme ones.
+template <int Bits, IntegerForm Form>
+void check_integer_tile(int extreme) {
+  using Term = std::conditional_t<Bits == 7, std::int8_t, std::int16_t>;
+  constexpr Index kTerms = kTermsInAWord<Bits>, kLength = 2048, kDepth = kLength / kTerms;
+  constexpr int kMost = kLargestTerm<Bits>, kOffset = Bits == 7 ? kLeftOffset : 0;
+  RandomStream stream(Random(1));
+  const auto draw = [&](int sign) {
+    return extreme ? sign * kMost : stream.below(2 * kMost + 1) - kMost;
+  };
+  Dense<Term> a(kIntegerTileRows, kLength), b(kDepth, kIntegerTileCols * kTerms);
+  for (Term& term : a.template reshaped<Eigen::RowMajor>()) term = Term(draw(1) + kOffset);
+  for (Term& term : b.template reshaped<Eigen::RowMajor>()) term = Term(draw(extreme));
+  std::vector<Word> left(a.size() / kTerms), right(b.size() / kTerms);
+  std::memcpy(left.data(), a.data(), left.size() * sizeof(Word));
+  std::memcpy(right.data(), b.data(), right.size() * sizeof(Word));
+  IntegerTile found;
+  multiply_integer_tile<Bits, Form>(left.data(), kDepth, 1, right.data(), kDepth, found);
+  for (Index i = 0; i < kIntegerTileRows; ++i) {
+    for (Index j = 0; j < kIntegerTileCols; ++j) {
+      Index sum = 0;
+      for (Index t = 0; t < kLength; ++t)
+        sum += Index{a(i, t)} * b(t / kTerms, j * kTerms + t % kTerms);
+      CHECK(Index{found[i][j / kLanes<Word>][j % kLanes<Word>]} == sum);
+    }
+  }
+}
+
+template <IntegerForm Form>
+void check_integer_form() {
+  for (const int extreme : {0, 1, -1}) {
+    check_integer_tile<7, Form>(extreme);
+    check_integer_tile<11, Form>(extreme);
+  }
+}
+
+}  // namespace
+
+TEST_CASE("every form of the integer tile is exact") {
+  check_integer_form<IntegerForm::kPortable>();
+  check_integer_form<IntegerForm::kPairwise>();
+  if (has_integer_dot()) check_integer_form<IntegerForm::kDot>();
 }
