@@ -1,18 +1,22 @@
-"""Seeded matrices whose singular values are known exactly, for judging the SVD's stopping rule.
+"""A sweep of the SVD that crosses the traits of ordinary input at random, judged by LAPACK.
 
-Most are too large for XᵀX to pay, so that it is the iteration that gets judged.
+python spectra.py 0 1000   prints the misses among those seeds
 """
 
+import sys
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 import scipy.sparse
 
 import rowspan
 
-KINDS = ("plateau", "spikes", "slow", "repeats", "hidden", "steep")
-SHAPES = ("tall", "wide", "sparse")
+KINDS = ("plateau", "spikes", "slow", "repeats", "hidden", "steep", "deficient", "counts")
+STORAGES = ("C", "F", "csr", "stream")
+TRAITS = ("offset", "outlying rows", "outlying column", "units", "repeated rows", "twin columns")
 
 
 def energies_of(kind, size, k, rtol, random):
@@ -20,7 +24,7 @@ def energies_of(kind, size, k, rtol, random):
     place = np.arange(1, size + 1)
     if kind == "plateau":  # one that the rank cuts through, over a spread of smaller values
         values = random.uniform(0, random.uniform(0.3, 1), size)
-        width = random.integers(k + 1, size // 2)
+        width = random.integers(k + 1, max(size // 2, k + 2))
         values[:width] = 1 + random.choice([0, 1e-3, 0.02, 0.2]) * random.random(width)
         values[: random.integers(k)] *= random.uniform(1.5, 10)
     elif kind == "spikes":  # over the spectrum of noise
@@ -34,6 +38,9 @@ def energies_of(kind, size, k, rtol, random):
     elif kind == "hidden":  # a few values just over a wide plateau
         values = np.where(place < random.uniform(0.1, 1) * size, 1, random.random(size))
         values[: random.integers(1, k + 1)] = 1 + rtol * random.choice([1.5, 2.5, 5, 50])
+    elif kind == "deficient":  # a rank on either side of k, with or without noise
+        noise = random.choice([0, 1e-9, 1e-5]) * random.random(size)
+        values = np.where(place <= random.integers(1, 2 * k + 1), place**-0.5, noise)
     else:
         values = np.maximum(10 ** (-random.uniform(1, 6) * place / k), 1e-7 * random.random(size))
     return values
@@ -41,40 +48,111 @@ def energies_of(kind, size, k, rtol, random):
 
 def _dense(values, rows, random):
     """Cosine transforms between random signs turn a diagonal into a dense matrix, orthogonally."""
-    X = np.diag(np.sqrt(random.permutation(values)).astype(np.float32))
-    X = scipy.fft.dct(X, axis=1, norm="ortho") * random.choice(np.float32([-1, 1]), (len(X), 1))
-    return scipy.fft.dct(X, n=rows, axis=0, norm="ortho")
+    X = np.diag(np.sqrt(random.permutation(values)))
+    X = scipy.fft.dct(X, axis=1, norm="ortho") * random.choice([-1, 1], (len(X), 1))
+    X = scipy.fft.dct(X, n=rows, axis=0, norm="ortho")
+    return X * random.choice([-1, 1], (rows, 1))
 
 
-def _sparse(values, random):
+def _local(values, rows, random):
     """Each direction lies in a few rows and two columns, where a sample easily misses it."""
-    size, copies = len(values), random.choice([1, 4])
+    size, copies = len(values), rows // len(values)
     order, angles = random.permutation(size), random.uniform(0, np.pi, size // 2)
     turns = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]])
     pairs = scipy.sparse.bsr_array((turns.T, np.arange(size // 2), np.arange(size // 2 + 1)))
     scaled = scipy.sparse.diags_array(np.sqrt(values[order] / copies)) @ pairs
-    return scipy.sparse.vstack([scaled] * copies, format="csr")
+    return scipy.sparse.vstack([scaled] * copies).toarray()
+
+
+def _with_trait(X, trait, decades, random):
+    rows, cols = X.shape
+    large = X.std() * 10 ** random.uniform(0, decades)
+    if trait == "offset":
+        X += large / 10 * random.choice([np.ones(cols), random.random(cols)])
+    elif trait == "outlying rows":
+        X[random.integers(rows, size=3)] += large * random.normal(size=(3, cols))
+    elif trait == "outlying column":
+        X[:, random.integers(cols)] = large * random.exponential(size=rows)
+    elif trait == "units":
+        X *= 10 ** random.uniform(-1, 2, cols)
+    elif trait == "repeated rows":
+        X = X[random.integers(rows // 2, size=rows)]
+    else:
+        X[:, random.integers(cols, size=5)] = X[:, random.integers(cols, size=5)]
+    return X
+
+
+@dataclass
+class Case:
+    X: np.ndarray
+    options: dict
+    kind: str
+    storage: str
+    traits: list
+
+    def stored(self):
+        if self.storage == "stream":
+            return rowspan.from_blocks(lambda: np.array_split(self.X, 3))
+        if self.storage == "csr":
+            return scipy.sparse.csr_array(self.X)
+        return np.asarray(self.X, order=self.storage)
+
+
+def case(seed):
+    """Sizes are such that every route is taken: integers, XᵀX, and narrow and wide blocks."""
+    random = np.random.default_rng(seed)
+    kind, dtype = str(random.choice(KINDS)), random.choice(["f4", "f4", "f8"])
+    tall = random.random() < 0.2
+    size = 2 * int(random.integers(130, 200) if tall else random.integers(100, 650))
+    rows = int(random.integers(25_000, 40_000) if tall else size * random.uniform(1, 2.5))
+    k = int(np.exp(random.uniform(0, np.log(size / 5))))
+    rtol = float(random.choice([1e-2, 1e-2, 1e-3, 1e-3, 1e-4]))
+    if kind == "counts":
+        rates = np.outer(random.lognormal(0, 0.5, rows), random.lognormal(-3, 1.5, size))
+        X = random.poisson(rates).astype(float)
+    else:
+        build = _local if random.random() < 0.35 and not tall else _dense
+        X = build(energies_of(kind, size, k, rtol, random), rows, random)
+    X = X.T.copy() if random.random() < 0.3 and not tall else X
+    traits = [trait for trait in TRAITS if random.random() < 0.17]
+    for trait in traits:
+        X = _with_trait(X, trait, 3 if dtype == "f4" else 6, random)
+    options = {"k": k, "rtol": rtol, "center": bool(random.integers(2))}
+    return Case(X.astype(dtype), options, kind, str(random.choice(STORAGES)), traits)
+
+
+def error_ratio(X, fit, rtol, center):
+    """The worst error of an energy or a squared singular value, over what is promised for it."""
+    A, V = np.asarray(X, float), fit.components.astype(float)
+    epsilon = np.finfo(fit.components.dtype).eps
+    rounding = 8 * epsilon * np.linalg.norm(A)
+    for _ in range(2 * center):  # the second round takes off the rounding of the first
+        A = A - A.mean(axis=0)
+    truth = scipy.linalg.svdvals(A)[: len(V)]
+    found = np.array([((A @ V.T) ** 2).sum(axis=0), fit.singular_values.astype(float) ** 2])
+    if not (fit.converged and np.abs(V @ V.T - np.eye(len(V))).max() <= 200 * epsilon):
+        return np.inf
+    return (np.abs(found - truth**2) / (rtol * truth**2 + rounding * (2 * truth + rounding))).max()
 
 
 @dataclass
 class Trial:
     kind: str
-    shape: str
-    rtol: float
-    error: float  # of the worst energy or squared singular value, over rtol
+    error: float  # over the tolerance
     passes: int
 
 
 def trial(seed):
-    random = np.random.default_rng(seed)
-    kind, shape = KINDS[seed % len(KINDS)], SHAPES[seed // len(KINDS) % len(SHAPES)]
-    k, rtol = int(random.choice([1, 2, 3, 5, 8, 13, 20, 40])), random.choice([0.01, 0.001])
-    size = 2 * int(random.integers(1500, 4000) if shape == "sparse" else random.integers(500, 700))
-    values = energies_of(kind, size, k, rtol, random)
-    X = _sparse(values, random) if shape == "sparse" else _dense(values, 2048, random)
-    X = (X.T.copy() if shape == "wide" else X).astype(random.choice(["f4", "f4", "f8"]))
-    fit = rowspan.svd(X, k, rtol=rtol, random_state=seed)
-    held = ((X.astype(float) @ fit.components.astype(float).T) ** 2).sum(axis=0)
-    found = np.array([held, fit.singular_values.astype(float) ** 2])
-    error = np.abs(found / np.sort(values)[::-1][:k] - 1).max()
-    return Trial(kind, shape, rtol, error / rtol if fit.converged else np.inf, fit.passes)
+    made = case(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rowspan.ConvergenceWarning)  # it counts as a miss
+        fit = rowspan.svd(made.stored(), random_state=seed, **made.options)
+    error = error_ratio(made.X, fit, made.options["rtol"], made.options["center"])
+    return Trial(made.kind, error, fit.passes)
+
+
+if __name__ == "__main__":
+    for seed in range(*map(int, sys.argv[1:3])):
+        if not (found := trial(seed)).error <= 1:
+            made = case(seed)
+            print(seed, found, made.X.shape, made.X.dtype, made.storage, made.traits, made.options)

@@ -25,7 +25,8 @@ py::object run_svd(const Handle& x, const py::kwargs& o) {
                            get<std::uint64_t>(o, "seed"),
                            get<std::optional<double>>(o, "rtol"),
                            get<bool>(o, "scale"),
-                           get<Missing>(o, "missing")};
+                           get<Missing>(o, "missing"),
+                           get<std::optional<double>>(o, "explained")};
   return call(
       x, [&](const auto& matrix) { return svd(matrix, options); },
       [](auto fit) { return low_rank_fields(std::move(fit)); });

@@ -19,8 +19,8 @@ std::unique_ptr<Pass<S>> pass_among(std::string_view name) {
 template <class S>
 std::unique_ptr<Pass<S>> requested(std::string_view name, std::string_view request,
                                    Frame<S>& frame) {
-  auto pass = pass_among<S, Assign, ColumnSlab, ColumnSpreads, Coordinates, Covariance, Gram,
-                         Distances, FusedProduct, Gather, Project, Survey>(name);
+  auto pass = pass_among<S, Assign, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
+                         FusedProduct, Gather, Project, Survey>(name);
   Archive archive(request);
   archive(frame);
   pass->request(archive);

@@ -29,7 +29,8 @@ class LowRank(Result):
     mean : (d,), zero unless centred
     error : the squared Frobenius residual, never understated and at most 5% over
     total : the squared Frobenius norm
-    converged : False when `max_passes` stopped the method before it met `rtol` or `eps`
+    converged : False when `max_passes` stopped the method before it met `rtol` or `eps`, or when
+        the answer failed its check against X
     rows : the sampled rows, for the method "adaptive"
     errors : what was known of the error after each pass
     weight : the number of rows, or their total weight
@@ -82,6 +83,7 @@ def svd(
     method: str = "auto",
     rounds: int | None = None,
     max_passes: int | None = None,
+    explained: float | None = None,
     sample_weight: Any = None,
     random_state: Seed = None,
     n_threads: int | None = None,
@@ -92,14 +94,16 @@ def svd(
     Parameters
     ----------
     rtol : for "auto": each component's energy and squared singular value are within this share of
-        the true ones. 0.01, unless `eps` or `max_passes` is given without it
+        the true ones. 0.01, unless `eps` is given without it
     eps : aim for an error of at most (1 + eps) times the optimum; 0.005 for "auto", else 1/3
     center : take off the column means, without copying X or making it dense
     scale : divide each column by its standard deviation, likewise; a constant one is left alone
     missing : "mean" reads a NaN as its column's mean; by default it is an error
     method : "auto", "exact", "adaptive", "gaussian" or "sarlos"
     rounds : rounds of sampling, for "adaptive"; 4 by default
-    max_passes : for "auto"; at least 2
+    max_passes : for "auto": a cap on the passes, at least 2
+    explained : for "auto" and "exact": keep only the fewest components that hold more than this
+        fraction of the total, if k of them do
 
     Examples
     --------
@@ -115,6 +119,7 @@ def svd(
         "method": check.choice("method", method, METHODS),
         "rounds": check.optional(check.integer, "rounds", rounds),
         "max_passes": check.optional(check.integer, "max_passes", max_passes),
+        "explained": check.optional(check.real, "explained", explained),
         "seed": check.seed(random_state),
     }
     single = method == "auto" and min(eps or 1, rtol or 1) >= _SINGLE_TOLERANCE
@@ -125,13 +130,15 @@ def svd(
     if computed["components"].dtype != x.dtype:
         # One Newton step makes the rows orthonormal in the wider type too.
         rows = found["components"]
-        rows += (np.eye(k) - rows @ rows.T) @ rows / 2
+        rows += (np.eye(len(rows)) - rows @ rows.T) @ rows / 2
     if method != "adaptive":
         del found["rows"]
     if not found["converged"]:
+        capped = max_passes is not None and found["passes"] >= max_passes
+        advice = "raise max_passes, or" if capped else "check that X is the same in every pass, or"
         warn(
-            f"svd stopped after {found['passes']} passes, before it converged; "
-            "raise max_passes, or loosen rtol or eps",
+            f"svd stopped after {found['passes']} passes without an answer that it could confirm; "
+            f"{advice} loosen rtol or eps",
             ConvergenceWarning,
         )
     return LowRank(**found)

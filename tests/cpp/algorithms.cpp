@@ -145,3 +145,64 @@ TEST_CASE("a scatter's least cost in three columns is just under the true one") 
     }
   }
 }
+
+namespace {
+
+// diag(1e6, 1, 1/2, 1/3, ...), with no matrix behind it.
+struct Diagonal final : detail::SymmetricOperator<double> {
+  Dense<double> apply(const Dense<double>& block) override {
+    Dense<double> image = block;
+    for (Index i = 0; i < image.rows(); ++i) image.row(i) *= i == 0 ? 1e6 : 1 / double(i);
+    return image;
+  }
+};
+
+}  // namespace
+
+TEST_CASE("the Lanczos recurrence keeps its equation through a restart") {
+  Diagonal a;
+  detail::BlockLanczos<double> lanczos(a, normal(150, 4));
+  for (int step = 1; step <= 14; ++step) {
+    lanczos.step();
+    if (step == 8) lanczos.restart(lanczos.ritz_pairs(10));
+  }
+  const detail::RitzPairs ritz = lanczos.ritz_pairs(6);
+  const Dense<double> v = lanczos.combine(detail::view(ritz.vectors));
+  CHECK(gap(product(v.transpose(), v), Dense<double>::Identity(6, 6)) < 1e-13);
+  const Dense<double> residuals = a.apply(v) - v * ritz.values.head(6).asDiagonal();
+  CHECK(gap(residuals, product(lanczos.next(), ritz.residuals)) < 1e-8);
+  for (Index i = 1; i < 6; ++i) CHECK(ritz.values[i] == Approx(1 / double(i)));
+}
+
+TEST_CASE("the check refuses a wrong value and a repeated component") {
+  const Eigen::MatrixXd rows = planted();
+  Matrix<double> x = as_matrix(rows);
+  const detail::Accuracy accuracy{3, 0.01};
+  const detail::Fit<double> right = detail::SvdSolver(x, accuracy, detail::Random()).run();
+  const auto passes = [&](detail::Fit<double> fit) {
+    return detail::check_fit(x, fit, accuracy, true, {});
+  };
+  CHECK(passes(right));
+  detail::Fit<double> wrong = right;
+  wrong.singular_values[2] *= 0.98;
+  CHECK(!passes(wrong));
+  wrong = right;
+  wrong.basis.col(2) = wrong.basis.col(1);
+  CHECK(!passes(wrong));
+}
+
+TEST_CASE("XᵀX from integers is within its bound, on a ragged shape") {
+  const Dense<float> rows = normal<float>(2101, 21).array() + 3;
+  Matrix<float> x = as_matrix(rows);
+  detail::Survey<float> request;
+  request.moments = 2;
+  const detail::Survey<float> first = detail::survey(x, request);
+  const Dense<double> exact = product(rows.transpose(), rows);
+  for (const int bits : {7, 11}) {
+    const detail::Grid<float> grid(bits, first.lows, first.highs);
+    Dense<double> found = detail::integer_gram(x, grid, Vector<double>(first.sums / 2101));
+    detail::mirror_lower(found);
+    CHECK(gap(found, exact) <
+          detail::first_order_error(2101, detail::variances_of(grid).maxCoeff(), 2101));
+  }
+}

@@ -1,12 +1,27 @@
 """Every component of the SVD, against LAPACK and against spectra that are known exactly."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import rowspan
 import spectra
-from reference import assert_orthonormal, decaying, dense, with_spectrum
+from reference import (
+    PEAK_MEGABYTES,
+    assert_orthonormal,
+    decaying,
+    dense,
+    optimum,
+    residual,
+    run_python,
+    with_spectrum,
+)
+
+
+def streamed(X):
+    return rowspan.from_blocks(lambda: [X])
 
 
 def worst_error(X, fit, center=False):
@@ -16,7 +31,7 @@ def worst_error(X, fit, center=False):
     return np.abs(found / truth - 1).max()
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_slice_of_the_sweep(seed):
     assert spectra.trial(seed).error <= 1
 
@@ -118,3 +133,172 @@ def test_empty_columns_settle_at_once(rng, dtype, center, storage):
     np.testing.assert_allclose(fit.singular_values[:60], truth[:60], rtol=1e-3)
     assert not fit.singular_values[60:].any()
     assert fit.passes <= 5
+
+
+@pytest.mark.parametrize("offset", [10, 1000])
+@pytest.mark.parametrize("k", [5, 60])
+@pytest.mark.parametrize("storage", [np.asarray, streamed])
+def test_a_dominant_value_is_found_once(rng, storage, k, offset):
+    X = (rng.normal(size=(2000, 1200)) + offset).astype(np.float32)
+    assert worst_error(X, rowspan.svd(storage(X), k, random_state=0)) <= 0.01
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_far_below_a_low_rank(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(3000, 3)) @ rng.normal(size=(3, 1000))
+    X += 0.001 * rng.normal(size=X.shape)
+    assert worst_error(X, rowspan.PCA(10, random_state=seed).fit(X)._model, True) <= 1e-3
+
+
+def test_a_start_of_noise_is_not_accepted_early(rng):
+    X = rng.normal(size=(400, 1024)) / np.arange(1, 1025) ** 0.5
+    truth = np.linalg.svd(X, compute_uv=False) ** 2
+    for seed in range(60):
+        fit = rowspan.svd(X, 2 + seed % 9, rtol=1e-3, random_state=seed)
+        np.testing.assert_allclose(fit.singular_values**2, truth[: 2 + seed % 9], rtol=1e-3)
+
+
+def test_a_generous_cap_changes_nothing(rng):
+    X = rng.normal(size=(20_000, 500))
+    X[:, 7] += rng.choice([-0.8, 0.8], 20_000)
+    capped, free = (rowspan.svd(X, 2, max_passes=cap, random_state=0) for cap in (1000, None))
+    np.testing.assert_array_equal(capped.components, free.components)
+    assert worst_error(X, capped) <= 0.01
+
+
+@pytest.mark.filterwarnings("ignore::rowspan.ConvergenceWarning")
+@pytest.mark.parametrize("cap", [2, 3, 4, 6])
+@pytest.mark.parametrize("offset", [0, 1])
+def test_a_tight_cap_keeps_the_total_error(rng, cap, offset):
+    X = (rng.normal(size=(3000, 1000)) / np.arange(1, 1001) ** 0.6 + 60 * offset).astype(np.float32)
+    fit = rowspan.svd(X, 20, max_passes=cap, random_state=0)
+    assert fit.passes <= cap
+    two_passes = rowspan.svd(X, 20, eps=0.005, max_passes=cap, random_state=0)
+    assert residual(X, fit.components) <= 1.005 * residual(X, two_passes.components)
+    assert not fit.converged or worst_error(X, fit) <= 0.01
+
+
+@pytest.mark.parametrize("spread", [0, 1e-5, 1e-3])
+@pytest.mark.parametrize("copies", [15, 16, 17, 45])
+def test_a_value_that_repeats_more_often_than_a_block_is_wide(rng, copies, spread):
+    values = np.r_[5, 3 + spread * rng.random(copies), np.arange(1, 20_000) ** -0.3]
+    fit = rowspan.svd(sp.diags_array(rng.permutation(values)).tocsr(), 70, random_state=0)
+    np.testing.assert_allclose(fit.singular_values**2, np.sort(values)[:-71:-1] ** 2, rtol=0.01)
+
+
+def test_restarts_bound_the_memory_on_a_plateau():
+    script = f"""
+import scipy.sparse as sp
+values = np.random.default_rng(0).random(60_000, np.float32)
+fit = rowspan.svd(sp.diags_array(values).tocsr(), 12, rtol=1e-3, random_state=0)
+assert fit.passes > 80 and fit.singular_values[-1] > 0.999
+{PEAK_MEGABYTES}"""
+    assert float(run_python(script)) < 250  # 80 blocks alone would take 300
+
+
+def test_expensive_passes_are_few(rng):
+    values = np.arange(1, 20_001) ** -0.5
+    X = sp.diags_array(rng.permutation(values)).tocsr()
+    in_memory, from_stream = (rowspan.svd(x, 50, random_state=0) for x in (X, streamed(X)))
+    assert from_stream.passes <= 7 < in_memory.passes
+    for fit in (in_memory, from_stream):
+        np.testing.assert_allclose(fit.singular_values**2, values[:50] ** 2, rtol=0.01)
+
+
+def with_faults(X, faulty):
+    """A source that gives other values in some of its passes, as a fault in a product would."""
+    passes = itertools.count(1)
+    wrong = X * np.where(np.arange(X.shape[1]) == 900, 500, 1)
+    return rowspan.from_blocks(lambda: [wrong if faulty(next(passes)) else X])
+
+
+def test_the_check_catches_a_faulty_product_and_recovers(rng):
+    X = rng.normal(size=(3000, 1500)) / np.arange(1, 1501) ** 0.5
+    clean = rowspan.svd(streamed(X), 5, random_state=0)
+    fit = rowspan.svd(with_faults(X, lambda number: number == 2), 5, random_state=0)
+    assert fit.converged
+    assert fit.passes > clean.passes
+    assert worst_error(X, fit) <= 0.01
+
+
+def test_an_answer_that_keeps_failing_the_check_is_reported(rng):
+    X = rng.normal(size=(3000, 1500)) / np.arange(1, 1501) ** 0.5
+    with pytest.warns(rowspan.ConvergenceWarning, match="same in every pass"):
+        fit = rowspan.svd(with_faults(X, lambda number: number > 1), 5, random_state=0)
+    assert not fit.converged
+
+
+def tall(rng, power=0.5):
+    return rng.standard_normal((40_000, 300), np.float32) @ decaying(rng, 300, 300, power)
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_fewer_bits_serve_a_looser_tolerance(rng, dtype, center):
+    X = (tall(rng) + 0.1).astype(dtype)
+    errors = [
+        worst_error(X, rowspan.svd(X, 100, rtol=rtol, center=center), center)
+        for rtol in (1e-2, 3e-4, 1e-5)
+    ]
+    assert 1e-2 > errors[0] > 4 * errors[1]  # 7 bits, and 11
+    assert 3e-4 > errors[1] > 4 * errors[2]  # no rounding
+    assert errors[2] < 1e-5
+
+
+@pytest.mark.parametrize("trait", ["outlier", "twins", "half steps", "sorted", "exact rank"])
+def test_rounding_to_integers_gives_way_where_it_would_show(rng, trait):
+    X, k = tall(rng), 100
+    if trait == "outlier":
+        X[12_345] *= 3000
+    elif trait == "twins":
+        X[:, 150:], k = X[:, :150] + 1e-3 * X[:, 150:], 200
+    elif trait == "half steps":
+        X = np.clip(np.round(X * 100), -62, 62) + 0.5
+        X[0], X[1] = -63, 63
+    elif trait == "sorted":
+        X[::2] *= 1e-3
+        X[1::2, 50:] = 0
+    else:
+        X = X[:, :k] @ rng.normal(size=(k, 300))
+    X = X.astype(np.float32)
+    fit = rowspan.svd(X, k, rtol=1e-3, center=True)
+    assert worst_error(X, fit, True) <= 1e-3
+    left = residual(dense(X) - fit.mean, fit.components)
+    assert left <= fit.error <= 1.05 * left + 1e-10 * fit.total
+    assert left <= 1.005 * optimum(dense(X) - fit.mean, k) + 1e-10 * fit.total
+
+
+def test_integers_leave_the_bits_alone_on_any_threads(rng):
+    X = tall(rng).astype(np.float32)
+    assert len({rowspan.svd(X, 100, n_threads=n).components.tobytes() for n in (1, 2, 5)}) == 1
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_sparse_transpose_keeps_the_frame_and_the_bits(rng, weighted):
+    X = sp.random_array((1500, 12_000), density=0.004, rng=rng, format="csr")
+    X = sp.hstack([X @ sp.diags_array(np.arange(1, 12_001) ** -0.4), 9 + rng.random((1500, 1))])
+    X, weights = sp.vstack([X] * 9, format="csr"), np.tile(rng.integers(1 - weighted, 2, 1500), 9)
+    options = {"center": True, "sample_weight": weights if weighted else None, "random_state": 0}
+    fits = [rowspan.svd(X, 40, n_threads=n, **options) for n in (1, 2, 5)]
+    assert len({fit.components.tobytes() for fit in fits}) == 1
+    assert worst_error(3 * X[:1500][weights[:1500] > 0], fits[0], True) <= 0.01
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_a_mean_that_float32_cannot_hold(rng, storage):
+    X = (0.3 * rng.normal(size=(4000, 8))).astype(np.float32)
+    X[:, 3] = 20240302 + 2 * rng.integers(0, 2, 4000)
+    assert worst_error(X, rowspan.svd(storage(X), 3, center=True, rtol=1e-3), True) <= 1e-3
+
+
+@pytest.mark.parametrize("shape", [(3000, 200), (200, 3000), (3000, 2000)])
+def test_explained_keeps_the_fewest_components(rng, shape):
+    X = decaying(rng, *shape)
+    held = np.cumsum(np.arange(1, min(shape) + 1) ** -2.0)
+    fit = rowspan.svd(X, 30, explained=0.95, rtol=1e-4, random_state=0)
+    assert len(fit.components) == np.searchsorted(held, 0.95 * held[-1]) + 1
+    assert fit.error == pytest.approx(residual(X, fit.components), rel=1e-3)
+    assert len(rowspan.svd(X, 3, explained=0.95).components) == 3
+    with pytest.raises(ValueError, match="explained must be between"):
+        rowspan.svd(X, 3, explained=95)

@@ -18,7 +18,7 @@ from .inputs import Table, files_of, open_table
 
 # For each command: its function, and the flags that are its keyword arguments.
 _JOBS = {
-    "svd": ("svd", "k eps rtol center scale missing method rounds max_passes"),
+    "svd": ("svd", "k eps rtol center scale missing method rounds max_passes explained"),
     "select": ("select_rows", "size method p rounds tol"),
     "sketch": ("sketch", "k eps size method"),
     "subspace": ("fit_subspace", "k p affine"),

@@ -78,6 +78,7 @@ def _add_jobs(commands: Any) -> None:
     flag("--method", help="auto, exact, adaptive, gaussian or sarlos")
     flag("--rounds", type=int, help="for adaptive")
     flag("--max-passes", type=int, help="for auto")
+    flag("--explained", type=float, help="keep the fewest components that hold this fraction")
 
     flag = _job(commands, "select", "rows or columns that explain the rest")
     flag("-k", "--size", type=int, dest="size", help="how many")

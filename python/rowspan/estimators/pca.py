@@ -133,16 +133,13 @@ class PCA(Decomposition):
         """The fewest components that explain more than `share` of the variance."""
         k = most if most <= _SOLVE_ALL_UP_TO else _FIRST_GUESS
         while True:
-            model = solve(k)
+            model = solve(k, explained=share)
             energies = model.singular_values.astype(float) ** 2
-            # A share that is a cumulative ratio but for rounding counts as that ratio.
-            wanted = share * model.total * (1 + _ROUNDING * float(np.finfo(model.mean.dtype).eps))
-            lacking = wanted - energies.sum()
-            if lacking < 0 or k == most or energies[-1] == 0:
-                break
+            lacking = share * model.total - energies.sum()
+            if len(energies) < k or lacking < 0 or k == most or energies[-1] == 0:
+                return model
             k = max(4 * k, k + int(2 * lacking / energies[-1]))
             k = most if 4 * k > most else k
-        return _cut(model, min(int(np.searchsorted(np.cumsum(energies), wanted, "right")) + 1, k))
 
     def partial_fit(self, X: Any, y: Any = None) -> "PCA":
         """Add rows to a one-pass sketch, `rowspan.StreamingSVD`'s "incremental"."""

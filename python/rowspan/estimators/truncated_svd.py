@@ -6,11 +6,13 @@ import numpy as np
 
 from .. import _arguments as check
 from .._arguments import Array, Seed
-from .._arrays import as_weights, is_dask
+from .._arrays import as_weights, is_dask, is_sparse
 from .._input import in_memory, reading
 from .._native import core
 from .._svd import LowRank
 from .decomposition import Decomposition
+
+_LEAST_UNCANCELLED = 0.05  # a difference this small a part of its terms still has five digits
 
 
 def _variances_of(coordinates: Array, sample_weight: Any) -> Array:
@@ -59,14 +61,14 @@ class TruncatedSVD(Decomposition):
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TruncatedSVD":
         with self._checked(X, fitting=True) as data:
-            self._fit(data, sample_weight, in_memory(data))
+            self._fit(data, sample_weight, False)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         with self._checked(X, fitting=True) as data:
             return self._fit(data, sample_weight, True)
 
-    def _fit(self, data: Any, sample_weight: Any, maps: bool) -> Any:
+    def _fit(self, data: Any, sample_weight: Any, transforms: bool) -> Any:
         self.__dict__.pop("_stream", None)
         k, (rows, cols) = check.integer("n_components", self.n_components), data.shape
         if k > cols:
@@ -76,13 +78,22 @@ class TruncatedSVD(Decomposition):
         model = self._svd(data, k, self.algorithm, sample_weight)
         self._moments = self._moments_of(data, sample_weight)
         self._publish(model)
-        if not maps:
+        if not (transforms or (in_memory(data) and not self._variances_are_sharp(data))):
             return None
         coordinates = model.transform(data, n_threads=self.n_threads)
         if not is_dask(coordinates):
             # Measured on the coordinates, the variances do not cancel against a large mean.
             self._publish_variances(_variances_of(coordinates, sample_weight))
         return coordinates
+
+    def _variances_are_sharp(self, data: Any) -> bool:
+        """Whether the singular values give the variances as well as the coordinates would.
+
+        Those of a tall, sparse X are measured on it, and the mean seldom cancels much of them.
+        """
+        squares = self.singular_values_.astype(float) ** 2 / self._moments[0]
+        measured = is_sparse(data) and self.eps is None and data.shape[0] >= data.shape[1]
+        return bool(measured and (self.explained_variance_ > _LEAST_UNCANCELLED * squares).all())
 
     def partial_fit(self, X: Any, y: Any = None) -> "TruncatedSVD":
         """Add rows to a one-pass sketch, `rowspan.StreamingSVD`'s "incremental"."""
@@ -107,7 +118,9 @@ class TruncatedSVD(Decomposition):
         super()._publish(model)
         weight, _, mean = self._moments
         squares = model.singular_values.astype(float) ** 2 / weight
-        self._publish_variances(np.maximum(squares - (model.components @ mean) ** 2, 0))
+        self._publish_variances(
+            np.maximum(squares - (np.einsum("ij,j", model.components, mean)) ** 2, 0)
+        )
 
     def _publish_variances(self, variances: Array) -> None:
         weight, scatter, _ = self._moments

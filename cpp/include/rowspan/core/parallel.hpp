@@ -84,6 +84,14 @@ inline void parallel_ranges(Index size, Index grain, FunctionRef<Index, Index> w
                [&](Index task, int) { work(task * grain, std::min(size, (task + 1) * grain)); });
 }
 
+// Runs work(down, across) for each place in the lower triangle of a square of this size.
+inline void for_lower_triangle(Index size, FunctionRef<Index, Index> work) {
+  parallel_for(size * (size + 1) / 2, [&](Index task, int) {
+    const auto down = Index((std::sqrt(8 * double(task) + 1) - 1) / 2);
+    work(down, task - down * (down + 1) / 2);
+  });
+}
+
 // Cuts rows into a power of two of equal tasks, from the shape alone. A task is long enough to
 // pay for merging its partial sums, and short enough to keep them accurate in float.
 class Tasks {

@@ -52,7 +52,7 @@ template <class S>
 Dense<S> reaching_mean(Dense<S> directions, const Vector<S>& mean) {
   if (mean.size() == 0 || directions.cols() == directions.rows()) return directions;
   Dense<S> last = mean;
-  orthonormalize<S>(last, {&directions, 1});
+  orthonormalize(last, {view(directions)});
   return side_by_side(view(directions), view(last));
 }
 
@@ -86,7 +86,7 @@ Coreset<S> coreset(const Matrix<S>& matrix, const CoresetOptions& options) {
   require(x.cols() > 0, "X has no columns");
   const Index spanned = options.n_clusters * (options.dim + Index{affine});
   const Dense<S> leading = kept_directions(x, spanned, options.eps.value_or(0.2), affine, random);
-  const Dense<S> directions = identity_if_square(reaching_mean(leading, x.frame().mean));
+  const Dense<S> directions = identity_if_square(reaching_mean(leading, x.frame().callers_mean()));
   const auto [y, residual] = coordinates_in(x, directions);
 
   const double scale = x.frame().scale;
@@ -100,7 +100,7 @@ Coreset<S> coreset(const Matrix<S>& matrix, const CoresetOptions& options) {
   }
   if (scale != 1) result.points /= S(scale);
   if (affine && result.points.size() > 0)
-    result.points.rowwise() += shift_times(x.frame().mean, directions).transpose();
+    result.points.rowwise() += shift_times(x.frame().callers_mean(), directions).transpose();
   return result;
 }
 

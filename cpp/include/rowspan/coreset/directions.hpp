@@ -6,7 +6,7 @@
 // about s / eps² directions, the order of Pratap and Sen's Theorem 1.
 #pragma once
 
-#include "rowspan/lowrank/accurate_svd.hpp"
+#include "rowspan/lowrank/solver.hpp"
 
 namespace rowspan::detail {
 
@@ -42,9 +42,8 @@ Dense<S> kept_directions(Matrix<S>& x, Index spanned, double eps, bool affine, R
   for (Index rank = capped(double(spanned) * DirectionsPlan::kGrowth, most);;
        rank *= DirectionsPlan::kGrowth) {
     if (most <= DirectionsPlan::kSolveAllUpTo || 2 * rank > most) rank = most;
-    double weight = 0;
     x = given;
-    const Fit<S> fit = AccurateSvd<S>(x, {rank, DirectionsPlan::kRtol}, random).run(affine, weight);
+    const Fit<S> fit = SvdSolver<S>(x, {rank, DirectionsPlan::kRtol}, random).run(affine);
     if (const Index kept = enough_directions(fit, spanned, eps, most); kept > 0)
       return left_columns(fit.basis, kept);
   }

@@ -17,7 +17,7 @@ struct Block {
   Index stride = 0;                 // dense
   const Index* offsets = nullptr;   // sparse: rows + 1 positions in values and columns
   const Column* columns = nullptr;  // sparse: strictly rising within a row
-  const S* shift = nullptr;         // sparse: a dense row that kernels subtract from every row
+  const S* shift = nullptr;         // a dense row that kernels subtract from every row
   double shift_norm = 0;            // its squared norm
   const double* weights = nullptr;
 

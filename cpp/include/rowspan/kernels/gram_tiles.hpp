@@ -10,7 +10,8 @@ namespace rowspan::detail {
 template <class T>
 class GramPanels {
  public:
-  static constexpr Index kWidth = 256 / sizeof(T);
+  // An odd number of cache lines, where the vectors allow it, spreads a panel over all the sets.
+  static constexpr Index kWidth = std::max(192, kTilePacks* kVectorBytes) / sizeof(T);
   // Two panels of this many rows fit in a core's own cache, and their sums stay accurate in float.
   static constexpr Index kRows = 768;
 
@@ -38,11 +39,8 @@ class GramPanels {
   }
 
   void add_to(Small& gram, Index rows) const {
-    const Index count = panels_.rows();
-    parallel_for(count * (count + 1) / 2, [&](Index task, int) {
-      const auto down = Index((std::sqrt(8 * double(task) + 1) - 1) / 2);
-      add_tile(gram, down, task - down * (down + 1) / 2, rows);
-    });
+    for_lower_triangle(panels_.rows(),
+                       [&](Index down, Index across) { add_tile(gram, down, across, rows); });
   }
 
  private:
@@ -53,11 +51,13 @@ class GramPanels {
     const Strided<T> left{row_of(panels_, down), height, rows, 1, kWidth};
     const Strided<T> right{row_of(panels_, across), rows, kWidth, kWidth, 1};
     alignas(64) T tile[kWidth * kWidth];
-    // On the diagonal, the upper half of the rows needs only the left half of the columns.
-    const Index upper = down == across ? std::min(height, kWidth / 2) : 0;
-    if (upper > 0) gemm(left.row_range(0, upper), right.col_range(0, kWidth / 2), tile, kWidth);
-    if (upper < height)
-      gemm(left.row_range(upper, height - upper), right, tile + upper * kWidth, kWidth);
+    if (down == across) {
+      std::fill_n(tile, kWidth * kWidth, T(0));
+      add_lower_product(left.t(), right.col_range(0, std::min(kWidth, round_up(height, kLanes<T>))),
+                        tile, kWidth);
+    } else {
+      gemm(left, right, tile, kWidth);
+    }
     for (Index i = 0; i < height; ++i) {
       add_scaled(row_of(gram, down * kWidth + i) + across * kWidth, 1, tile + i * kWidth,
                  down == across ? i + 1 : kWidth);
@@ -67,6 +67,24 @@ class GramPanels {
   Index cols_;
   Dense<T> panels_;
 };
+
+// The same for one block, into a sum of the thread's own.
+template <class S, class T>
+void add_gram(const Block<S>& x, Dense<T>& sum) {
+  Strided<T> rows;
+  if constexpr (std::is_same_v<S, T>) {
+    if (!x.sparse() && !x.weights) rows = x.dense();
+  }
+  if (!rows.data) {
+    thread_local Scratch<T> scratch;
+    const Index stride = round_up(x.cols, kPanel);
+    T* copy = scratch.get(x.rows * stride);
+    for (Index i = 0; i < x.rows; ++i) x.copy_row(i, copy + i * stride);
+    weigh_rows(x, copy, stride, 0.5);
+    rows = {copy, x.rows, x.cols, stride, 1};
+  }
+  add_lower_product(rows, rows, sum.data(), x.cols);
+}
 
 // The same from the stored entries of a sparse block, pair by pair in double. `sums` gets each
 // column's weighted sum.

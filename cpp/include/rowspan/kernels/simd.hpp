@@ -99,6 +99,13 @@ inline void add_scaled(T* __restrict y, std::type_identity_t<T> factor, const S*
   for (Index j = 0; j < size; ++j) y[j] += factor * T(x[j]);
 }
 
+// y += factor * x², entry by entry.
+template <class S>
+inline void add_squares(double* __restrict y, double factor, const S* __restrict x, Index size) {
+#pragma omp simd
+  for (Index j = 0; j < size; ++j) y[j] += factor * x[j] * x[j];
+}
+
 // y = factor * x, in y's precision; y may be x.
 template <class T, class S>
 inline void copy_scaled(T* y, std::type_identity_t<T> factor, const S* x, Index size) {

@@ -3,8 +3,6 @@
 // the QR Factorization of Ill-Conditioned Matrices".
 #pragma once
 
-#include <span>
-
 #include "rowspan/linalg/cholesky.hpp"
 #include "rowspan/linalg/eigenpairs.hpp"
 
@@ -12,10 +10,19 @@ namespace rowspan::detail {
 
 // Takes from `block` its part along the orthonormal `basis`, and returns the coefficients.
 template <class S>
-Small project_out(Dense<S>& block, const Dense<S>& basis) {
-  Small coefficients = cross(basis, block);
-  multiply_into(block, view(basis), view(converted<S>(coefficients)), Into::kSubtract);
+Small project_out(Dense<S>& block, const Panels<S>& basis) {
+  Small coefficients = cross(basis, view(block));
+  multiply_into(block, basis, converted<S>(coefficients), Into::kSubtract);
   return coefficients;
+}
+
+// Whether VᵀV g = g to rounding for a few random g: Freivalds' check, for a fraction of VᵀV's cost.
+template <class S>
+bool is_orthonormal(const Dense<S>& columns) {
+  constexpr double kTolerance = 64 * kEpsilon<S>;  // for the length of each row of VᵀV - I
+  const Dense<S> probes = gaussian_matrix<S>(columns.cols(), kPanel, Random());
+  const Small change = cross(columns, multiply(columns, probes)) - converted<double>(probes);
+  return (change.rowwise().squaredNorm().array() <= kPanel * square(kTolerance)).all();
 }
 
 // Brings each column to a size whose square neither overflows nor underflows.
@@ -35,12 +42,12 @@ Vector<double> balance_columns(Dense<S>& block) {
   return sizes;
 }
 
-// Makes the columns of `block` orthonormal, in order, and orthogonal to each of `bases`. Returns
-// the upper triangle R with (block, less its part in the bases) = (new block) R. A column that
+// Makes the columns of `block` orthonormal, in order, and orthogonal to `basis`. Returns
+// the upper triangle R with (block, less its part in the basis) = (new block) R. A column that
 // depends on those before it becomes a random direction, with a zero row in R.
 // The result is orthonormal to about `slack` times the precision; more of it can save a round.
 template <class S>
-Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}, double slack = 4) {
+Small orthonormalize(Dense<S>& block, const Panels<S>& basis = {}, double slack = 4) {
   constexpr double kRoot = sizeof(S) == 4 ? 1e-28 : 1e-250;
   constexpr int kMostRounds = 40;
   const Index width = block.cols();
@@ -49,10 +56,7 @@ Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}, doub
   Vector<double> survived = Vector<double>::Ones(width);  // of each column's first length
   for (int round = 0; round < kMostRounds; ++round) {
     Vector<double> removed = Vector<double>::Zero(width);
-    for (const Dense<S>& basis : bases) {
-      const Small coefficients = project_out(block, basis);
-      for (Index j = 0; j < width; ++j) removed[j] += coefficients.col(j).squaredNorm();
-    }
+    if (!basis.empty()) removed = project_out(block, basis).colwise().squaredNorm();
     Small gram = cross(block, block);
     if (!(gram.diagonal().minCoeff() > kRoot && gram.trace() < 1 / kRoot)) {
       const Vector<double> sizes = balance_columns(block);
@@ -89,6 +93,16 @@ Small orthonormalize(Dense<S>& block, std::span<const Dense<S>> bases = {}, doub
   throw std::runtime_error("orthonormalisation did not converge");
 }
 
+// Orthonormal columns, at least `least` of them, whose span holds the given columns. Empty if that
+// is the whole space.
+template <class S>
+Dense<S> span_of(Dense<S> columns, Index least) {
+  if (columns.cols() >= columns.rows()) return {};
+  pad_columns(columns, least);
+  orthonormalize(columns);
+  return columns;
+}
+
 // Singular values and left singular vectors of a small matrix with rows >= cols. One eigenproblem
 // resolves only the values near the largest, so the rest are solved again on their own.
 template <class = void>
@@ -111,7 +125,7 @@ Spectrum left_singular_pairs(Small matrix, double precision) {
     }
     done += count;
     matrix = copy_of(view(matrix).col_range(count, matrix.cols() - count));
-    if (done < size) project_out(matrix, left_columns(result.vectors, done));
+    if (done < size) project_out(matrix, {view(result.vectors).col_range(0, done)});
   }
   orthonormalize(result.vectors);
   for (Index j = 1; j < size; ++j)

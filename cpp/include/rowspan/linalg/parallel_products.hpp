@@ -18,6 +18,36 @@ void multiply_into(Dense<S>& c, Strided<S> a, Strided<S> b, Into into) {
   });
 }
 
+// Tall matrices that stand side by side as one.
+template <class S>
+using Panels = std::vector<Strided<S>>;
+
+template <class S>
+void multiply_into(Dense<S>& c, const Panels<S>& a, const Dense<S>& b, Into into) {
+  // Few enough rows that their part of c stays in the cache while the panels pass.
+  constexpr Index kRows = 192;
+  // Thin panels make shallow products. For a wide c it pays to join them first.
+  const bool joins = a.size() > 1 && a.back().cols < c.cols() / 2;
+  parallel_ranges(
+      c.rows(), c.rows() * b.size() < 1 << 20 ? c.rows() : kRows, [&](Index begin, Index end) {
+        thread_local Scratch<S> scratch;
+        const Index rows = end - begin, stride = b.rows() + kPanel;
+        S* joined = joins ? scratch.get(rows * stride) : nullptr;
+        for (Index at = 0; const Strided<S>& panel : a) {
+          if (joins) {
+            copy_rows(panel.row_range(begin, rows), joined + at, stride);
+          } else {
+            gemm(panel.row_range(begin, rows), view(b).row_range(at, panel.cols), row_of(c, begin),
+                 c.cols(), at > 0 && into == Into::kOverwrite ? Into::kAdd : into);
+          }
+          at += panel.cols;
+        }
+        if (joins)
+          gemm(Strided<S>{joined, rows, b.rows(), stride, 1}, view(b), row_of(c, begin), c.cols(),
+               into);
+      });
+}
+
 // c += a b for a symmetric product, without most of its upper triangle; mirror_lower fills that.
 template <class S>
 void add_lower_into(Dense<S>& c, Strided<S> a, Strided<S> b) {
@@ -78,28 +108,39 @@ void multiply_by_upper(Dense<S>& a, const Dense<S>& b) {
 
 // aᵀ b for two tall matrices, summed across tasks in double.
 template <class S>
-Small cross(Strided<S> a, Strided<S> b) {
-  const bool symmetric = a.data == b.data && a.cols == b.cols;
-  Small sum = zeros<double>(a.cols, b.cols);
-  const Tasks tasks(a.rows, a.cols * b.cols);
+Small cross(const Panels<S>& a, Strided<S> b) {
+  const bool symmetric = a.size() == 1 && a[0].data == b.data && a[0].cols == b.cols;
+  Index cols = 0;
+  for (const Strided<S>& panel : a) cols += panel.cols;
+  Small sum = zeros<double>(cols, b.cols);
+  const Tasks tasks(b.rows, cols * b.cols);
   std::vector<Dense<S>> partials(thread_count());
   parallel_reduce(
       tasks.count(),
       [&](Index task, int slot) {
-        partials[slot].setZero(a.cols, b.cols);
-        for (Index first = tasks.begin(task); first < tasks.end(task); first += 96) {
-          const Index count = std::min<Index>(96, tasks.end(task) - first);
-          const Strided<S> left = a.row_range(first, count), right = b.row_range(first, count);
-          if (symmetric) {
-            add_lower_product(left, right, partials[slot].data(), b.cols);
-          } else {
-            gemm(left.t(), right, partials[slot].data(), b.cols, Into::kAdd);
+        partials[slot].setZero(cols, b.cols);
+        for (Index at = 0; const Strided<S>& panel : a) {
+          for (Index first = tasks.begin(task); first < tasks.end(task); first += 96) {
+            const Index count = std::min<Index>(96, tasks.end(task) - first);
+            const Strided<S> left = panel.row_range(first, count),
+                             right = b.row_range(first, count);
+            if (symmetric) {
+              add_lower_product(left, right, partials[slot].data(), b.cols);
+            } else {
+              gemm(left.t(), right, row_of(partials[slot], at), b.cols, Into::kAdd);
+            }
           }
+          at += panel.cols;
         }
       },
       [&](Index, int slot) { add_scaled(sum.data(), 1, partials[slot].data(), sum.size()); });
   if (symmetric) mirror_lower(sum);
   return sum;
+}
+
+template <class S>
+Small cross(Strided<S> a, Strided<S> b) {
+  return cross(Panels<S>{a}, b);
 }
 
 template <class S>
@@ -141,6 +182,13 @@ Dense<S> side_by_side(Strided<S> left, Strided<S> right) {
     copy_rows(right.row_range(begin, end - begin), target + left.cols, both.cols());
   });
   return both;
+}
+
+// Adds columns of zeros until there are at least `count`.
+template <class S>
+void pad_columns(Dense<S>& matrix, Index count) {
+  if (matrix.cols() < count)
+    matrix = side_by_side(view(matrix), view(zeros<S>(matrix.rows(), count - matrix.cols())));
 }
 
 template <class T, class S>

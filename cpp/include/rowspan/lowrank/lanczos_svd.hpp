@@ -1,173 +1,154 @@
-// The SVD by block Lanczos iteration, run until the stopping rule accepts every component. Values
-// that drown in the rounding of the largest are found by another run, clear of those before.
-// Passes: one for each block. Memory: from four to thirteen d x width blocks.
+// The leading eigenpairs of an operator, by Lanczos iteration under either stopping rule.
+// Passes: one for each block. Memory: the basis, which restarts keep under largest_basis().
 #pragma once
 
-#include <optional>
-
+#include "rowspan/lowrank/plan.hpp"
 #include "rowspan/lowrank/stopping_rule.hpp"
 
 namespace rowspan::detail {
 
-// Spare columns set how fast the last components converge, and how soon a hidden one shows.
-inline Index lanczos_width(Index rank) { return round_up(rank + 8 + rank / 8, kPanel); }
-
-// In multiply-adds of a dense product in float. The reduction is bound by memory, and each vector
-// costs two products in double.
-inline double eigenproblem_work(double size, double vectors) {
-  return size * size * (7 * size + 8 * vectors);
-}
-
 template <class S>
 class LanczosSvd {
  public:
-  // Gives up when it expects to need more than `budget` further passes, or has spent well
-  // over that many.
-  LanczosSvd(Matrix<S> x, const Accuracy& accuracy, Vector<double> column_energies, double budget,
-             double pass_work, Random random)
-      : x_(std::move(x)),
-        accuracy_(accuracy),
-        energies_(std::move(column_energies)),
-        budget_(budget),
-        pass_work_(pass_work),
-        random_(random),
-        locked_(x_.cols(), 0) {
-    fit_.total = energies_.sum();
+  // `a` is XᵀX for the matrix `x`, which counts the passes.
+  LanczosSvd(SymmetricOperator<S>& a, const Matrix<S>& x, StoppingRule<S>& rule,
+             const Accuracy& accuracy, const Plan& plan)
+      : a_(a), x_(x), rule_(rule), accuracy_(accuracy), plan_(plan), narrow_(plan.narrow) {
+    fit_.basis.resize(x.cols(), 0);
   }
 
-  // `start` has lanczos_width() columns near the leading directions, or none.
+  // `start` has columns near the leading directions, or none. Empty if forming XᵀX proves cheaper.
   std::optional<Fit<S>> run(Dense<S> start) {
-    while (values_.size() < accuracy_.rank) {
-      if (!run_level(stirred(std::exchange(start, {})))) return {};
+    while (wanted() > 0) {
+      Verdict<S> verdict = iterate(std::move(start));
+      start = std::move(verdict.start);
+      if (verdict.next == Verdict<S>::kLock) {
+        lock(std::move(verdict));
+        continue;
+      }
+      if (verdict.next == Verdict<S>::kContinue) return {};
+      // A narrow block starts again only because a value repeats more often than it is wide.
+      if (std::exchange(narrow_, false) && !plan_.wide_pays) return {};
     }
-    const double captured = values_.sum();
-    set_components(fit_, std::move(locked_), values_, energies_);
-    settle_error(fit_, x_, fit_.total - captured, 8 * kEpsilon<S> * captured + slack_,
-                 accuracy_.max_passes);
     return std::move(fit_);
   }
 
  private:
-  // A run always resolves values down to this share of its largest.
-  static constexpr double kAlwaysResolved = 0.05;
-  static constexpr Index kFewestBlocks = 3, kMostBlocks = 12, kCheapSize = 192;
+  Index wanted() const { return accuracy_.rank - fit_.basis.cols(); }
+  Stage stage(Index kept = 0) const {
+    return {wanted(), fit_.singular_values.squaredNorm(), kept, accuracy_.max_passes - x_.passes()};
+  }
 
-  // The space is cut back before its eigenproblem costs much beside a pass.
-  Index largest_space(Index width) const {
-    Index blocks = std::max(kFewestBlocks, kCheapSize / width);
+  Index largest_basis(Index width) const {
+    constexpr Index kFewestBlocks = 3, kMostBlocks = 12, kCheapSize = 512;
+    // A wide block's basis is cut back before its eigenproblem costs much beside a product.
+    Index blocks = std::clamp(kCheapSize / width, kFewestBlocks, kMostBlocks);
     while (blocks < kMostBlocks &&
-           3 * eigenproblem_work(double((blocks + 1) * width), double(width)) <= pass_work_)
+           3 * eigenproblem_work(double((blocks + 1) * width), double(width)) <=
+               plan_.step_work(width, 0))
       ++blocks;
-    return std::min(blocks * width, x_.cols() - values_.size() - width);
+    // Most spectra take a narrow block about three quarters of this.
+    const Index most = is_narrow(width, wanted()) ? 4 * wanted() + 10 * width : blocks * width;
+    return std::min(most, x_.cols() - fit_.basis.cols() - width);
   }
 
-  Dense<S> stirred(Dense<S> start) const {
-    const Index width = lanczos_width(accuracy_.rank - values_.size());
-    Dense<S> noise = noise_matrix<S>(x_.cols(), width, random_.fork("level", values_.size()));
-    if (start.size() == 0) return noise;
-    const Vector<S> lengths =
-        weighted_squares(start, Vector<double>::Ones(x_.cols())).cwiseSqrt().template cast<S>();
-    const Vector<S> factors = (lengths.array() > S(1e-30)).select(lengths.cwiseInverse(), 0);
-    const S length = S(kStartNoise * std::sqrt(3 / double(x_.cols())));
-    parallel_ranges(start.rows(), 2048, [&](Index begin, Index end) {
-      for (Index j = begin; j < end; ++j)
-        start.row(j) = start.row(j).cwiseProduct(factors.transpose()) + length * noise.row(j);
-    });
-    return start;
+  // A narrow block's basis is not judged at every step. It was last judged at the size `judged`.
+  bool verdict_is_due(Index size, Index judged, Index width, double work_since) const {
+    // An early verdict finds the few values that dwarf the rest, and locks them.
+    if (size <= wanted() + width) return size == 3 * width || size == 6 * width;
+    // Intervals of the root of this product balance the verdicts against the steps that are made
+    // past convergence. Those are never more than a sixth.
+    const double verdict = verdict_work(double(size), double(wanted()));
+    return square(work_since) >= verdict * (work_ + work_since) / 2 ||
+           6 * (size - judged) >= judged;
   }
 
-  // The leading Ritz values, of those still wanted, that the iteration's rounding leaves alone.
-  Index count_resolved(const Vector<double>& ritz, const Rounding& rounding) const {
-    Index count = 1;
-    while (values_.size() + count < accuracy_.rank &&
-           (ritz[count] >= kAlwaysResolved * ritz[0] ||
-            2 * rounding.noise <= accuracy_.allowed(ritz[count], rounding.floor)))
-      ++count;
-    return count;
+  // Values near the mean of them all, as in noise, take about twice the planned work.
+  bool too_flat(const RitzPairs& ritz, Index width) const {
+    constexpr double kFlat = 5;
+    const double mean = (fit_.total - stage().locked_energy) / double(x_.cols());
+    return narrow_ && 2 * plan_.work > plan_.gram_work && ritz.values[width - 1] < kFlat * mean;
   }
 
-  // Judges from how fast the shortfall fell in the last pass.
-  bool too_slow(double before, double now) {
-    constexpr int kPassesToJudge = 3;  // the first two say little
-    // Convergence speeds up, so the latest rate overstates the passes to come by about this much.
+  // Judges from the work so far, and from how fast the error fell since the last verdict.
+  bool too_slow(double before, double now, double work_between) {
+    constexpr int kVerdictsToJudge = 3;  // the first two say little
+    // Convergence speeds up, so the latest rate overstates the work to come by about this much.
     constexpr double kPessimism = 3;
+    if (stage().passes_left < 2) return false;
     const bool hopeless =
-        now < before && std::log(now) > kPessimism * budget_ * std::log(before / now);
-    ++spent_;
-    return spent_ >= 1.5 * budget_ || (spent_ >= kPassesToJudge && hopeless);
+        ++verdicts_ >= kVerdictsToJudge && now < before &&
+        std::log(now) * work_between > kPessimism * plan_.gram_work * std::log(before / now);
+    return hopeless || work_ > plan_.gram_work;
   }
 
-  bool run_level(Dense<S> start);
-  void lock(Dense<S> vectors, const Vector<double>& values, bool polish);
+  Verdict<S> iterate(Dense<S> start);
+  void lock(Verdict<S> verdict);
 
-  Matrix<S> x_;
+  SymmetricOperator<S>& a_;
+  const Matrix<S>& x_;
+  StoppingRule<S>& rule_;
   Accuracy accuracy_;
-  Vector<double> energies_;
-  double budget_, pass_work_;
-  Random random_;
-  Dense<S> locked_;
-  Vector<double> values_;  // of the locked vectors
-  double slack_ = 0;       // how much they may hold above those values
-  int spent_ = 0;
-  Fit<S> fit_;
+  const Plan& plan_;
+  bool narrow_;
+  double work_ = 0;
+  int verdicts_ = 0;
+  Fit<S> fit_;  // with the locked vectors
 };
 
+// One run from one start. Its verdict is kContinue only if it gives up.
 template <class S>
-bool LanczosSvd<S>::run_level(Dense<S> start) {
-  BlockLanczos<S> lanczos(std::move(start), locked_);
-  const Index b = lanczos.width(), wanted = accuracy_.rank - values_.size();
-  const Index most = largest_space(b), kept = b + std::min(b, (most - 2 * b) / 4);
-  Rounding rounding{rounding_floors<S>(left_columns(lanczos.next(), kPanel), energies_).mean()};
-  Small leading;
-  for (double shortfall = kInfinity, precision = 0;;) {
-    lanczos.step(x_, precision, leading);
-    const RitzPairs ritz = lanczos.ritz_pairs(lanczos.size() + b > most ? kept : b);
-    const double largest = std::max(ritz.values[0], 0.0);
-    // Locked directions leave the iteration, but their rounding stays in X times the block.
-    rounding.noise = 2 * kEpsilon<S> * largest +
-                     (values_.size() > 0 ? std::sqrt(rounding.floor) * std::sqrt(largest) / 8 : 0);
-    const bool last = x_.passes() >= accuracy_.max_passes;
-    const Index count = last ? wanted : count_resolved(ritz.values, rounding);
-    precision = ritz.values[0] > 0 ? accuracy_.rtol * ritz.values[count - 1] / ritz.values[0] : 0;
-    const HalfStep found = half_step(ritz, count, 4 * rounding.noise);
-    const double outside = fit_.total - values_.sum() - found.values.sum();
-    const Verdict verdict =
-        judge(lanczos.history(), ritz, found.values, outside, x_.cols(), accuracy_, rounding);
-    fit_.error = std::max(outside, 0.0) + 8 * kEpsilon<S> * fit_.total;
-    fit_.record(x_.passes());
+Verdict<S> LanczosSvd<S>::iterate(Dense<S> start) {
+  const Index wide = plan_.wide_width(wanted());
+  const Index b = std::max(narrow_ ? std::min(plan_.width, wide) : wide, start.cols());
+  start.conservativeResize(x_.cols(), start.cols());
+  pad_columns(start, b);
+  rule_.prepare(start, stage());
+  BlockLanczos<S> lanczos(a_, std::move(start), view(fit_.basis));
+  const bool narrow = is_narrow(b, wanted());
+  const Index most = largest_basis(b), needed = narrow ? wanted() + b : b;
+  const Index kept = needed + std::min(needed, std::max<Index>(most - needed - b, 0) / 4);
+  double ratio = kInfinity, since_verdict = 0;
+  for (Index judged = 0;;) {
+    lanczos.step();
+    const Index size = lanczos.size();
+    since_verdict += plan_.step_work(b, size);
+    const bool full = size + b > most;
+    if (narrow && !full && stage().passes_left > 0 &&
+        !verdict_is_due(size, judged, b, since_verdict))
+      continue;
+    judged = size;
 
-    if (verdict.shortfall <= 1 || last) {
-      fit_.converged = verdict.shortfall <= 1 && count_resolved(ritz.values, rounding) == count;
-      slack_ += verdict.excess;
-      lock(lanczos.combine(found.inside, found.outside), found.values,
-           count < wanted && x_.passes() + 1 < accuracy_.max_passes);
-      return true;
-    }
-    if (too_slow(std::exchange(shortfall, verdict.shortfall), verdict.shortfall)) return false;
-    leading = ritz.vectors;
-    if (lanczos.size() + b > most) {
-      lanczos.restart(ritz);
-      leading.setIdentity(lanczos.size(), b);
-    }
+    Verdict<S> verdict = rule_.judge(lanczos, stage(full ? kept : 0), fit_);
+    fit_.record(x_.passes());
+    since_verdict += verdict_work(double(size), double(std::min(size, needed)));
+    work_ += since_verdict;
+    if (verdict.next != Verdict<S>::kContinue) return verdict;
+    if (too_flat(verdict.ritz, b) || too_slow(std::exchange(ratio, verdict.error_ratio),
+                                              verdict.error_ratio, std::exchange(since_verdict, 0)))
+      return {};
+    if (full) lanczos.restart(verdict.ritz);
   }
 }
 
-// A pass of plain iteration makes each vector accurate relative to its own value, so that next to
-// nothing of it leaks into the smaller ones.
 template <class S>
-void LanczosSvd<S>::lock(Dense<S> vectors, const Vector<double>& values, bool polish) {
-  const std::span<const Dense<S>> before(&locked_, locked_.size() > 0 ? 1 : 0);
-  orthonormalize(vectors, before);
-  if (polish) {
-    FusedProduct<S> pass;
-    pass.basis = std::move(vectors);
-    x_.run(pass);
-    vectors = pass.product.take(x_.frame());
-    orthonormalize(vectors, before);
+void LanczosSvd<S>::lock(Verdict<S> verdict) {
+  Dense<S>& vectors = verdict.vectors;
+  const Index before = fit_.basis.cols();
+  const Panels<S> locked = before > 0 ? Panels<S>{view(fit_.basis)} : Panels<S>();
+  fit_.converged = verdict.error_ratio <= 1;
+  if (stage().passes_left <= 0) pad_columns(vectors, wanted());
+  if (before > 0 || !is_orthonormal(vectors)) orthonormalize(vectors, locked);
+  // A step of power iteration makes each vector accurate relative to its own value, so that next
+  // to nothing of it leaks into the smaller ones that are still to be found.
+  if (vectors.cols() < wanted()) {
+    vectors = a_.apply(vectors);
+    orthonormalize(vectors, locked);
   }
-  locked_ = locked_.size() > 0 ? side_by_side(view(locked_), view(vectors)) : std::move(vectors);
-  values_.conservativeResize(values_.size() + values.size());
-  values_.tail(values.size()) = values;
+  fit_.singular_values.conservativeResizeLike(Vector<double>::Zero(before + vectors.cols()));
+  fit_.singular_values.segment(before, verdict.values.size()) =
+      verdict.values.cwiseMax(0).cwiseSqrt();
+  fit_.basis = before > 0 ? side_by_side(view(fit_.basis), view(vectors)) : std::move(vectors);
 }
 
 }  // namespace rowspan::detail

@@ -23,16 +23,29 @@ struct LowRank {
 
 namespace detail {
 
+// An error that rounding the entries of a matrix with this squared norm could cause.
+template <class S>
+double rounding_floor(double total) {
+  return square(16 * kEpsilon<S>) * total;
+}
+
 // A low-rank fit in the units of a matrix's frame.
 template <class S>
 struct Fit {
-  Dense<S> basis;  // d x k
-  Vector<double> singular_values;
+  Dense<S> basis{};  // d x k
+  Vector<double> singular_values{};
   double error = 0, total = 0;
+  double uncertainty = 0;     // how much `error` may overstate
+  double total_rounding = 0;  // how far off `total` may be
+  double weight = 0;
   bool converged = true;
+  bool consistent = true;  // false if the solver's own products contradict it
   Indices rows{};
   std::vector<double> errors{};
   bool zeros_decided = false;  // no singular value is mere rounding
+
+  // Whether the error needs measuring, to be reported at most 5% over.
+  bool error_is_loose() const { return uncertainty > 0.035 * error + rounding_floor<S>(total); }
 
   // Notes the error after the latest of `passes`; earlier passes knew only the total.
   void record(int passes) {
@@ -40,12 +53,6 @@ struct Fit {
     errors.push_back(error);
   }
 };
-
-// An error that rounding the entries of a matrix with this squared norm could cause.
-template <class S>
-double rounding_floor(double total) {
-  return square(16 * kEpsilon<S>) * total;
-}
 
 inline double tail_energy(const Vector<double>& singular_values, Index rank) {
   return singular_values.tail(singular_values.size() - rank).squaredNorm();
@@ -81,12 +88,10 @@ LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
       value = 0;
   }
   result.singular_values = fit.singular_values / frame.scale;
-  Dense<S> mean = Dense<S>::Zero(1, fit.basis.rows());
-  if (frame.centred()) mean = frame.mean.transpose();
-  frame.preparation.to_caller(mean);
-  result.mean = mean.transpose();
+  result.mean = frame.centred() ? frame.callers_mean() : Vector<S>::Zero(fit.basis.rows());
   result.error = unscaled(std::min(fit.error, fit.total));
   result.total = unscaled(fit.total);
+  result.weight = fit.weight;
   result.converged = fit.converged;
   result.rows = std::move(fit.rows);
   for (const double error : fit.errors) result.errors.push_back(unscaled(error));

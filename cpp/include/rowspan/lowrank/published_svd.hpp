@@ -2,23 +2,21 @@
 #pragma once
 
 #include "rowspan/linalg/gram_schmidt.hpp"
-#include "rowspan/lowrank/krylov.hpp"
-#include "rowspan/lowrank/span_fit.hpp"
-#include "rowspan/passes/coordinates.hpp"
-#include "rowspan/passes/gather.hpp"
-#include "rowspan/passes/survey.hpp"
+#include "rowspan/lowrank/check.hpp"
+#include "rowspan/lowrank/gram_svd.hpp"
 
 namespace rowspan::detail {
 
-// The fit in the span is exact; only rounding is held to this.
-inline Goal exact_in_span(Index rank) { return {rank, 1e-3}; }
-
-// The SVD to working precision, from the Gram matrix on the shorter side.
+// The best fit inside the span of orthonormal columns; an empty one stands for the whole space.
 template <class S>
-Fit<S> exact_svd(const Matrix<S>& x, const Goal& goal) {
-  if (x.rows() >= x.cols()) return fit_in_span<S>(x, {}, goal);
-  const RowSet<S> rows = gather(x, first_indices(x.rows()));
-  return fit_in_span(x, span_of(transposed(densified(rows.block())), goal.rank), goal);
+Fit<S> fit_in_span(const Matrix<S>& x, Dense<S> span, Index rank) {
+  // The fit is exact; only rounding is held to this.
+  const Accuracy accuracy{rank, 1e-3};
+  const Vector<double> unknown;
+  Fit<S> fit =
+      GramSvd<S>(x, accuracy, unknown, std::move(span)).run({.in_double = sizeof(S) == 8}, {});
+  fit.converged &= check_fit(x, fit, accuracy, false, unknown);
+  return fit;
 }
 
 // Fast SVD, from Rademacher, Vempala and Wang, "Matrix Approximation and Projective Clustering
@@ -41,7 +39,7 @@ Fit<S> adaptive_svd(const Matrix<S>& x, RowSample<S> sample, Index rank, int rou
     const Tally<S> request{.sample = {draws, random.fork("round", round)}};
     sample = residuals_from(x, span.as_columns<S>(), request).sample;
   }
-  Fit<S> fit = fit_in_span(x, span_of(span.as_columns<S>(), rank), exact_in_span(rank));
+  Fit<S> fit = fit_in_span(x, span_of(span.as_columns<S>(), rank), rank);
   fit.rows = std::move(drawn);
   return fit;
 }
@@ -53,7 +51,7 @@ template <class S>
 Fit<S> gaussian_svd(const Matrix<S>& x, Index rank, double eps, Random random) {
   FusedProduct<S> pass;
   const Index width = capped(double(rank) * (1 + 1 / eps) + 1, x.cols());
-  if (width == x.cols()) return fit_in_span<S>(x, {}, exact_in_span(rank));
+  if (width == x.cols()) return fit_in_span<S>(x, {}, rank);
   pass.basis = gaussian_matrix<S>(x.cols(), width, random);
   for (int round = 0;; ++round) {
     x.run(pass);
@@ -62,7 +60,7 @@ Fit<S> gaussian_svd(const Matrix<S>& x, Index rank, double eps, Random random) {
     // XᵀX hides in its rounding what is under the root of the precision: look again from here.
     const double hidden = 100 * kEpsilon<S> * std::abs(factor(0, 0));
     if (round == 2 || std::abs(factor(width - 1, width - 1)) >= hidden) {
-      return fit_in_span(x, std::move(span), exact_in_span(rank));
+      return fit_in_span(x, std::move(span), rank);
     }
     pass = {};
     pass.basis = std::move(span);

@@ -1,12 +1,11 @@
 // A starting block for the SVD from rows drawn by squared norm. It costs no pass over X.
 #pragma once
 
-#include "rowspan/lowrank/krylov.hpp"
+#include "rowspan/linalg/lanczos.hpp"
+#include "rowspan/passes/gram_operator.hpp"
 #include "rowspan/passes/survey.hpp"
 
 namespace rowspan::detail {
-
-inline Index block_width(Index rank) { return round_up(rank + 8 + rank / 10, kPanel); }
 
 // A sixteenth of the rows, or more if they are few, within limits that follow the block. Zero where
 // a sample would cost about as much as the passes that it saves.
@@ -22,9 +21,10 @@ Index start_sample_size(const Matrix<S>& x, Index width) {
 // About the leading `width` right singular vectors of a small local matrix.
 template <class S>
 Dense<S> leading_directions(const Matrix<S>& x, Index width, Random random, int steps) {
-  BlockKrylov<S> krylov(noise_matrix<S>(x.cols(), width, random));
-  for (int step = 0; step < steps && krylov.has_room(); ++step) krylov.step(x);
-  return krylov.vectors(krylov.nystrom(), width);
+  GramOperator<S> a(x);
+  BlockLanczos<S> lanczos(a, noise_matrix<S>(x.cols(), width, random));
+  for (int step = 0; step < steps && lanczos.size() + 2 * width <= x.cols(); ++step) lanczos.step();
+  return lanczos.combine(view(lanczos.nystrom().spectrum.vectors).col_range(0, width));
 }
 
 // Columns, not orthonormal, near the leading right singular vectors of x. `sample` was drawn

@@ -66,7 +66,10 @@ class BlockReader {
  public:
   // `first_row` is for errors.
   Block<S> read(const RawRows<S>& part, const Frame<S>& frame, Index first_row) {
-    return part.sparse() ? read_sparse(part, frame, first_row) : read_dense(part, frame);
+    Block<S> block = part.sparse() ? read_sparse(part, frame, first_row) : read_dense(part, frame);
+    block.shift = frame.shift.size() > 0 ? frame.shift.data() : nullptr;
+    block.shift_norm = frame.shift_norm;
+    return block;
   }
 
  private:
@@ -131,9 +134,7 @@ Block<S> BlockReader<S>::read_sparse(const RawRows<S>& part, const Frame<S>& fra
                  .cols = part.cols,
                  .values = part.small ? nullptr : part.values + start,
                  .offsets = offsets_.data(),
-                 .columns = (part.columns + start).narrow(),
-                 .shift = frame.shift.size() > 0 ? frame.shift.data() : nullptr,
-                 .shift_norm = frame.shift_norm};
+                 .columns = (part.columns + start).narrow()};
   if (part.small) {
     values_.resize(size);
     (part.small + start).widen(size, 1, values_.data());

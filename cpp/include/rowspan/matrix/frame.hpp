@@ -99,6 +99,13 @@ struct Frame {
   double sample_share = 0;
 
   bool centred() const { return mean.size() > 0; }
+
+  // The mean in the caller's units; empty when not centred.
+  Vector<S> callers_mean() const {
+    Dense<S> point = mean.transpose();
+    if (centred()) preparation.to_caller(point);
+    return point.transpose();
+  }
   void fields(Archive& archive) {
     archive(scale, mean, shift, shift_norm, full_columns, preparation, sample_share);
   }

@@ -122,6 +122,17 @@ class Matrix {
 
 namespace detail {
 
+// A pass over a local matrix that runs visit(batch) on its rows in order.
+template <class S>
+void for_each_batch(const Matrix<S>& x, FunctionRef<const Batch<S>&> visit) {
+  struct Visit final : LocalPass<S> {
+    explicit Visit(FunctionRef<const Batch<S>&> function) : call(function) {}
+    void add(const Batch<S>& batch) override { call(batch); }
+    FunctionRef<const Batch<S>&> call;
+  } pass(visit);
+  x.run(pass);
+}
+
 // A matrix for an algorithm's own use, which reports no progress.
 template <class S>
 Matrix<S> local_matrix(RowSet<S> rows) {

@@ -1,6 +1,7 @@
 // The transpose of any matrix, a slab of its columns at a time. Each slab costs a pass.
 #pragma once
 
+#include "rowspan/passes/gather.hpp"
 #include "rowspan/passes/survey.hpp"
 
 namespace rowspan::detail {
@@ -98,6 +99,22 @@ class ColumnSource final : public RowSource<S> {
   Index slabs_;
   std::shared_ptr<RowSource<S>> latest_;
 };
+
+// A dense copy of the transpose of x, each row of x times the root of its weight. One pass.
+template <class S>
+Matrix<S> dense_transpose(const Matrix<S>& x) {
+  Survey<S> all = sampling<S>(x.rows(), Random());
+  all.norms.uniform = true;
+  x.run(all);
+  const Vector<double> weights = all.norms.sample.weights();
+  const Dense<S> rows = densified(std::exchange(all.norms.sample, {}).rows().block());
+  Dense<S> columns = zeros<S>(x.cols(), x.rows());
+  copy_rows(view(rows).t(), columns.data(), columns.cols());
+  for (Index j = 0; j < columns.rows(); ++j)
+    columns.row(j).head(rows.rows()).array() *=
+        weights.transpose().array().sqrt().template cast<S>();
+  return local_matrix(std::move(columns));
+}
 
 // The transpose of x, weights and all. Passes over it that read x count as passes over x.
 template <class S>

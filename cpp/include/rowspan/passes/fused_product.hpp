@@ -10,7 +10,8 @@ template <class S>
 class FusedProduct final : public Pass<S> {
  public:
   // Request.
-  Dense<S> basis;  // Q, with orthonormal columns if `measures`
+  Dense<S> basis;                      // Q, with orthonormal columns if `measures`
+  const Dense<S>* borrowed = nullptr;  // in place of `basis`, which saves a copy
   bool measures = false;
   Tally<S> residuals;
 
@@ -18,12 +19,13 @@ class FusedProduct final : public Pass<S> {
   BackProduct<S> product;
 
   void add(const Batch<S>& batch) override {
-    const Index width = basis.cols();
-    const Vector<S> shifted = shift_times(batch.frame->shift, basis);
+    const Dense<S>& q = borrowed ? *borrowed : basis;
+    const Index width = q.cols();
+    const Vector<S> shifted = shift_times(batch.frame->shift, q);
     RowResiduals distances(measures ? batch.rows() : 0);
     product.add(batch, width, [&](const Block<S>& block, Index first, S* y) {
-      multiply_block(block, basis, shifted, y);
-      distances.measure(block, first, basis, y);
+      multiply_block(block, q, shifted, y);
+      distances.measure(block, first, q, y);
       weigh_rows(block, y, width, 1);
     });
     residuals.add(batch, std::move(distances));
@@ -38,6 +40,7 @@ class FusedProduct final : public Pass<S> {
   bool lacks_rows() const override { return residuals.sample.lacks_rows(); }
   std::string_view name() const override { return "fused product"; }
   void request(Archive& archive) override {
+    if (borrowed) basis = *borrowed;
     archive(basis, measures);
     residuals.request(archive);
   }

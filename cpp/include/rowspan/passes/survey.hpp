@@ -24,7 +24,9 @@ class Survey final : public Pass<S> {
   Index value_bytes = 0;              // as stored
   double magnitude = 0;               // about the largest weighted entry
   Vector<double> sums, squares;       // of the stored entries, weighted
-  BackProduct<S> sketch;              // (signs · X)ᵀ
+  Vector<S> lows, highs;              // of each dense column, with the squares
+  bool has_weights = false;
+  BackProduct<S> sketch;  // (signs · X)ᵀ
 
   void add(const Batch<S>& batch) override;
 
@@ -41,6 +43,8 @@ class Survey final : public Pass<S> {
     magnitude = std::max(magnitude, other.magnitude);
     add_into(sums, other.sums);
     add_into(squares, other.squares);
+    widen_ranges(other.lows, other.highs);
+    has_weights |= other.has_weights;
     sketch.merge(other.sketch);
   }
 
@@ -52,29 +56,48 @@ class Survey final : public Pass<S> {
   }
   void result(Archive& archive) override {
     archive(norms, rows, entries, weighted_rows, weight, total, blank_weight, value_bytes,
-            magnitude, sums, squares, sketch);
+            magnitude, sums, squares, lows, highs, has_weights, sketch);
   }
 
  private:
-  void add_dense_moments(const Block<S>& block, double* sum, double* square_sum) const;
+  void widen_ranges(const Vector<S>& low, const Vector<S>& high) {
+    if (low.size() == 0) return;
+    lows = lows.size() > 0 ? lows.cwiseMin(low) : low;
+    highs = highs.size() > 0 ? highs.cwiseMax(high) : high;
+  }
+  static void add_dense_moments(const Block<S>& block, double* sum, double* square_sum, S* low,
+                                S* high);
   void add_sparse_moments(const Block<S>& block);
 };
 
+// Several rows at a time share the loads and stores of the results.
 template <class S>
-void Survey<S>::add_dense_moments(const Block<S>& block, double* sum, double* square_sum) const {
-  for (Index i = 0; i < block.rows; ++i) {
-    const double w = block.weight(i);
-    if (w == 0) continue;
-    const S* x = block.row(i);
-    if (moments == 1) {
-      add_scaled(sum, w, x, block.cols);
-      continue;
+void Survey<S>::add_dense_moments(const Block<S>& block, double* sum, double* square_sum, S* low,
+                                  S* high) {
+  constexpr int kRows = 4;
+  for (Index first = 0; first < block.rows; first += kRows) {
+    const S* rows[kRows];
+    double weights[kRows];
+    for (int t = 0; t < kRows; ++t) {
+      rows[t] = block.row(std::min(first + t, block.rows - 1));
+      weights[t] = first + t < block.rows ? block.weight(first + t) : 0;
     }
 #pragma omp simd
     for (Index j = 0; j < block.cols; ++j) {
-      const double term = w * x[j];
-      sum[j] += term;
-      square_sum[j] += term * x[j];
+      double values = 0, squared = 0;
+      S least = low[j], most = high[j];
+#pragma GCC unroll 4
+      for (int t = 0; t < kRows; ++t) {
+        const S x = rows[t][j];
+        values += weights[t] * x;
+        squared += weights[t] * x * x;
+        least = x < least ? x : least;
+        most = x > most ? x : most;
+      }
+      sum[j] += values;
+      square_sum[j] += squared;
+      low[j] = least;
+      high[j] = most;
     }
   }
 }
@@ -119,8 +142,15 @@ void Survey<S>::add(const Batch<S>& batch) {
       batch.for_long_blocks([&](const Block<S>& block, Index) { add_sparse_moments(block); });
   } else {
     Small partial = Small::Zero(thread_count(), round_up(2 * cols + 8, 8));
+    const Vector<S> far = Vector<S>::Constant(squares.size(), std::numeric_limits<S>::infinity());
+    std::vector<Vector<S>> low(thread_count(), far), high(thread_count(), -far);
     const auto kernel = [&](const Block<S>& block, Index first, int slot) {
-      add_dense_moments(block, row_of(partial, slot), row_of(partial, slot) + cols);
+      double* sum = row_of(partial, slot);
+      if (moments > 1)
+        add_dense_moments(block, sum, sum + cols, low[slot].data(), high[slot].data());
+      for (Index i = 0; moments == 1 && i < block.rows; ++i) {
+        if (block.weight(i) > 0) add_scaled(sum, block.weight(i), block.row(i), cols);
+      }
       measure(block, first);
     };
     const auto flush = [&](int slot) {
@@ -129,6 +159,7 @@ void Survey<S>::add(const Batch<S>& batch) {
       partial.row(slot).setZero();
     };
     batch.scan(8, kernel, flush);
+    for (std::size_t slot = 0; slot < low.size(); ++slot) widen_ranges(low[slot], high[slot]);
   }
   for (Index i = 0; i < batch.rows(); ++i) {
     const double w = batch.checked_weight(i);
@@ -139,6 +170,7 @@ void Survey<S>::add(const Batch<S>& batch) {
     magnitude = std::max(magnitude, batch.weights ? largest[i] * std::sqrt(w) : largest[i]);
   }
   rows += batch.rows();
+  has_weights |= batch.weights != nullptr;
   blank_weight += batch.blank_weight;
   value_bytes = batch.raw.value_bytes();
   entries += batch.rows() * batch.entries_per_row();
@@ -208,11 +240,12 @@ Survey<S> survey_moments(Matrix<S>& x, Survey<S> request = {}) {
   return survey(x, request);
 }
 
+// A mean that holds at most this fraction of its column's energy can cancel little of it.
+inline constexpr double kFullShare = 0.9;
+
 // With `only_full`, a sparse x keeps the means of all but its nearly full columns.
 template <class S>
 Matrix<S> centred(const Matrix<S>& x, const Survey<S>& moments, bool only_full = false) {
-  // Elsewhere the mean holds at most this share of a column's energy, so little of it can cancel.
-  constexpr double kFullShare = 0.9;
   Vector<double> mean = moments.sums / moments.weight;
   std::vector<bool> full(x.sparse() ? x.cols() : 0);
   for (Index j = 0; j < std::ssize(full); ++j) {
@@ -220,6 +253,48 @@ Matrix<S> centred(const Matrix<S>& x, const Survey<S>& moments, bool only_full =
     if (only_full && !full[j]) mean[j] = 0;
   }
   return centred_on<S>(x, (mean / x.frame().scale).template cast<S>(), full);
+}
+
+// The centred x for products alone. Where little can cancel, dense rows too are read in place, and
+// the mean is taken off each product.
+template <class S>
+Matrix<S> centred_after_products(const Matrix<S>& x, const Survey<S>& moments) {
+  const Eigen::ArrayXd sums = moments.sums;
+  if (x.sparse() || !x.frame().centred() || x.frame().preparation.any() ||
+      (sums * (sums / moments.weight) > kFullShare * moments.squares.array()).any())
+    return x;
+  Frame<S> frame;
+  frame.scale = x.frame().scale;
+  frame.shift = x.frame().mean * S(frame.scale);
+  return x.framed(std::move(frame));
+}
+
+// The squared norms of the columns, about their means if `centre`.
+template <class S>
+Vector<double> column_energies(const Survey<S>& moments, bool centre) {
+  if (!centre) return moments.squares;
+  return (moments.squares - moments.sums.cwiseProduct(moments.sums / moments.weight)).cwiseMax(0);
+}
+
+// Moves the origin to the columns whose means are so large that their moments cancel, or that
+// rounding the mean would shift them. True if it did, and x then needs another survey.
+template <class S>
+bool move_far_columns(Matrix<S>& x, const Survey<S>& moments) {
+  // Of a column's squares over its energy. Past the last, it is constant but for rounding.
+  constexpr double kCancels = 1e4, kShifts = 1e9, kConstant = 1e14;
+  Preparation<S> preparation = x.frame().preparation;
+  // Scaling has moved them already, and a row's direction depends on the origin.
+  if (preparation.factors.size() > 0 || preparation.unit_rows) return false;
+  const Eigen::ArrayXd energies = column_energies(moments, true), squares = moments.squares;
+  const bool cancels = squares.sum() > (sizeof(S) == 8 ? kCancels : kShifts) * energies.sum();
+  if (!cancels && !(squares > kShifts * energies && squares < kConstant * energies).any())
+    return false;
+  for (Index j = 0; j < x.cols(); ++j) {
+    if (squares[j] > kCancels * energies[j])
+      preparation.set_origin(x.cols(), j, S(moments.sums[j] / moments.weight / x.frame().scale));
+  }
+  x = x.prepared(std::move(preparation));
+  return true;
 }
 
 // A request for a sample of rows, drawn in proportion to weight * norm^p.

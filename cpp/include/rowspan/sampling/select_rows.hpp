@@ -147,9 +147,8 @@ void Selector<S>::choose_by_volume() {
     return inner.chosen_.indices();
   };
   if (options_.p == 2) {
-    // The law hangs on the leading values and on the sum of the rest, so only those must be exact.
-    const Index all = std::min(x_.rows(), x_.cols()), leading = std::min(size_, all);
-    const Fit<S> fit = exact_svd(x_, {.rank = leading, .eps = 0.01, .extra = all - leading});
+    constexpr double kRtol = 1e-3;  // of the values, and so about that of the law
+    const Fit<S> fit = SvdSolver<S>(x_, {std::min(x_.rows(), x_.cols()), kRtol}, Random()).run();
     const Index rank = numerical_rank(fit);
     require_rank_for_volume(rank);
     const Indices which =
@@ -171,9 +170,9 @@ void Selector<S>::choose_by_volume() {
 // By the rows' norms in the leading `size` left singular vectors.
 template <class S>
 void Selector<S>::choose_by_leverage() {
-  double weight = 0;
-  const Goal goal{std::min(size_, x_.cols()), 0.05};
-  const Fit<S> fit = total_error_svd(x_, goal, false, random_.fork("svd"), weight);
+  const Fit<S> fit =
+      SvdSolver<S>(x_, total_error_within(std::min(size_, x_.cols()), 0.05), random_.fork("svd"))
+          .run();
   if (numerical_rank(fit) == 0) return;
   Matrix<S> scores = whitened(x_, fit, first_indices(numerical_rank(fit)));
   const Survey<S> drawn = survey(scores, sampling<S>(size_, random_.fork("scores"), options_.p));

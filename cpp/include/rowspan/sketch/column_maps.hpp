@@ -1,7 +1,7 @@
 // Sketches that choose and weigh columns, from the leading right singular vectors Z.
 #pragma once
 
-#include "rowspan/lowrank/total_error_svd.hpp"
+#include "rowspan/lowrank/solver.hpp"
 #include "rowspan/sketch/barrier.hpp"
 #include "rowspan/sketch/sizes.hpp"
 
@@ -64,9 +64,9 @@ Vector<double> bss_weights(const Matrix<S>& x, const Fit<S>& fit, Index rank, In
 template <class S>
 Projection<S> column_map(Matrix<S>& x, SketchMethod method, Index rank, Index size, Random random) {
   const bool bss = method == SketchMethod::kBss;
-  double weight = 0;
-  const Goal goal{bss ? std::min({2 * rank + 8, x.rows(), x.cols()}) : rank, 0.02};
-  const Fit<S> fit = total_error_svd(x, goal, false, bss ? Random() : random.fork("svd"), weight);
+  const Index found = bss ? std::min({2 * rank + 8, x.rows(), x.cols()}) : rank;
+  const Fit<S> fit =
+      SvdSolver<S>(x, total_error_within(found, 0.02), bss ? Random() : random.fork("svd")).run();
   if (bss) return weighted_columns<S>(bss_weights(x, fit, rank, size));
   // Algorithm 1 of Boutsidis and others; with the residuals, Theorem 14 of Cohen and others.
   Vector<double> scores = fit.basis.rowwise().squaredNorm().template cast<double>() / double(rank);

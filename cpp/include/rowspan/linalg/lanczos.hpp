@@ -1,0 +1,161 @@
+// The block Lanczos recurrence for a symmetric positive semidefinite operator A:
+//
+//   A Qⱼ = Qⱼ₋₁ Bⱼ₋₁ᵀ + Qⱼ Dⱼ + Qⱼ₊₁ Bⱼ,
+//
+// with orthonormal blocks Qⱼ, symmetric diagonal blocks Dⱼ and upper triangular subdiagonal blocks
+// Bⱼ. After j steps, with the basis K = [Q₁ … Qⱼ], the next block P = Qⱼ₊₁ and B = Bⱼ,
+//
+//   A K = K H + P [0 … 0 B],  where H = KᵀA K is block tridiagonal.
+//
+// Each new block is reorthogonalised against all of K, so no eigenvalue of A appears in H twice. A
+// thick restart replaces K by some Ritz vectors: Wu and Simon, "Thick-Restart Lanczos Method for
+// Large Symmetric Eigenvalue Problems".
+#pragma once
+
+#include "rowspan/linalg/orthonormal.hpp"
+#include "rowspan/linalg/symmetric_operator.hpp"
+
+namespace rowspan::detail {
+
+struct LanczosStep {
+  Small previous, diagonal, subdiagonal;  // Bⱼ₋₁, Dⱼ and Bⱼ
+  Small restart{};  // if a restart followed: the Ritz vectors that were kept, in terms of K
+};
+
+struct RitzPairs {
+  Vector<double> values;  // all of H's, falling
+  Small vectors;          // the leading ones, in terms of K
+  Small residuals;        // their residuals, in terms of P
+};
+
+// With H = L Lᵀ, the Nyström approximation of A is N Nᵀ for N = [K P] [L; B L⁻ᵀ]. It is half a step
+// better than the Ritz pairs, and never overstates A. See Tropp and Webber, "Randomized Algorithms
+// for Low-Rank Matrix Approximation".
+struct Nystrom {
+  Spectrum spectrum;       // of N Nᵀ, with vectors in terms of [K P]
+  Small scaled_residuals;  // B L⁻ᵀ
+  Cholesky factor;
+};
+
+// `subdiagonal` meets the last columns of `projected`.
+inline Nystrom nystrom_of(const Small& projected, const Small& subdiagonal, double precision) {
+  const Index size = projected.rows(), last = subdiagonal.cols();
+  Nystrom result{
+      .spectrum{}, .scaled_residuals{}, .factor = shifted_cholesky(projected, 4 * precision, true)};
+  Small& scaled = result.scaled_residuals;
+  scaled = multiply(subdiagonal, Small(result.factor.inverse.bottomRightCorner(last, last)));
+  for (Index j = 0; j < last; ++j) {
+    if (!(projected.diagonal()[size - last + j] > 0)) scaled.col(j).setZero();
+  }
+  Small stacked = Small::Zero(size + scaled.rows(), size);
+  stacked.topRows(size) = result.factor.upper.transpose();
+  stacked.bottomRightCorner(scaled.rows(), last) = scaled;
+  result.spectrum = left_singular_pairs(std::move(stacked), precision);
+  result.spectrum.values = result.spectrum.values.array().square();
+  return result;
+}
+
+template <class S>
+class BlockLanczos {
+ public:
+  // The iteration stays orthogonal to the orthonormal columns of `locked`, if it has any.
+  BlockLanczos(SymmetricOperator<S>& a, Dense<S> start, Strided<S> locked = {})
+      : a_(a), next_(std::move(start)), subdiagonal_(width(), 0) {
+    if (locked.cols > 0) locked_.push_back(locked);
+    orthonormalize(next_, locked_);
+  }
+
+  Index width() const { return next_.cols(); }
+  Index size() const { return projected_.rows(); }  // the columns of K
+  const Dense<S>& first() const { return blocks_.front(); }
+  const Dense<S>& next() const { return next_; }
+  const Small& projected() const { return projected_; }
+  const std::vector<LanczosStep>& history() const { return history_; }
+
+  // One product with A, which moves P into K.
+  void step();
+
+  RitzPairs ritz_pairs(Index count) const {
+    Spectrum spectrum = eigenpairs(projected_, std::min(count, size()));
+    Small residuals =
+        multiply(view(subdiagonal_), view(spectrum.vectors).row_range(size() - width(), width()));
+    return {std::move(spectrum.values), std::move(spectrum.vectors), std::move(residuals)};
+  }
+
+  Nystrom nystrom() const { return nystrom_of(projected_, subdiagonal_, kEpsilon<S>); }
+
+  void restart(const RitzPairs& kept) {
+    Dense<S> vectors = combine(view(kept.vectors));
+    blocks_.clear();
+    blocks_.push_back(std::move(vectors));
+    projected_ = kept.values.head(kept.vectors.cols()).asDiagonal();
+    subdiagonal_ = kept.residuals;
+    history_.back().restart = kept.vectors;
+  }
+
+  // K, or [K P] if there are rows for P too, times the coefficients.
+  Dense<S> combine(Strided<double> coefficients) const {
+    Panels<S> basis = basis_after({});
+    if (coefficients.rows > size()) basis.push_back(view(next_));
+    Dense<S> result = allocate<S>(next_.rows(), coefficients.cols);
+    multiply_into(result, basis, converted<S>(copy_of(coefficients)), Into::kOverwrite);
+    return result;
+  }
+
+ private:
+  Panels<S> basis_after(Panels<S> panels) const {
+    for (const Dense<S>& block : blocks_) panels.push_back(view(block));
+    return panels;
+  }
+
+  // A magnifies what one projection leaves of a locked vector by that vector's eigenvalue.
+  void deflate(Dense<S>& block) const {
+    for (int round = 0; round < 2 && !locked_.empty(); ++round) project_out(block, locked_);
+  }
+
+  SymmetricOperator<S>& a_;
+  Panels<S> locked_;
+  std::vector<Dense<S>> blocks_;   // K
+  Dense<S> next_;                  // P
+  Small projected_, subdiagonal_;  // H and B
+  std::vector<LanczosStep> history_;
+};
+
+template <class S>
+void BlockLanczos<S>::step() {
+  // Orthogonality to this many units of rounding seldom takes a second round.
+  constexpr double kSlack = 16;
+  // One projection is enough for the first block, unless a column keeps less than this of itself.
+  constexpr double kLeastKept = 0.005;
+  const Index b = width(), old = size();
+  deflate(next_);
+  Dense<S> image = a_.apply(next_);
+  deflate(image);
+  if (old > 0)
+    multiply_into(image, view(blocks_.back()), view(converted<S>(subdiagonal_)).t(),
+                  Into::kSubtract);
+  blocks_.push_back(std::exchange(next_, std::move(image)));
+  const Small both = project_out(next_, {view(blocks_.back())});
+
+  // Of two entries that should be equal, the one from the shorter column has less rounding.
+  Small diagonal(b, b);
+  for (Index i = 0; i < b; ++i) {
+    for (Index j = 0; j <= i; ++j)
+      diagonal(i, j) = diagonal(j, i) = both(j, j) < both(i, i) ? both(i, j) : both(j, i);
+  }
+  Small factor = old > 0 ? Small(Small::Identity(b, b)) : orthonormalize(next_);
+  bool again = old > 0 || !locked_.empty();
+  for (Index j = 0; j < b; ++j) again |= !(factor(j, j) > kLeastKept * both.col(j).norm());
+  if (again) factor = multiply(orthonormalize(next_, basis_after(locked_), kSlack), factor);
+
+  const Index before = subdiagonal_.cols();
+  Small grown = zeros<double>(old + b, old + b);
+  copy_rows(view(projected_), grown.data(), old + b);
+  grown.block(old, old - before, b, before) = subdiagonal_;
+  grown.block(old - before, old, before, b) = subdiagonal_.transpose();
+  grown.bottomRightCorner(b, b) = diagonal;
+  projected_ = std::move(grown);
+  history_.push_back({std::exchange(subdiagonal_, factor), std::move(diagonal), factor});
+}
+
+}  // namespace rowspan::detail

@@ -1,0 +1,18 @@
+// All that the Lanczos iteration knows of a matrix.
+#pragma once
+
+#include "rowspan/core/types.hpp"
+
+namespace rowspan::detail {
+
+// A symmetric positive semidefinite A.
+template <class S>
+class SymmetricOperator {
+ public:
+  virtual ~SymmetricOperator() = default;
+
+  // A times a block of columns.
+  virtual Dense<S> apply(const Dense<S>& block) = 0;
+};
+
+}  // namespace rowspan::detail
