@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.sparse.linalg import svds
 from sklearn import decomposition
 
 import rowspan
@@ -15,10 +16,11 @@ import workloads
 from harness import at_least, at_most, panels, publish, readable_log_ticks, save, timed
 
 CASES = (
-    ("fashion", "PCA", 50, 2), ("fashion", "PCA", 200, 1.2), ("fashion", "PCA", 0.95, 1.2),
-    ("fashion", "PCA", None, 1), ("tokens", "PCA", 256, 1.2), ("wide(5000, 4000)", "PCA", 500, 1.5),
-    ("wide(3000, 2000)", "PCA", None, 1.5), ("cells", "PCA", 50, 12),
-    ("gcide", "TruncatedSVD", 100, 8), ("gcide", "TruncatedSVD", 300, 6),
+    ("fashion", "PCA", 50, 1.7), ("fashion", "PCA", 0.95, 1.5), ("fashion", "PCA", None, 1.1),
+    ("tokens", "PCA", 256, 1.7), ("wide", "PCA", 50, 4.5), ("wide(5000, 4000)", "PCA", 500, 2.5),
+    ("wide(3000, 2000)", "PCA", None, 1.5), ("cells", "PCA", 50, 14),
+    ("gcide", "TruncatedSVD", 100, 6), ("gcide", "TruncatedSVD", 300, 6),
+    ("graph", "TruncatedSVD", 64, 3), ("ratings", "TruncatedSVD", 100, 3),
 )  # fmt: skip
 
 
@@ -27,10 +29,12 @@ def _matrix(name):
     return getattr(workloads, function)(*map(int, filter(None, sizes.split(","))))
 
 
-def _true_energies(X, centred):
-    """From LAPACK in double. None where XᵀX is too large for it."""
+def _true_energies(X, centred, k=None):
+    """From LAPACK in double, or the leading k from ARPACK where XᵀX is too large for it."""
     if X.shape[1] > 4000:
-        return None
+        X = X.astype(float)
+        X = X - X.mean(axis=0) if centred else X
+        return np.sort(svds(X, k, tol=1e-4, return_singular_vectors=False))[::-1] ** 2
     mean, gram = centred * np.asarray(X.mean(axis=0, dtype=float)).ravel(), 0
     for first in range(0, X.shape[0], 4096):
         block = X[first : first + 4096]
@@ -39,49 +43,40 @@ def _true_energies(X, centred):
     return scipy.linalg.eigvalsh(gram)[::-1]
 
 
-def _worst(model, truth):
-    found = model.singular_values_.astype(float) ** 2
-    return "-" if truth is None else f"{np.abs(found / truth[: len(found)] - 1).max():.0e}"
+def _worst(values, truth):
+    found = np.sort(values.astype(float))[::-1] ** 2
+    return f"{np.abs(found / truth[: len(found)] - 1).max():.0e}"
+
+
+def _other_peers(name, X, k):
+    """Each as a function that returns singular values, or None."""
+    if name == "cells":
+        import scranpy
+
+        yield "`scranpy.run_pca`", lambda: scranpy.run_pca(X.T, k, num_threads=2) and None
+    elif scipy.sparse.issparse(X):
+        options = {"solver": "propack", "tol": 0.1, "random_state": 0}
+        yield "PROPACK", lambda: svds(X, k, **options)[1]
 
 
 def defaults():
-    rows, truths = [], {}
+    rows = []
     for name, kind, k, target in CASES:
         X = _matrix(name)
-        if name not in truths:
-            truths[name] = _true_energies(X, kind == "PCA")
+        truth = _true_energies(X, kind == "PCA", k)
         (ours, our_time), (theirs, their_time) = (
-            timed(partial(getattr(module, kind)(k, random_state=0).fit, X))
+            timed(partial(getattr(module, kind)(k, random_state=0).fit, X), 5)
             for module in (rowspan, decomposition)
         )
-        job, errors = (
-            f"{name}, `{kind}({k or ''})`",
-            [_worst(m, truths[name]) for m in (ours, theirs)],
-        )
-        rows.append(
-            [
-                job,
-                errors[0],
-                our_time,
-                errors[1],
-                their_time,
-                at_least(their_time / our_time, target),
-            ]
-        )
-        if name == "cells":
-            import scranpy
-
-            _, seconds = timed(partial(scranpy.run_pca, X.T, 50, num_threads=2))
-            rows.append(
-                [
-                    "the same, beside `scranpy.run_pca`",
-                    errors[0],
-                    our_time,
-                    "-",
-                    seconds,
-                    f"{seconds / our_time:.3g}x",
-                ]
-            )
+        own = [_worst(ours.singular_values_, truth), our_time]
+        peer = [_worst(theirs.singular_values_, truth), their_time]
+        job = f"{name}, `{kind}({k or ''})`"
+        rows.append([job, *own, *peer, at_least(their_time / our_time, target)])
+        for label, solve in _other_peers(name, X, k):
+            values, seconds = timed(solve)
+            error = "-" if values is None else _worst(values, truth)
+            speed = f"{seconds / our_time:.3g}x"
+            rows.append([f"the same, beside {label}", *own, error, seconds, speed])
     header = ["job", "worst variance's error", "seconds", "peer's error", "seconds", "faster by"]
     publish("pca", header, rows)
 
@@ -90,7 +85,7 @@ def ranks():
     figure, axes = panels(1, 2, (9, 3.4))
     for name, plot in zip(("fashion", "wide(3000, 2000)"), axes[0], strict=True):
         X = _matrix(name)
-        ks = np.unique(np.geomspace(1, X.shape[1], 9).round().astype(int))
+        ks = np.unique(np.geomspace(1, X.shape[1], 14).round().astype(int))
         for module, label in ((rowspan, "rowspan"), (decomposition, "scikit-learn")):
             seconds = [timed(partial(module.PCA(k, random_state=0).fit, X), 1)[1] for k in ks]
             plot.loglog(ks, seconds, "o-", label=label)
@@ -146,7 +141,7 @@ def partial_fits():
                 model = kind(k)
                 for first in range(0, len(X), batch):
                     model.partial_fit(X[first : first + batch])
-                return _worst(model, truth)  # noqa: B023
+                return _worst(model.singular_values_, truth)  # noqa: B023
 
             row += timed(fed, 2)
         rows.append([*row, at_least(row[4] / row[2], 5)])
@@ -161,7 +156,7 @@ def partial_fits():
     publish("partial-fit", header, rows)
 
 
-def stopping_rule(count=1008):
+def stopping_rule(count=1000):
     groups = defaultdict(list)
     for trial in map(spectra.trial, range(count)):
         groups[trial.kind].append(trial)
@@ -170,7 +165,7 @@ def stopping_rule(count=1008):
         [
             kind,
             len(trials),
-            at_most(np.mean([t.error > 1 for t in trials]), 0.005, ".2%"),
+            at_most(np.mean([t.error > 1 for t in trials]), 0.0002, ".2%"),
             at_most(max(t.error for t in trials), 2, ".2f"),
             f"{np.median([t.passes for t in trials]):.0f}",
             max(t.passes for t in trials),

@@ -80,7 +80,14 @@ def precise():
         _, theirs = timed(partial(svds, X, k, random_state=0))
         excess = at_most(residual(X, fit.components) / optimum - 1, 1e-5, ".1e")
         rows.append(
-            [f"{name}, k={k}", excess, fit.passes, ours, theirs, at_least(theirs / ours, 3)]
+            [
+                f"{name}, k={k}",
+                excess,
+                fit.passes,
+                ours,
+                theirs,
+                at_least(theirs / ours, 6 if name == "gcide" else 3),
+            ]
         )
     header = [
         "workload",

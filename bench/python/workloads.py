@@ -61,6 +61,26 @@ def wide(rows=20_000, cols=8_000):
 
 
 @cache
+def graph(nodes=100_000, edges=1_000_000):
+    """The adjacency matrix of a random graph whose degrees follow a power law."""
+    random, chances = np.random.default_rng(0), np.arange(1, nodes + 1) ** -0.7
+    ends = random.choice(nodes, (2, edges), p=chances / chances.sum())
+    links = scipy.sparse.coo_array((np.ones(edges), tuple(ends)), (nodes, nodes)).tocsr()
+    return (links + links.T > 0).astype(np.float32)
+
+
+@cache
+def ratings(users=70_000, items=10_000, count=3_000_000):
+    """Stars from 1 to 5 that follow 20 tastes, from busy and idle users, for hits and rarities."""
+    random = np.random.default_rng(0)
+    chances = random.lognormal(0, 1, users), np.arange(1, items + 1) ** -0.8
+    pairs = np.unique([random.choice(len(p), count, p=p / p.sum()) for p in chances], axis=1)
+    tastes = [random.standard_normal((size, 20), np.float32) for size in (users, items)]
+    stars = np.clip(np.round(3.5 + (tastes[0][pairs[0]] * tastes[1][pairs[1]]).sum(1) / 4), 1, 5)
+    return scipy.sparse.csr_array((stars, tuple(pairs)), (users, items))
+
+
+@cache
 def tokens():
     """The 250,037 x 384 token embeddings of a multilingual MiniLM, from Hugging Face."""
     from huggingface_hub import hf_hub_download
