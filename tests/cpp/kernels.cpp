@@ -59,7 +59,7 @@ void check_integer_tile(int extreme) {
   constexpr int kMost = kLargestTerm<Bits>, kOffset = Bits == 7 ? kLeftOffset : 0;
   RandomStream stream(Random(1));
   const auto draw = [&](int sign) {
-    return extreme ? sign * kMost : stream.below(2 * kMost + 1) - kMost;
+    return extreme ? Index{sign} * kMost : stream.below(2 * kMost + 1) - kMost;
   };
   Dense<Term> a(kIntegerTileRows, kLength), b(kDepth, kIntegerTileCols * kTerms);
   for (Term& term : a.template reshaped<Eigen::RowMajor>()) term = Term(draw(1) + kOffset);

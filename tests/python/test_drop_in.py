@@ -18,7 +18,7 @@ from reference import blobs, decaying, partition_cost
     "make", [rowspan.KMeans, lambda: rowspan.RandomProjection(3), lambda: rowspan.PCA(3, eps=0.1)]
 )
 def test_numpys_global_seed_decides(rng, make):
-    X, outputs = rng.normal(size=(400, 200)), set()
+    X, outputs = rng.normal(size=(1500, 600)), set()  # too large for an exact PCA
     for seed in (0, 0, 1):
         np.random.seed(seed)
         outputs.add(make().fit_transform(X).tobytes())
