@@ -302,3 +302,58 @@ def test_explained_keeps_the_fewest_components(rng, shape):
     assert len(rowspan.svd(X, 3, explained=0.95).components) == 3
     with pytest.raises(ValueError, match="explained must be between"):
         rowspan.svd(X, 3, explained=95)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("constant", [0, 2024, 1e6])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rank_below_k_beside_twin_constant_columns(dtype, constant, seed):
+    rng = np.random.default_rng(seed)
+    X = (rng.normal(size=(2000, 40)) * rng.lognormal(0, seed % 2 * 2, 40))[:, np.arange(120) % 40]
+    X[:, rng.choice(120, 2, replace=False)] = constant
+    X = X.astype(dtype)
+    for k in (60, 120):
+        assert spectra.error_ratio(X, rowspan.svd(X, k, random_state=0), 0.01, False) <= 1
+
+
+def test_integers_beside_a_huge_uncentred_mean(rng):
+    X = rng.normal(size=(40_000, 256)) * np.linspace(2, 1, 256)
+    X[:, 100] += 1e8
+    assert spectra.error_ratio(X, rowspan.svd(X, 50, random_state=0), 0.01, False) <= 1
+
+
+@pytest.mark.parametrize("rtol", [0.002, 0.0015, 0.001, 0.0007])
+def test_integers_on_a_value_that_repeats(rtol):
+    block = np.random.default_rng(1).normal(size=(600, 4)) / [1, 2, 3, 4]
+    X = np.kron(np.eye(64), block).astype(np.float32)
+    fit = rowspan.svd(X, 5, center=True, rtol=rtol)
+    assert spectra.error_ratio(X, fit, rtol, True) <= 1
+    assert fit.error >= residual(X - X.mean(axis=0, dtype=float), fit.components)
+
+
+def test_long_sums_of_like_terms_do_not_understate_the_error(rng):
+    for value in (99, 134, 201):
+        X = np.full((300, 620), value, np.float32)
+        X[:, :28] += rng.integers(-40, 40, (300, 28))
+        fit = rowspan.svd(rowspan.from_blocks(lambda X=X: [X]), 7, rtol=1e-3, random_state=0)
+        assert fit.error >= residual(X, fit.components)
+
+
+@pytest.mark.filterwarnings("ignore::rowspan.ConvergenceWarning")
+@pytest.mark.parametrize("cap", [4, 5, 6])
+def test_a_cap_on_a_steep_spectrum_does_not_understate_the_error(rng, cap):
+    X = decaying(rng, 700, 2500, power=2.0).astype(np.float32)
+    stream = rowspan.from_blocks(lambda: np.array_split(X, 3))
+    fit = rowspan.svd(stream, 16, rtol=1e-3, max_passes=cap, random_state=0)
+    assert fit.error >= residual(X, fit.components)
+
+
+@pytest.mark.parametrize(("dtype", "limit"), [(np.float32, 25), (np.float64, 150)])
+@pytest.mark.parametrize("center", [False, True])
+def test_wide_matrices_on_either_side_of_being_rescaled(rng, dtype, limit, center):
+    X = rng.normal(size=(40, 300))
+    for exponent in [*range(limit - 6, limit + 2), *range(-limit - 6, -limit + 2)]:
+        for Y in (X, X * np.r_[30, np.ones(299)], X * np.r_[30, np.ones(39)][:, None]):
+            Y = np.ldexp(Y, exponent).astype(dtype)
+            fit = rowspan.svd(Y, 4, center=center, random_state=0)
+            assert spectra.error_ratio(Y, fit, 0.01, center) <= 1

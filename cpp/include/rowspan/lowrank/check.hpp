@@ -32,7 +32,11 @@ bool measure_components(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accurac
   // Values within this many floors of zero are noise, and need not agree.
   constexpr double kNoiseLevel = 256;
   const Vector<double> claimed = fit.singular_values.array().square();
-  const double rounding = 8 * kEpsilon<S> * fit.total + fit.total_rounding;
+  // In a long sum of like terms, as an offset gives, the roundings all go one way.
+  const double growth = 1 + double(std::min<Index>(x.cols(), 1024)) / 32;
+  const double rounding = 8 * growth * kEpsilon<S> * fit.total + fit.total_rounding;
+  // What making the vectors orthonormal can carry into one from the others.
+  const double carried = rounding_floor<double>(fit.total);
   const Fit<S> by_subtraction{.error = fit.error - fit.uncertainty, .uncertainty = 2 * rounding};
   Coordinates<S> pass;
   pass.basis = std::move(fit.basis);
@@ -48,12 +52,13 @@ bool measure_components(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accurac
   const Vector<double> energies =
       pass.energies.cwiseQuotient(weighted_squares(fit.basis, Vector<double>::Ones(x.cols())));
   fit.singular_values = energies.cwiseSqrt();
-  fit.error = pass.measures ? pass.residuals.sum + pass.residuals.rounding
+  fit.error = pass.measures ? pass.residuals.sum + 2 * growth * pass.residuals.rounding
                             : std::max(fit.total - energies.sum(), 0.0) + rounding;
   for (Index t = 0; t < energies.size() && !accuracy.by_total_error; ++t) {
     const double allowed = accuracy.allowed(claimed[t], 4 * floors[t]) +
-                           kIterationRounding * claimed[t] + kNoiseLevel * floors[t];
+                           kIterationRounding * claimed[t] + kNoiseLevel * floors[t] + carried;
     if (!(std::abs(energies[t] - claimed[t]) <= allowed)) return false;
+    if (claimed[t] <= floors[t] && energies[t] <= carried) fit.singular_values[t] = 0;
   }
   return true;
 }

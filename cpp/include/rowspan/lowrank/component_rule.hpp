@@ -40,6 +40,8 @@ class ComponentRule final : public StoppingRule<S> {
   static constexpr double kAlwaysResolved = 0.05;
   // Residuals stop falling at a few times the rounding of one product.
   static constexpr double kLeastResidual = 8;
+  // A Ritz value this many times the iteration's rounding is safe to divide by.
+  static constexpr double kSafePivot = 64;
   // A later run is worth starting only with this many passes left.
   static constexpr int kPassesForARun = 4;
 
@@ -169,7 +171,10 @@ Verdict<S> ComponentRule<S>::judge(const BlockLanczos<S>& lanczos, const Stage& 
                                   : improved(ritz);
   const Index most = std::min(stage.wanted, size);
   fit.total = energies_.sum();
-  const double rest = fit.total - stage.locked_energy - found.values.head(most).sum();
+  // The Nyström step divides by the smallest Ritz values, and overshoots if those are rounding.
+  const bool overshoots = last && ritz.values.minCoeff() < kSafePivot * noise_;
+  const double rest =
+      fit.total - stage.locked_energy - (overshoots ? ritz.values : found.values).head(most).sum();
   fit.uncertainty = 16 * kEpsilon<S> * fit.total;
   fit.error = std::max(rest, 0.0) + fit.uncertainty / 2;
   error_ = std::max(fit.error - fit.uncertainty, 0.0);

@@ -34,6 +34,7 @@ class GramSvd {
   // Each level resolves values down to kAlwaysResolved of its largest, and usually far below.
   static constexpr int kMostLevels = 16;
   static constexpr double kAlwaysResolved = 0.01;
+  static constexpr double kLeastPivot = 16;  // over the entries that it eliminates
   // The share of a value's tolerance that estimated rounding may take up.
   static constexpr double kRoundingShare = 0.5;
 
@@ -88,7 +89,7 @@ class GramSvd {
       gram = {};
       for (int level = 0; level < kMostLevels && unresolved(); ++level) measure_the_rest();
       rounding = std::max(rounding, accuracy_.rtol * (tail() - outside_));
-      vectors_ = left_columns(vectors_, rank_);
+      keep_leading();
       orthonormalize(vectors_);
     }
     fit_.converged = resolved_ >= rank_;
@@ -170,7 +171,9 @@ class GramSvd {
     Small known = left_columns(vectors_, done), open = converted<double>(pass.basis);
     const Small links = cross(known, image);
     Small leaks = links, block = cross(open, image);
-    for (Index t = 0; t < done; ++t) leaks.row(t) *= values_[t] > 0 ? 1 / values_[t] : 0;
+    // A value that is only rounding is no pivot: dividing by it would turn the vectors by a lot.
+    for (Index t = 0; t < done; ++t)
+      leaks.row(t) *= values_[t] > kLeastPivot * links.row(t).norm() ? 1 / values_[t] : 0;
     const Small leaked = cross(links, leaks);
     const double largest = block.diagonal().maxCoeff();
     block = (block + block.transpose()).eval() / 2 - leaked;
@@ -186,6 +189,23 @@ class GramSvd {
         8 * kEpsilon<S> * largest +
         std::max(std::min(accuracy_.rtol, accuracy_.eps), 1 / 64.0) * leaked.trace();
     count_resolved(Vector<double>::Constant(rest, noise), open, kAlwaysResolved * level.values[0]);
+    // Huge columns that cancel leave rounding which no further level removes. It shows as a
+    // negative value, and if nothing stands above it the rest is zero.
+    if (level.values[0] <=
+        std::min(-level.values[rest - 1], rounding_floors<S>(open, energies_)[0])) {
+      values_.tail(rest).setZero();
+      resolved_ = values_.size();
+    }
+  }
+
+  // Rounding along huge columns can exceed true values along small ones, and must not displace
+  // them.
+  void keep_leading() {
+    const Vector<double> floors = rounding_floors<S>(vectors_, energies_);
+    const Indices order =
+        falling_order(values_.size(), [&](Index t) { return values_[t] > floors[t]; });
+    values_ = values_(order).eval();
+    vectors_ = vectors_(Eigen::all, Indices(order.begin(), order.begin() + rank_)).eval();
   }
 
   Matrix<S> x_;

@@ -41,15 +41,18 @@ IntegerError integer_error(const Grid<S>& grid, const Vector<double>& column_ene
   variances.head(known) = weighted_squares(spectrum.vectors, variances_of(grid));
   const double rest = std::max(variances_of(grid).sum() - variances.head(known).sum(), 0.0);
   variances.tail(size - known) = rest / double(std::max<Index>(size - known, 1));
+  // An uncentred mean is added exactly, but the eigensolver rounds relative to it.
+  const double rounding = 8 * kEpsilon<double> * values.sum();
   IntegerError error{Vector<double>::Zero(rank)};
   for (Index i = 0; i < rank; ++i) {
     // The second order is Σ variance / gap. An imaginary part in the gaps covers close values.
+    // Where the rounding itself has spread a repeated value, they moved twice as far as it says.
     const double first = first_order_error(values[i], variances[i], rows);
     const Eigen::ArrayXd gaps = values[i] - values;
     const Eigen::ArrayXd terms =
         ((values[i] + rows * variances[i]) * variances + variances[i] * values) /
         (gaps.square() + square(first) + 1e-300);
-    error.values[i] = first + std::hypot((terms * gaps).sum(), terms.sum() * first);
+    error.values[i] = first + std::hypot(2 * (terms * gaps).sum(), terms.sum() * first) + rounding;
     error.excess += 2 * (terms * (gaps + first)).tail(size - rank).sum();
   }
   // A column's errors enter the tail through what the leading vectors leave of that column.
@@ -59,7 +62,7 @@ IntegerError integer_error(const Grid<S>& grid, const Vector<double>& column_ene
   const Eigen::ArrayXd outside =
       variances_of(grid).array() * (1.0 - squares.rowwise().sum().array()).max(0.0);
   error.tail =
-      error.excess +
+      2 * error.excess + rounding +
       kDeviations *
           std::sqrt((variances_of(grid).array() * (4.0 * left + 2 * rows * outside)).sum());
   return error;

@@ -47,6 +47,14 @@ struct Fit {
   // Whether the error needs measuring, to be reported at most 5% over.
   bool error_is_loose() const { return uncertainty > 0.035 * error + rounding_floor<S>(total); }
 
+  // Becomes the fit of the matrix times `factor`.
+  void rescale(double factor) {
+    singular_values *= factor;
+    for (double* energy : {&error, &total, &uncertainty, &total_rounding})
+      *energy = *energy * factor * factor;
+    for (double& energy : errors) energy = energy * factor * factor;
+  }
+
   // Notes the error after the latest of `passes`; earlier passes knew only the total.
   void record(int passes) {
     errors.resize(passes - 1, errors.empty() ? total : errors.back());

@@ -117,9 +117,12 @@ class SvdSolver {
     // The last product can only lower the error, by at most eps: a small one keeps the bound tight.
     if (accuracy_.by_total_error) inner.accuracy_.eps = std::min(accuracy_.eps, 0.01);
     inner.accuracy_.max_passes -= 1;
+    const double scale = transpose.frame().scale;
     inner.survey_first(false);
     Dense<S> coordinates;
     Fit<S> fit = inner.solve_and_check(inner.plan_on(inner.shape()), &coordinates);
+    // X's columns are longer or shorter than its rows, so the survey may have scaled them again.
+    fit.rescale(scale / transpose.frame().scale);
     orthonormalize(fit.basis);
     fit.error += rounding_floor<S>(fit.total);
     if (!transpose.from_caller()) fit.errors.clear();
