@@ -3,6 +3,7 @@
 #include "rowspan/kernels/flat_table.hpp"
 #include "rowspan/kernels/integer_tile.hpp"
 #include "rowspan/kernels/map_kernels.hpp"
+#include "rowspan/kernels/short_tile.hpp"
 #include "support.hpp"
 
 using namespace rowspan;
@@ -79,11 +80,43 @@ void check_integer_tile(int extreme) {
   }
 }
 
+// With every term of one sign, the offset makes each 16-bit sum wrap around.
+template <IntegerForm Form>
+void check_short_tile(int extreme) {
+  constexpr Index kDepth = 2 * kShortRun + 5, kMost = 22;
+  static_assert(2 * kShortRun * kMost * kMost <= kLargestShortSum);
+  RandomStream stream(Random(1));
+  const auto draw = [&](int sign) {
+    return extreme ? Index{sign} * kMost : stream.below(2 * kMost + 1) - kMost;
+  };
+  Dense<std::int8_t> a(kShortTileRows, 4 * kDepth), b(kIntegerTileCols, 4 * kDepth);
+  for (auto& term : a.reshaped<Eigen::RowMajor>()) term = std::int8_t(draw(1) + kLeftOffset);
+  for (auto& term : b.reshaped<Eigen::RowMajor>()) term = std::int8_t(draw(extreme));
+  std::vector<Word> left(a.size() / 4), right;
+  std::memcpy(left.data(), a.data(), a.size());
+  for (Index p = 0; p < kDepth; ++p) {
+    for (Index j = 0; j < kIntegerTileCols && p % kShortRun == 0; ++j)
+      right.push_back(start_of_run<Form>(&b(j, 4 * p), std::min(kShortRun, kDepth - p)));
+    for (Index j = 0; j < kIntegerTileCols; ++j)
+      std::memcpy(&right.emplace_back(), &b(j, 4 * p), 4);
+  }
+  ShortTile found;
+  multiply_short_tile<Form>(left.data(), right.data(), kDepth, found);
+  for (Index i = 0; i < kShortTileRows; ++i) {
+    for (Index j = 0; j < kIntegerTileCols; ++j) {
+      Index sum = 0;
+      for (Index t = 0; t < 4 * kDepth; ++t) sum += Index{a(i, t) - kLeftOffset} * b(j, t);
+      CHECK(Index{found[i][j / kLanes<Word>][j % kLanes<Word>]} == sum);
+    }
+  }
+}
+
 template <IntegerForm Form>
 void check_integer_form() {
   for (const int extreme : {0, 1, -1}) {
     check_integer_tile<7, Form>(extreme);
     check_integer_tile<11, Form>(extreme);
+    check_short_tile<Form>(extreme);
   }
 }
 

@@ -91,6 +91,17 @@ inline S squared_distance(const S* x, const S* y, Index size) {
   return sum_pairs(x, y, size, [](auto a, auto b) { return (a - b) * (a - b); });
 }
 
+template <class S>
+inline S largest_magnitude(const S* x, Index size) {
+  Pack<S> most{};
+  Index j = 0;
+  for (; j + kLanes<S> <= size; j += kLanes<S>)
+    most = kGreater(most, kGreater(load(x + j), -load(x + j)));
+  S largest = fold<S>(most, kGreater);
+  for (; j < size; ++j) largest = std::max(largest, std::abs(x[j]));
+  return largest;
+}
+
 // y += factor * x, in y's precision.
 template <class T, class S>
 inline void add_scaled(T* __restrict y, std::type_identity_t<T> factor, const S* __restrict x,
