@@ -25,9 +25,11 @@ def _flats(x: Input, found: dict[str, Any]) -> Flats:
         flats = replace(flats, labels=x.map(flats._bare()._labels, (), np.int64))
     used, asked = np.count_nonzero(found["sizes"]), len(flats.centers)
     if used < asked:
+        points = flats.bases.size == 0
+        cause = "X has no more distinct rows" if points else "those fit every row"
         warn(
-            f"only {used} distinct clusters were found for n_clusters={asked}; "
-            "X may have fewer distinct rows than that",
+            f"only {used} distinct clusters were found for n_clusters={asked}"
+            + (f": {cause}" if found["cost"] == 0 else ""),
             ConvergenceWarning,
         )
     return flats

@@ -67,7 +67,7 @@ TEST_CASE("algorithms") {
   }
 }
 
-TEST_CASE("k-means with more centres than bounds") {
+TEST_CASE("k-means that grows past its seeds") {
   const Dense<double> x = normal(300, 3);
   const Flats<double> found = kmeans(x, {.n_clusters = 20});
   CHECK(predict(x, found).labels == found.labels);

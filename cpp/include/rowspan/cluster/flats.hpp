@@ -80,6 +80,14 @@ Flats<S> out_of_frame(Clustering<S> found, const Frame<S>& frame, double p) {
   return flats;
 }
 
+// Rounds centres as a centred frame's caller will, so that labels hold for what the caller gets.
+template <class S>
+void round_as_returned(FlatSet<S>& flats, const Frame<S>& frame) {
+  if (!frame.centred() && frame.preparation.origins.size() == 0) return;
+  flats.centers =
+      in_frame(out_of_frame<S>({points_at(std::move(flats.centers))}, frame, 2), frame).centers;
+}
+
 // From squared distances between unit vectors to 1 - cosine. Rows of zeros go to the first centre.
 template <class S>
 Flats<S> in_metric(Flats<S> flats, Metric metric, double blank_weight) {

@@ -120,19 +120,22 @@ RowSet<float> GraphStart<S>::neighbour_graph(const Dense<float>& unit, Index cou
   add_lower_into(cosines, view(unit), view(unit).t());
   mirror_lower(cosines);
   std::vector<std::map<Column, float>> links(size);
-  std::vector<Label> nearest(count);
+  Indices nearest(count);
+  std::vector<float> scores(round_up(size, kPanel)), least(count);
+  const Shortlist<float> list{count, nearest.data(), least.data()};
   for (Index i = 0; i < size; ++i) {
-    float* scores = row_of(cosines, i);
-#pragma omp simd
-    for (Index j = 0; j < size; ++j) scores[j] = -std::abs(scores[j]);
+    std::fill(scores.begin() + size, scores.end(), std::numeric_limits<float>::infinity());
+    Eigen::Map<Vector<float>>(scores.data(), size) = -cosines.row(i).cwiseAbs();
     scores[i] = 1;
-    find_least(scores, size, count, nearest.data());
+    list.clear();
+    list.consider(scores.data(), std::ssize(scores), 0, std::identity(),
+                  [](Index, float score) { return score; });
     float total = std::numeric_limits<float>::min();
-    for (const Label j : nearest) total += GraphPlan::affinity(scores[j]);
+    for (const float score : least) total += GraphPlan::affinity(score);
     links[i].try_emplace(Column(i));
-    for (const Label j : nearest) {
-      links[i][j] += GraphPlan::affinity(scores[j]) / total;
-      links[j][Column(i)] += GraphPlan::affinity(scores[j]) / total;
+    for (Index t = 0; t < count; ++t) {
+      links[i][Column(nearest[t])] += GraphPlan::affinity(least[t]) / total;
+      links[nearest[t]][Column(i)] += GraphPlan::affinity(least[t]) / total;
     }
   }
   RowSet<float> graph{.cols = size, .offsets = {0}};

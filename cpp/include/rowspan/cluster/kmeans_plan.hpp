@@ -1,7 +1,7 @@
 // The options of k-means, and the sizes and thresholds that follow from them and from the shape.
 #pragma once
 
-#include "rowspan/cluster/local_search.hpp"
+#include "rowspan/cluster/lloyd.hpp"
 #include "rowspan/sketch/sizes.hpp"
 
 namespace rowspan {
@@ -23,89 +23,138 @@ struct KMeansOptions {
 
 namespace detail {
 
+struct SamplePlan {
+  Index rows = 0;          // none where a sample would save too little
+  Index clusters = 0;      // fewer than were asked for, if the sample is too small for all
+  bool converges = false;  // worth exact steps, as those on all the rows are expensive
+};
+
 struct KMeansPlan {
-  // Past this many clusters, steps among neighbours beat steps that meet every centre.
-  static constexpr Index kMostFew = 128;
-  // Many centres grow from this many, which a small sample is enough to seed.
-  static constexpr Index kFirstCenters = 16;
+  const KMeansOptions& options;
+  bool is_sketch = false;
+
+  // Centres grow from this many, which a small sample is enough to seed.
+  static constexpr Index kSeeds = 16, kSeedingRows = 2048;
+  static constexpr Index kSmallSampleBytes = 64 << 20;
+
+  // Up to this many clusters an exact step costs little more than a cheap one. The plan is then the
+  // same wherever the rows are, and so is a seed's result, unless a late swap pays.
+  static constexpr Index kFewClusters = 64;
 
   // A sketch is made only if it cuts the width this many times.
-  static constexpr Index kLeastReduction = 3;
-  // It is widened while the directions that it lacks could hold this share of what it has.
+  static constexpr Index kLeastReduction = 4;
+  // Sparse rows have a flat spectrum, so directions past these add too little.
+  static constexpr Index kMostSparseDirections = 128;
+  // It is widened while the directions that it lacks could hold this fraction of what it has.
   static constexpr double kMostLeftOut = 0.25;
-  // It is not widened past this share of the bytes of the input.
+  // It is not widened past this fraction of the bytes of a large input.
   static constexpr double kMostSketchShare = 0.34;
-  // Many centres take dense steps, so sparse rows of any great width are sketched to this one.
-  static constexpr Index kSparseSketch = 128;
 
-  // Lloyd's algorithm stops at these gains. A step on wide data is dear, and follows a sketch that
-  // has done the most; a sparse step is cheap. Steps among neighbours gain more, and for longer.
-  static constexpr double kNarrowTolerance = 8e-6, kSparseTolerance = 1e-5, kWideTolerance = 1e-4;
-  static constexpr double kSketchTolerance = 1e-4, kRestartTolerance = 1e-5;
-  // Under this much work a step costs next to nothing, and it is worth running to a standstill.
-  static constexpr double kFreeStep = 4e6, kStandstill = 1e-12;
-  // Exact steps for many centres that were trained on a sample or a sketch. Each takes n k d work.
-  static constexpr int kStepsAfterSample = 1, kStepsAfterSketch = 4;
+  Index seeds() const { return std::min(options.n_clusters, kSeeds); }
 
-  // Seeds from a uniform sample stand unless all the rows cost this many times what it suggests.
-  static constexpr double kMisleadingSample = 1.25;
-
-  static bool many(const KMeansOptions& options) { return options.n_clusters > kMostFew; }
-
-  // It starts near what few centres reach, and eases as plain Lloyd's minima get poorer.
-  static double many_tolerance(Index clusters) {
-    constexpr double kForACluster = 6e-6, kLeast = 1.5e-3, kMost = 6e-3;
-    return std::clamp(kForACluster * double(clusters), kLeast, kMost);
-  }
-
-  // About half as many directions as clusters hold most of what the centres can explain.
-  static Index sketch_size(Index clusters) {
-    constexpr Index kLeast = 32, kMost = 256;
-    return std::clamp(round_up(clusters / 2, kPanel), kLeast, kMost);
-  }
-
-  // Narrow rows are cheap, so more of them are taken. A sample of most rows becomes all of them.
+  // A sample of most rows becomes all of them.
   template <class S>
-  static Index seeding_sample_size(const Matrix<S>& x, Index clusters) {
-    constexpr Index kNarrow = 64, kShare = 16, kLeastEach = 64, kMostEach = 256, kLeast = 2048;
-    constexpr Index kBytes = 64 << 20, kFewestEach = 4;
-    const Index usual = std::clamp(x.cols() <= kNarrow ? x.rows() / kShare : 0,
-                                   kLeastEach * clusters, kMostEach * clusters);
-    const Index size =
-        std::max(std::min(std::max(usual, kLeast), rows_within(x, kBytes)), kFewestEach * clusters);
+  static Index or_all_rows(const Matrix<S>& x, Index size) {
     return x.rows() != kUnknownRows && 2 * x.rows() <= 3 * size ? std::max<Index>(x.rows(), 1)
                                                                 : size;
   }
 
-  // A move costs a few Lloyd steps on the sample: cheap beside many rows, and dear beside few.
   template <class S>
-  static Search search(const Matrix<S>& x, Index sample_size, Index clusters) {
-    constexpr int kMoves = 24, kPatient = 8, kHasty = 4, kSteps = 8;
-    constexpr Index kManyRows = 4;
-    constexpr double kTolerance = 5e-4;
-    // Tiny data has many minima that differ by much, and a move on it takes microseconds.
-    constexpr Index kTinyWork = 2000;
-    constexpr int kThorough = 12;
-    const int patience = x.rows() > kManyRows * sample_size           ? kPatient
-                         : x.rows() * x.cols() * clusters < kTinyWork ? kThorough
-                                                                      : kHasty;
-    return {.moves = kMoves, .patience = patience, .schedule = {kSteps, kTolerance}};
+  static Index seeding_sample_size(const Matrix<S>& x) {
+    return or_all_rows(x, std::clamp(rows_within(x, kSmallSampleBytes), 4 * kSeeds, kSeedingRows));
+  }
+
+  // About half as many directions as clusters hold most of what the centres can explain. Zero
+  // where no sketch could pay.
+  template <class S>
+  Index first_sketch_size(const Matrix<S>& x) const {
+    constexpr Index kLeast = 32;
+    if (!options.sketches) return 0;
+    if (options.sketch_size) return *options.sketch_size;
+    Index size = std::max(round_up(options.n_clusters / 2, kPanel), kLeast);
+    if (x.sparse()) size = std::min(size, kMostSparseDirections);
+    return kLeastReduction * size <= x.cols() ? size : 0;
   }
 
   template <class S>
-  static Schedule schedule(const Matrix<S>& x, const KMeansOptions& options, double usual) {
-    const double work = double(x.rows()) * double(x.cols()) * double(options.n_clusters + kPanel);
-    return {options.max_iter, options.tol.value_or(work < kFreeStep ? kStandstill : usual),
-            !options.tol};
+  Index direction_sample_size(const Matrix<S>& x) const {
+    constexpr Index kRowsForACluster = 64, kMost = 8192;
+    const Index usual = std::clamp(kRowsForACluster * options.n_clusters, kSeedingRows, kMost);
+    const Index least = 4 * first_sketch_size(x);
+    return or_all_rows(x, std::max(std::min(usual, rows_within(x, kSmallSampleBytes)), least));
   }
 
   template <class S>
-  static double last_tolerance(const Matrix<S>& x, const KMeansOptions& options) {
-    if (many(options)) return many_tolerance(options.n_clusters);
-    const bool narrow = x.cols() < kLeastReduction * sketch_size(options.n_clusters);
-    return options.init.size() > 0 || narrow ? kNarrowTolerance
-           : x.sparse()                      ? kSparseTolerance
-                                             : kWideTolerance;
+  SamplePlan for_sample(const Matrix<S>& x, const Survey<S>& first) const {
+    // Rows for a cluster: enough to place it, the most that help, and enough to start it.
+    constexpr Index kLeastEach = 64, kMostEach = 256, kRoughEach = 24;
+    // Narrow rows are so cheap that a fixed fraction of them is worth taking.
+    constexpr Index kNarrowCols = 64, kNarrowFraction = 16;
+    // The sample is a copy, so it takes at most this part of the input, or these bytes.
+    constexpr Index kInputFraction = 7, kLeastRoom = 16 << 20, kStreamRoom = 512 << 20;
+    const Index k = options.n_clusters, n = first.rows;
+    const Index narrow = x.cols() <= kNarrowCols ? n / kNarrowFraction : 0;
+    const Index wanted = std::max(std::clamp(narrow, kLeastEach * k, kMostEach * k), kSeedingRows);
+    if (k <= kFewClusters) {
+      const Index size = std::min(wanted, rows_within(x, kSmallSampleBytes));
+      return {or_all_rows(x, std::max(size, kRoughEach * k)), k};
+    }
+    if (!x.backend()->whole()) {
+      const Index size = std::min(2 * wanted, rows_within(x, kStreamRoom));
+      return {or_all_rows(x, std::max(size, kRoughEach * k)), k, true};
+    }
+    const Index row_bytes = std::max<Index>(first.entries / n, 1) * Index{sizeof(S)};
+    const Index room =
+        std::max(first.entries * first.value_bytes / kInputFraction, kLeastRoom) / row_bytes;
+    if (wanted <= room && 3 * wanted < 2 * n) return {wanted, k};
+    const Index size = std::min(room, n / 4), clusters = std::min(k / 2, size / kRoughEach);
+    return clusters >= 4 * kSeeds ? SamplePlan{size, clusters} : SamplePlan{};
+  }
+
+  // An exact step takes n k d, so the gain that is worth another one rises smoothly with k.
+  template <class S>
+  double tolerance(const Matrix<S>& x) const {
+    constexpr double kTinyWork = 4e6, kStandstill = 1e-12;  // such a fit takes milliseconds anyway
+    // Steps on narrow or sparse rows are cheap, and a caller who gives a start wants its minimum.
+    constexpr double kWideCols = 96, kWide = 1e-4, kOther = 1e-5;
+    constexpr double kForMany = 4e-3, kHalfwayClusters = 500, kThousands = 2000;
+    if (options.tol) return *options.tol;
+    const double k = double(options.n_clusters), cols = double(x.cols());
+    if (!is_sketch && double(x.rows()) * cols * (k + kPanel) < kTinyWork) return kStandstill;
+    const bool wide = is_sketch || (cols >= kWideCols && !x.sparse() && options.init.size() == 0);
+    const double ramp = 1 / (1 + std::pow(kHalfwayClusters / k, 3));
+    return (wide ? kWide : kOther) +
+           kForMany * ramp * std::sqrt(std::clamp(k / kThousands, 1.0, 4.0));
+  }
+
+  template <class S>
+  LloydPlan for_rows(const Matrix<S>& x, const Survey<S>& first, Index clusters) const {
+    // A cheap step writes each row out in full, so it is cheap only for fairly dense ones.
+    constexpr Index kColsForAnEntry = 8, kFewCols = 64;
+    // Cheap steps count towards max_iter, so a small one is kept for exact steps.
+    constexpr int kFewSteps = 16;
+    // Trial moves gain about this fraction, so each halving of tol below it allows another failure.
+    constexpr double kGainOfAMove = 1e-3, kMostPatience = 8;
+    const bool dense =
+        !x.sparse() || x.cols() <= kColsForAnEntry * first.entries / first.rows + kFewCols;
+    const bool cheap = dense && x.backend()->whole();
+    const double tol = tolerance(x);
+    return {.clusters = clusters,
+            .max_steps = options.max_iter,
+            .tolerance = tol,
+            .minds_weak_signals = !options.tol,
+            .keeps_numbering = options.init.size() > 0,
+            .neighbours = cheap ? neighbours(clusters) : 0,
+            .alternates = cheap && clusters > kFewClusters && options.max_iter > kFewSteps,
+            .patience = int(std::clamp(std::log2(2 * kGainOfAMove / tol), 0.0, kMostPatience))};
+  }
+
+  // Below 16 a cheap step waits for memory. More pay once an exact step costs dozens of cheap ones.
+  static Index neighbours(Index clusters) {
+    constexpr Index kLeast = 16, kMost = 64;
+    constexpr double kForRootOfClusters = 0.6;
+    const auto wanted = Index(kForRootOfClusters * std::sqrt(double(clusters)));
+    return std::clamp(round_up(wanted, 8), kLeast, kMost);
   }
 };
 

@@ -10,17 +10,6 @@
 
 namespace rowspan::detail {
 
-// The width that a sketch by leading directions starts from; zero where none could pay.
-template <class S>
-Index first_sketch_size(const Matrix<S>& x, const KMeansOptions& options) {
-  if (!options.sketches) return 0;
-  if (options.sketch_size) return *options.sketch_size;
-  const Index size = !KMeansPlan::many(options) ? KMeansPlan::sketch_size(options.n_clusters)
-                     : x.sparse()               ? KMeansPlan::kSparseSketch
-                                                : 0;
-  return KMeansPlan::kLeastReduction * size <= x.cols() ? size : 0;
-}
-
 // The first direction is mostly the mean. What the last ones hold shows what is left out.
 template <class S>
 bool holds_enough(const WeightedRows<S>& sample, const Dense<S>& directions, Index clusters) {
@@ -35,19 +24,22 @@ bool holds_enough(const WeightedRows<S>& sample, const Dense<S>& directions, Ind
 // Leading directions of a sample, as rows: enough to hold nearly all that the centres could
 // explain. Empty where that many would save too little.
 template <class S>
-Dense<S> sketch_directions(const Matrix<S>& x, const Survey<S>& first, const KMeansOptions& options,
+Dense<S> sketch_directions(const Matrix<S>& x, const Survey<S>& first, const KMeansPlan& plan,
                            Random random) {
+  constexpr Index kLargeInput = 1 << 24;  // values
+  const KMeansOptions& options = plan.options;
   const RowSample<S>& sample = first.norms.sample;
   const double row_bytes = double(x.cols() * first.value_bytes);
-  for (Index size = first_sketch_size(x, options);; size *= 2) {
+  for (Index size = plan.first_sketch_size(x);; size *= 2) {
     const bool pays = options.sketch_size || KMeansPlan::kLeastReduction * size <= x.cols();
     if (!pays || 2 * size > x.cols() || 2 * size > sample.size()) return {};
     Dense<S> directions = sampled_start(x.framed({}), sample, size, random, 2);
     orthonormalize(directions);
     const bool no_room = first.value_bytes < Index{sizeof(S)} &&
                          2 * double(size) * sizeof(S) > KMeansPlan::kMostSketchShare * row_bytes &&
-                         x.rows() * x.cols() > 1 << 24;
-    if (options.sketch_size || size >= options.n_clusters || KMeansPlan::many(options) || no_room ||
+                         x.rows() * x.cols() > kLargeInput;
+    if (options.sketch_size || size >= options.n_clusters ||
+        (x.sparse() && size >= KMeansPlan::kMostSparseDirections) || no_room ||
         holds_enough(weighted_rows(sample), directions, options.n_clusters))
       return transposed(directions);
   }
@@ -66,12 +58,12 @@ Projection<S> named_sketch(Matrix<S>& x, SketchMethod method, const KMeansOption
 
 // The means, in x's own space, of the clusters that `centers` form in the image of `map`.
 template <class S>
-FlatSet<S> lift_centers(const Matrix<S>& x, FlatSet<S> centers, Projection<S> map) {
+Dense<S> lift_centers(const Matrix<S>& x, FlatSet<S> centers, Projection<S> map) {
   Assign<S> pass = assignment_to(std::move(centers), 2);
   pass.map = std::move(map);
   pass.accumulates = true;
   x.run(pass);
-  return points_at(Refit<S>(pass, x.sparse()).means());
+  return Refit<S>(pass, x.sparse()).means();
 }
 
 }  // namespace rowspan::detail

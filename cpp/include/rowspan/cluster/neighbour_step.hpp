@@ -12,167 +12,150 @@
 namespace rowspan::detail {
 
 struct StepRule {
-  Index width = 0;       // the neighbours that a cluster's rows meet
-  double foresight = 0;  // 1 for Hartigan's test, 0 for Lloyd's
-  double length = 1;     // of each centre's move, as a share of the way to its mean
-};
-
-struct StepOutcome {
-  double cost = 0;        // of the new labels, at their means
-  double outer_gain = 0;  // what moves to the farther half of the neighbours saved
+  bool hartigan = false;  // else a row goes to the nearest centre as it stands
+  double length = 1;      // of each centre's move, as a multiple of the way to its mean
 };
 
 template <class S>
 class NeighbourStep {
  public:
-  NeighbourStep(const Batch<S>& rows, Partition<S>& partition, const Neighbours& neighbours,
+  NeighbourStep(LabelledRows<S>& rows, Clusters<S>& clusters, const Neighbours& neighbours,
                 const StepRule& rule)
       : rows_(rows),
-        p_(partition),
+        clusters_(clusters),
         neighbours_(neighbours),
         rule_(rule),
-        stride_(round_up(partition.cols(), kPanel)),
-        pulls_(zeros<S>(partition.count, partition.cols())),
-        tallies_(partition.count),
-        arrivals_(partition.labels.size(), -1) {
-    rule_.width = std::min(rule.width, neighbours.width());
-  }
+        stride_(round_up(clusters.cols(), kPanel)),
+        members_(rows.by_label(clusters.count())),
+        sums_(zeros<S>(clusters.count(), clusters.cols())),
+        tallies_(clusters.count()),
+        arrivals_(rows.labels.size(), -1) {}
 
-  StepOutcome run() {
-    const Buckets before(p_.labels, p_.count);
-    for_clusters([&](Index f) { visit(f, before[f]); });
-    const Buckets arrived(arrivals_, p_.count);
-    for_clusters([&](Index f) {
-      receive(f, arrived[f]);
-      move_center(f);
-    });
-    StepOutcome outcome;
-    for (const Tally& tally : tallies_) {
-      outcome.cost += tally.cost;
-      outcome.outer_gain += tally.outer_gain;
+  // Returns the cost of the new labels, at their means.
+  double run() {
+    const Index count = clusters_.count();
+    for_clusters([&](Index f) { visit(f); });
+    const Buckets arrived(arrivals_, count);
+    for_clusters([&](Index f) { receive(f, arrived[f]); });
+    Small weights(count, 1);
+    double cost = 0;
+    for (Index f = 0; f < count; ++f) {
+      weights(f, 0) = tallies_[f].weight;
+      cost += tallies_[f].cost;
     }
-    return outcome;
+    Refit<S> refit(std::move(sums_), std::move(weights));
+    cost -= clusters_.weigh(refit);
+    // Hartigan's test of a cluster of one or two rows needs their very mean.
+    clusters_.move(refit, [&](Index f) { return tallies_[f].count > 2 ? rule_.length : 1; });
+    return std::max(cost, 0.0);
   }
 
  private:
   static constexpr Index kRun = 64;  // rows that go through the product at once
 
   struct Tally {
-    double weight = 0, count = 0, cost = 0, outer_gain = 0;
+    double weight = 0, cost = 0;
+    Index count = 0;
   };
 
   void for_clusters(FunctionRef<Index> work) const {
     constexpr Index kValuesForATask = 1 << 16;
-    const Index each = std::ssize(p_.labels) * (p_.cols() + 32) / p_.count;
-    parallel_ranges(p_.count, kValuesForATask / (each + 1), [&](Index begin, Index end) {
+    const Index each = std::ssize(rows_.labels) * (clusters_.cols() + 32) / clusters_.count();
+    parallel_ranges(clusters_.count(), kValuesForATask / (each + 1), [&](Index begin, Index end) {
       for (Index f = begin; f < end; ++f) work(f);
     });
   }
 
-  void admit(Index f, Index row, const S* offset, S squared) {
-    const double w = rows_.weight(row);
-    add_scaled(row_of(pulls_, f), S(w), offset, p_.cols());
-    tallies_[f].weight += w;
-    tallies_[f].count += 1;
-    tallies_[f].cost += w * squared;
-    p_.squared[row] = squared;
-    p_.labels[row] = Label(f);
+  // How many rows hold a centre in place. On the sphere each pulls it further.
+  double inertia(Index f) const {
+    const double shortening = clusters_.shortening(f);
+    return std::max(double(members_[f].size()) * 2 * shortening / (1 + shortening), 1.0);
   }
 
-  void visit(Index f, std::span<const Index> members);
+  void admit(Index f, Index row, const S* offset, S squared, Tally& tally) {
+    const double w = rows_.batch.weight(row);
+    add_scaled(row_of(sums_, f), S(w), offset, clusters_.cols());
+    tally = {tally.weight + w, tally.cost + w * squared, tally.count + 1};
+    rows_.squared[row] = squared;
+  }
+
+  void visit(Index f);
 
   void receive(Index f, std::span<const Index> members) {
     thread_local Scratch<S> scratch;
     S* offsets = scratch.get(kRun * stride_);
     for (Index first = 0; first < std::ssize(members); first += kRun) {
       const auto run = members.subspan(first, std::min(kRun, std::ssize(members) - first));
-      read_offsets(rows_, run, p_.center(f), offsets, stride_);
-      for (Index i = 0; i < std::ssize(run); ++i)
-        admit(f, run[i], offsets + i * stride_, squared_norm(offsets + i * stride_, p_.cols()));
+      read_offsets(rows_.batch, run, clusters_.center(f), offsets, stride_);
+      for (Index i = 0; i < std::ssize(run); ++i) {
+        const S* offset = offsets + i * stride_;
+        admit(f, run[i], offset, squared_norm(offset, clusters_.cols()), tallies_[f]);
+        rows_.labels[run[i]] = f;
+      }
     }
   }
 
-  void move_center(Index f) {
-    Tally& tally = tallies_[f];
-    p_.masses[f] = tally.weight;
-    p_.members[f] = tally.count;
-    if (tally.weight == 0) return;
-    S* way = row_of(pulls_, f);
-    copy_scaled(way, S(1 / tally.weight), way, p_.cols());
-    if (p_.spherical) {
-      add_scaled(way, 1, p_.center(f), p_.cols());
-      const double length = std::sqrt(double(squared_norm(way, p_.cols())));
-      if (length == 0) return;
-      p_.masses[f] *= length;
-      p_.members[f] = std::max(tally.count * 2 * length / (1 + length), 1.0);
-      copy_scaled(way, S(1 / length), way, p_.cols());
-      add_scaled(way, -1, p_.center(f), p_.cols());
-    }
-    tally.cost = std::max(tally.cost - p_.masses[f] * squared_norm(way, p_.cols()), 0.0);
-    add_scaled(p_.center(f), S(tally.count > 2 ? rule_.length : 1), way, p_.cols());
-    p_.settle(f);
-  }
-
-  const Batch<S>& rows_;
-  Partition<S>& p_;
+  LabelledRows<S>& rows_;
+  Clusters<S>& clusters_;
   const Neighbours& neighbours_;
   StepRule rule_;
   Index stride_;
-  Dense<S> pulls_;  // each cluster's weighted sum of rows less centre
+  Buckets members_;
+  Dense<S> sums_;  // for each cluster, the weighted sum of its rows less its centre
   std::vector<Tally> tallies_;
-  std::vector<Label> arrivals_;  // the new label of each row that moves
+  Indices arrivals_;  // the new label of each row that moves
 };
 
 template <class S>
-void NeighbourStep<S>::visit(Index f, std::span<const Index> members) {
+void NeighbourStep<S>::visit(Index f) {
+  const std::span<const Index> members = members_[f];
   if (members.empty()) return;
-  const Index width = rule_.width, cols = p_.cols();
+  const Index width = neighbours_.width(), cols = clusters_.cols();
+  const S* center = clusters_.center(f);
   thread_local Scratch<S> scratch;
-  S* gaps = scratch.get((width + kRun) * stride_ + (width + 4) * kRun + 2 * width);
-  S *offsets = gaps + width * stride_, *products = offsets + kRun * stride_;
-  S *own = products + width * kRun, *least = own + kRun, *where = least + kRun;
-  S *gap_norms = where + kRun, *joining = gap_norms + width;
-  const Label* others = neighbours_.of(f);
+  S* rivals = scratch.get((width + kRun) * stride_ + (width + 2) * kRun + 2 * width);
+  S *offsets = rivals + width * stride_, *products = offsets + kRun * stride_;
+  S *own = products + width * kRun, *where = own + kRun;
+  S *rival_norms = where + kRun, *joining = rival_norms + width;
+  const Index* others = neighbours_.of(f);
   for (Index t = 0; t < width; ++t) {
-    subtract(gaps + t * stride_, p_.center(others[t]), p_.center(f), cols);
-    gap_norms[t] = others[t] == f ? std::numeric_limits<S>::infinity()
-                                  : squared_norm(gaps + t * stride_, cols);
-    joining[t] = S(1 - rule_.foresight / (std::max(p_.members[others[t]], 1.0) + 1));
+    subtract(rivals + t * stride_, clusters_.center(others[t]), center, cols);
+    rival_norms[t] = others[t] == f ? std::numeric_limits<S>::infinity()
+                                    : squared_norm(rivals + t * stride_, cols);
+    joining[t] = S(rule_.hartigan ? 1 - 1 / (inertia(others[t]) + 1) : 1);
   }
-  const S leaving = S(p_.members[f] > 1.5 ? 1 + rule_.foresight / (p_.members[f] - 1) : 1);
+  const S leaving = S(rule_.hartigan && inertia(f) > 1.5 ? 1 + 1 / (inertia(f) - 1) : 1);
 
+  Tally tally;
   for (Index first = 0; first < std::ssize(members); first += kRun) {
     const auto run = members.subspan(first, std::min(kRun, std::ssize(members) - first));
     const Index size = std::ssize(run), padded = round_up(size, kLanes<S>);
     if (first > 0) Scope::poll();
-    read_offsets(rows_, run, p_.center(f), offsets, stride_);
+    read_offsets(rows_.batch, run, center, offsets, stride_);
     std::fill(offsets + size * stride_, offsets + padded * stride_, S(0));
     for (Index i = 0; i < padded; ++i) own[i] = squared_norm(offsets + i * stride_, cols);
-    gemm(Strided<S>{gaps, width, cols, stride_, 1}, Strided<S>{offsets, cols, padded, 1, stride_},
+    gemm(Strided<S>{rivals, width, cols, stride_, 1}, Strided<S>{offsets, cols, padded, 1, stride_},
          products, kRun);
     for (Index i = 0; i < padded; i += kLanes<S>) {
       const Pack<S> norms = load(own + i);
       Pack<S> best = norms * leaving, at = Pack<S>{} - 1;
       for (Index t = 0; t < width; ++t) {
         const Pack<S> cost =
-            (norms + gap_norms[t] - 2 * load(products + t * kRun + i)) * joining[t];
+            (norms + rival_norms[t] - 2 * load(products + t * kRun + i)) * joining[t];
         at = cost < best ? Pack<S>{} + S(t) : at;
         best = kLesser(cost, best);
       }
-      store(least + i, best);
       store(where + i, at);
     }
     for (Index i = 0; i < size; ++i) {
-      const auto t = Index(where[i]);
-      if (t < 0) {
-        admit(f, run[i], offsets + i * stride_, own[i]);
-        continue;
+      if (where[i] < 0) {
+        admit(f, run[i], offsets + i * stride_, own[i], tally);
+      } else {
+        arrivals_[run[i]] = others[Index(where[i])];
       }
-      arrivals_[run[i]] = others[t];
-      if (2 * t >= width)
-        tallies_[f].outer_gain += rows_.weight(run[i]) * (own[i] * leaving - least[i]);
     }
   }
+  tallies_[f] = tally;
 }
 
 }  // namespace rowspan::detail

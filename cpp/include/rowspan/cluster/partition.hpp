@@ -1,24 +1,26 @@
-// Rows that can be read in any order, and their division into many clusters.
+// The state of a k-means fit: the clusters, and labelled rows that can be read in any order.
 #pragma once
 
 #include <span>
 
-#include "rowspan/matrix/batch.hpp"
+#include "rowspan/cluster/refit.hpp"
 
 namespace rowspan::detail {
 
-using Label = std::int32_t;
-
-// Some of the rows of a batch, sorted by label. Within a label they stay in order.
+// Row numbers sorted by label. Within a label they stay in order.
 class Buckets {
  public:
-  // Rows with a negative label are left out.
-  Buckets(const std::vector<Label>& labels, Index count) : starts_(count + 2) {
-    for (const Label label : labels) starts_[label + 2] += label >= 0;
+  // Rows with a negative label, or a weight of zero, are left out.
+  Buckets(const Indices& labels, Index count, const double* weights = nullptr)
+      : starts_(count + 2) {
+    const auto counts = [&](Index i) { return labels[i] >= 0 && (!weights || weights[i] > 0); };
+    for (Index i = 0; i < std::ssize(labels); ++i) {
+      if (counts(i)) ++starts_[labels[i] + 2];
+    }
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     rows_.resize(starts_.back());
     for (Index i = 0; i < std::ssize(labels); ++i) {
-      if (labels[i] >= 0) rows_[starts_[labels[i] + 1]++] = i;
+      if (counts(i)) rows_[starts_[labels[i] + 1]++] = i;
     }
   }
   std::span<const Index> operator[](Index label) const {
@@ -28,6 +30,26 @@ class Buckets {
  private:
   Indices starts_, rows_;
 };
+
+template <class S>
+struct LabelledRows {
+  Batch<S> batch{};
+  Indices labels{};
+  std::vector<S> squared{};       // each row's squared distance, as last measured
+  std::vector<double> chances{};  // that each row had of being here; empty if it was certain
+
+  Buckets by_label(Index count) const { return {labels, count, batch.weights}; }
+};
+
+// Shows a matrix whose back end has whole() as one batch. `weights` keeps what the batch points to.
+template <class S>
+Batch<S> whole_batch(const Matrix<S>& x, Vector<double>& weights) {
+  const Weights& given = dynamic_cast<const LocalBackend<S>&>(*x.backend()).weights();
+  Batch<S> batch{x.backend()->whole().value_or(RawRows<S>()), &x.frame(), 0,
+                 given ? given->data() : nullptr};
+  if (x.frame().preparation.spherical) batch.skip_blank_rows(weights);
+  return batch;
+}
 
 // Writes the chosen rows, each less `center`, `stride` values apart.
 template <class S>
@@ -57,23 +79,50 @@ void read_offsets(const Batch<S>& rows, std::span<const Index> chosen, const S* 
 }
 
 template <class S>
-struct Partition {
-  Dense<S> centers;  // has room for all the clusters to come
-  Index count = 0;
+struct Clusters {
+  Dense<S> centers;
   bool spherical = false;  // the centres are unit vectors
 
-  // For each cluster: what moving its centre by a unit of length costs, which is its weight, or
-  // on the sphere the length of its rows' sum; and about how many rows that mass is worth.
-  std::vector<double> masses{}, members{};
+  // For each cluster: the weight of its rows; and what moving its centre by a unit of length
+  // costs, which is that weight, or on the sphere the length of the rows' sum.
+  std::vector<double> weights{}, masses{};
 
-  std::vector<Label> labels{};  // negative for a row of weight zero
-  std::vector<S> squared{};     // each row's squared distance, as last measured
-
+  Index count() const { return centers.rows(); }
   Index cols() const { return centers.cols(); }
   S* center(Index f) { return row_of(centers, f); }
   const S* center(Index f) const { return row_of(centers, f); }
-  void settle(Index f) {
+
+  // The length of a cluster's mean, over that of its centre.
+  double shortening(Index f) const { return weights[f] > 0 ? masses[f] / weights[f] : 1; }
+
+  void normalise(Index f) {
     if (spherical) Preparation<S>::make_unit(center(f), cols());
+  }
+
+  void resize(Index count) {
+    centers.conservativeResize(count, cols());
+    weights.resize(count);
+    masses.resize(count);
+  }
+
+  // Takes the sums of a step. Returns what moving each centre to its mean would take off the cost.
+  double weigh(Refit<S>& sums) {
+    resize(count());
+    for (Index f = 0; f < count(); ++f) weights[f] = sums.weight(f);
+    if (spherical) sums.onto_sphere(centers);
+    for (Index f = 0; f < count(); ++f) masses[f] = sums.weight(f);
+    return sums.gain_of_points();
+  }
+
+  // Moves each centre length(f) times the way to its mean.
+  template <class Length>
+  void move(const Refit<S>& sums, Length length) {
+    parallel_ranges(count(), kTaskValues / cols(), [&](Index begin, Index end) {
+      for (Index f = begin; f < end; ++f) {
+        sums.move_center(f, length(f), center(f));
+        normalise(f);
+      }
+    });
   }
 };
 

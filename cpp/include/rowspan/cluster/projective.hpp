@@ -38,7 +38,7 @@ FlatSet<S> searched_flats(Matrix<S>& x, const ProjectiveOptions& options, Random
   SampleSolver<S> second(sensitive, options, random.fork("second"));
   second.search_from(flats);
   second.try_principal_flat();
-  if (drawn.cost > KMeansPlan::kMisleadingSample * rough.cost) second.try_seeds(1);
+  if (drawn.cost > ProjectivePlan::kMisleadingSample * rough.cost) second.try_seeds(1);
   return second.best();
 }
 
@@ -61,13 +61,11 @@ FlatSet<S> labelled_flats(Matrix<S>& x, const ProjectiveOptions& options) {
               rows = survey_for_clustering(x, count, options.affine, 0, Random(), options.p).rows;
   require(std::ssize(options.init_labels) == rows, "init has ", options.init_labels.size(),
           " labels, but X has ", rows, " rows");
-  std::vector<Label> given;
   for (const Index label : options.init_labels) {
     require(label >= -1 && label < count, "init has the label ", label, ", outside 0 to ",
             count - 1);
-    given.push_back(Label(label));
   }
-  const Buckets groups(given, count);
+  const Buckets groups(options.init_labels, count);
   Gather<S> chosen;
   Indices labels;
   for (Index f = 0; f < count; ++f) {

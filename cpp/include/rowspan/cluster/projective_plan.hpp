@@ -33,6 +33,8 @@ struct ProjectivePlan {
   Index count, dim;
   bool affine;
 
+  // Seeds from a uniform sample stand unless all the rows cost this many times what it suggests.
+  static constexpr double kMisleadingSample = 1.25;
   // Seeds that cost this many times the best so far are not worth a search.
   static constexpr double kHopeless = 1.15;
   // A given label's flat starts from at most this many of its rows for each dimension.

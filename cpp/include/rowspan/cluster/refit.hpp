@@ -28,6 +28,11 @@ class Refit {
     std::tie(vectors_, factors_) = pass.moments.take(pass.flats, sparse && pass.map.size == 0);
   }
 
+  // For points: each one's weighted sum of its rows less itself, and a column of their weights.
+  Refit(Dense<S> sums, Small weights) : vectors_(std::move(sums)), factors_(std::move(weights)) {}
+
+  double weight(Index f) const { return factors_(f, 0); }
+
   // What moving the centres to the means would take off the weighted sum of squares.
   double gain_of_points() const {
     Vector<double> gains(factors_.rows());
@@ -63,16 +68,19 @@ class Refit {
   }
 
   // A step of length 1 is the plain refit.
+  void move_center(Index f, double length, S* center) const {
+    if (weight(f) > 0)
+      add_scaled(center, S(length / weight(f)), row_of(vectors_, f * factors_.cols()),
+                 vectors_.cols());
+  }
+
   void apply(FlatSet<S>& flats, double length) const {
     const Index grain = 1 + (1 << 16) / (flats.cols() * (flats.dim + 1) * (flats.dim + 1));
     parallel_ranges(flats.count(), grain, [&](Index begin, Index end) {
       for (Index f = begin; f < end; ++f) {
         if (!(factors_(f, 0) > 0)) continue;
         if (flats.dim > 0) turn(flats, f, length);
-        if (flats.affine) {
-          add_scaled(row_of(flats.centers, f), S(length / factors_(f, 0)),
-                     row_of(vectors_, f * (flats.dim + 1)), flats.cols());
-        }
+        if (flats.affine) move_center(f, length, row_of(flats.centers, f));
       }
     });
   }

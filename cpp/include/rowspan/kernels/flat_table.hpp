@@ -4,6 +4,7 @@
 #include "rowspan/core/archive.hpp"
 #include "rowspan/kernels/block_products.hpp"
 #include "rowspan/kernels/packed_columns.hpp"
+#include "rowspan/kernels/shortlist.hpp"
 
 namespace rowspan::detail {
 
@@ -20,21 +21,6 @@ struct FlatSet {
   void fields(Archive& archive) { archive(centers, bases, dim, affine); }
 };
 
-// The position of the least of `size` values, a multiple of the lanes.
-template <class S>
-inline Index position_of_least(const S* values, Index size) {
-  Pack<S> least = load(values), where{}, lanes{};
-  for (Index lane = 0; lane < kLanes<S>; ++lane) lanes[lane] = S(lane);
-  for (Index j = kLanes<S>; j < size; j += kLanes<S>) {
-    const Pack<S> next = load(values + j);
-    where = next < least ? Pack<S>{} + S(j) : where;
-    least = next < least ? next : least;
-  }
-  const S best = fold<S>(least, kLesser);
-  const S position = fold<S>(least == best ? where + lanes : Pack<S>{} + S(size), kLesser);
-  return position < S(size) ? Index(position) : 0;
-}
-
 // The flats as the columns of one matrix, so that one product scores a block against them all.
 template <class S>
 class FlatTable {
@@ -47,39 +33,34 @@ class FlatTable {
   // Scores are this far apart; those past the flats are infinite.
   Index stride() const { return offsets_.size(); }
 
-  // Writes each row's squared distances, less its squared norm, found by subtraction.
+  // Writes each row's squared distances, less its base().
   void score(const Block<S>& x, S* scores) const;
+  S base(const Block<S>& x, Index i) const {
+    return by_differences_ ? 0 : squared_norm(x.row(i), x.length(i));
+  }
 
   // How much rounding such a squared distance may have. No assertion checks the index, since
   // that would keep a loop over flats from being vectorised.
-  S margin(S norm, Index flat) const {
-    return 32 * S(kEpsilon<S>) * (norm + center_norms_.coeff(flat));
-  }
+  S margin(S norm, Index flat) const { return kRounding * (norm + center_norms_.coeff(flat)); }
   bool cancels(S squared, S norm, Index flat) const { return squared < 256 * margin(norm, flat); }
 
   // The squared distance from row i to a flat, without cancellation.
   S exact(const Block<S>& x, Index i, Index flat) const;
 
-  // The nearest flat to row i and the squared distance, given the row's scores and squared norm.
-  std::pair<Index, S> nearest(const Block<S>& x, Index i, const S* scores, S norm) const {
-    Index best = std::min(position_of_least(scores, stride()), count_ - 1);
-    const S rough = norm + scores[best];
-    if (!cancels(rough, norm, best)) return {best, rough};
-    const S reach = rough + margin(norm, best);
-    S least = std::numeric_limits<S>::infinity();
-    for (Index flat = 0; flat < count_; ++flat) {
-      if (!(norm + scores[flat] - margin(norm, flat) <= reach)) continue;
-      if (const S squared = exact(x, i, flat); squared < least)
-        std::tie(best, least) = std::pair(flat, squared);
-    }
-    return {best, least};
-  }
+  // Fills the list with the nearest flats to row i, from the row's scores, which it may overwrite.
+  void nearest(const Block<S>& x, Index i, S* scores, const Shortlist<S>& list) const;
 
  private:
+  static constexpr S kRounding = 32 * kEpsilon<S>;
+  // Up to this many columns, summing squared differences is as fast as a product, and exact.
+  static constexpr Index kNarrow = 8;
+
   void tabulate();
+  void score_differences(const Block<S>& x, S* scores) const;
 
   const FlatSet<S>& flats_;
   Index count_;
+  bool by_differences_;
   Dense<S> table_;  // column t * count + f: direction t of flat f; after those, the centres
   PackedColumns<S> packed_;  // read in place of the table, if it has columns
   Vector<S> offsets_, center_norms_, center_coordinates_;
@@ -107,9 +88,13 @@ void FlatTable<S>::tabulate() {
 
 template <class S>
 FlatTable<S>::FlatTable(const FlatSet<S>& flats, bool for_dense_rows)
-    : flats_(flats), count_(flats.count()) {
+    : flats_(flats),
+      count_(flats.count()),
+      by_differences_(for_dense_rows && flats.dim == 0 && flats.cols() <= kNarrow) {
   const Index cols = flats.cols(), dim = flats.dim;
-  if (for_dense_rows && dim == 0 && count_ > kManyPoints) {
+  if (by_differences_) {
+    tabulate();
+  } else if (for_dense_rows && dim == 0 && count_ > kManyPoints) {
     packed_ = PackedColumns<S>(view(flats.centers).t());
   } else {
     tabulate();
@@ -118,20 +103,46 @@ FlatTable<S>::FlatTable(const FlatSet<S>& flats, bool for_dense_rows)
   }
   center_norms_.setZero(count_);
   center_coordinates_.setZero(dim * count_);
-  parallel_ranges(flats.affine ? count_ : 0, (1 << 18) / cols, [&](Index begin, Index end) {
-    for (Index f = begin; f < end; ++f) {
-      const S* center = row_of(flats.centers, f);
-      center_norms_[f] = squared_norm(center, cols);
-      for (Index t = 0; t < dim; ++t)
-        center_coordinates_[t * count_ + f] = dot(center, flats.direction(f, t), cols);
-    }
-  });
+  parallel_ranges(
+      flats.affine && !by_differences_ ? count_ : 0, (1 << 18) / cols, [&](Index begin, Index end) {
+        for (Index f = begin; f < end; ++f) {
+          const S* center = row_of(flats.centers, f);
+          center_norms_[f] = squared_norm(center, cols);
+          for (Index t = 0; t < dim; ++t)
+            center_coordinates_[t * count_ + f] = dot(center, flats.direction(f, t), cols);
+        }
+      });
   offsets_.setConstant(round_up(count_, kPanel), std::numeric_limits<S>::infinity());
   offsets_.head(count_) = center_norms_;
 }
 
 template <class S>
+void FlatTable<S>::score_differences(const Block<S>& x, S* scores) const {
+  const Index width = table_.cols(), size = stride();
+  const S *table = table_.data(), *offsets = offsets_.data();
+  with_constant<kNarrow>(x.cols, [&](auto cols) {
+    constexpr int kCols = cols();
+    for (Index i = 0; i < x.rows; ++i, scores += size) {
+      S row[kCols];
+      std::copy_n(x.row(i), kCols, row);
+      Index f = 0;
+      for (; f < width; f += kLanes<S>) {
+        Pack<S> sum = load(offsets + f);
+#pragma GCC unroll 8
+        for (int j = 0; j < kCols; ++j) {
+          const Pack<S> difference = row[j] - load(table + j * width + f);
+          sum += difference * difference;
+        }
+        store(scores + f, sum);
+      }
+      for (; f < size; f += kLanes<S>) store(scores + f, load(offsets + f));
+    }
+  });
+}
+
+template <class S>
 void FlatTable<S>::score(const Block<S>& x, S* scores) const {
+  if (by_differences_) return score_differences(x, scores);
   const Index width = table_.cols(), dim = flats_.dim, count = count_, size = stride();
   const S* offsets = offsets_.data();
   if (dim == 0 && packed_.cols() > 0) {
@@ -191,6 +202,36 @@ S FlatTable<S>::exact(const Block<S>& x, Index i, Index flat) const {
   return squared_norm(rest, x.cols);
 }
 
+template <class S>
+[[gnu::always_inline]] inline void FlatTable<S>::nearest(const Block<S>& x, Index i, S* scores,
+                                                         const Shortlist<S>& list) const {
+  const S norm = base(x, i);
+  // Where a distance without cancellation takes far more than the row's entries, scores that
+  // keep most of their digits stand.
+  const bool trusts_scores = flats_.dim > 0 || x.sparse() || by_differences_;
+  if (list.size == 1) {
+    // A centre's squared norm is at most twice the row's plus twice the squared distance.
+    const S least = least_of(scores, stride());
+    const S doubt = trusts_scores ? 0 : 2 * kRounding * (5 * norm + 2 * least);
+    Index best = 0, rivals = 0;
+    for_values_up_to(scores, stride(), least + std::abs(doubt),
+                     [&](Index f) { best = rivals++ == 0 ? f : best; });
+    if ((trusts_scores || rivals == 1) && !cancels(norm + least, norm, best)) {
+      list.labels[0] = best;
+      list.squared[0] = norm + least;
+      return;
+    }
+  }
+  const S* norms = center_norms_.data();
+#pragma omp simd
+  for (Index f = 0; f < count_; ++f) scores[f] += norm - kRounding * (norm + norms[f]);
+  list.clear();
+  list.consider(scores, stride(), 0, std::identity(), [&](Index f, S bound) {
+    const S rough = bound + margin(norm, f);
+    return trusts_scores && !cancels(rough, norm, f) ? rough : exact(x, i, f);
+  });
+}
+
 // Writes the squared distance from each row to each flat, `stride` values a row.
 template <class S>
 void squared_distances(const FlatTable<S>& table, Index count, const Block<S>& x, S* out,
@@ -199,7 +240,7 @@ void squared_distances(const FlatTable<S>& table, Index count, const Block<S>& x
   S* scores = scratch.get(x.rows * table.stride());
   table.score(x, scores);
   for (Index i = 0; i < x.rows; ++i, scores += table.stride(), out += stride) {
-    const S norm = squared_norm(x.row(i), x.length(i));
+    const S norm = table.base(x, i);
     int close = 0;
 #pragma omp simd reduction(| : close)
     for (Index f = 0; f < count; ++f) {

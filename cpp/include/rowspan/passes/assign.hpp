@@ -2,9 +2,9 @@
 // clustering and coresets. Sparse rows must not be centred.
 #pragma once
 
-#include "rowspan/kernels/bounds.hpp"
 #include "rowspan/passes/flat_moments.hpp"
 #include "rowspan/passes/map_rows.hpp"
+#include "rowspan/passes/nearest_search.hpp"
 #include "rowspan/passes/tally.hpp"
 
 namespace rowspan::detail {
@@ -38,8 +38,9 @@ class Assign final : public Pass<S> {
   double norm_leverage = 0;  // with those, a factor for the row's squared norm
 
   // For rows in this process only.
-  Bounds<S>* bounds = nullptr;
-  Indices* labels = nullptr;
+  Indices* labels = nullptr;                       // those that it holds already serve as guesses
+  std::vector<S>* squared = nullptr;               // each row's squared distance
+  std::optional<SearchRoute<S>>* route = nullptr;  // chosen by the first of several passes
 
   // Result.
   double cost = 0;
@@ -61,8 +62,7 @@ class Assign final : public Pass<S> {
   }
 
   bool dear() const override {
-    return flats.count() > FlatTable<S>::kManyPoints && flats.centers.size() >= 1 << 18 &&
-           !accumulates;
+    return flats.count() > FlatTable<S>::kManyPoints && flats.centers.size() >= 1 << 18;
   }
   bool lacks_rows() const override { return sample.lacks_rows(); }
   std::string_view name() const override { return "assign"; }
@@ -83,8 +83,8 @@ class Assign final : public Pass<S> {
     double* leverages;
   };
 
-  void find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows,
-                    Index first) const;
+  void prepare_search(const Batch<S>& batch, bool guessed);
+  void find_nearest(const Block<S>& x, const Index* guesses, const Rows& rows, Index first) const;
   void add_up(const Batch<S>& batch, const Rows& rows);
 
   double leverage_of(const Block<S>& x, Index i, Index f) const {
@@ -97,29 +97,67 @@ class Assign final : public Pass<S> {
     return sum;
   }
 
+  // The search refers to `flats`, so a pass that is copied or moved makes its own.
+  struct Search {
+    std::optional<NearestSearch<S>> nearest;
+    Index rows = 0, planned_rows = 0;
+
+    Search() = default;
+    Search(const Search& /*other*/) {}
+    Search& operator=(const Search&) = delete;
+    ~Search() = default;
+  };
+
   LazyProjector<S> projector_;
+  Search search_;
 };
 
+// A stream does not say how long it is, so the route is chosen again as it grows.
 template <class S>
-void Assign<S>::find_nearest(const FlatTable<S>& table, const Block<S>& x, const Rows& rows,
+void Assign<S>::prepare_search(const Batch<S>& batch, bool guessed) {
+  constexpr Index kGrowth = 16;
+  const bool dense = !batch.raw.sparse() || map.size > 0;
+  const bool chooses = !batch.raw.sparse() && map.size == 0;
+  search_.rows += batch.rows();
+  const bool outgrown = chooses && !route && search_.rows > kGrowth * search_.planned_rows;
+  if (search_.nearest && !outgrown) return;
+  search_.planned_rows = search_.rows;
+  std::optional<SearchRoute<S>> own;
+  std::optional<SearchRoute<S>>& chosen = route ? *route : own;
+  if (!chosen) {
+    BlockReader<S> reader;
+    const SearchRequest request{search_.rows, compares ? 2 : 1, guessed || route};
+    chosen = chooses ? choose_route(flats, request, batch.rows(),
+                                    [&](Index i) { return batch.read(i, 1, reader); })
+                     : SearchRoute<S>();
+  }
+  search_.nearest.emplace(flats, dense, *chosen);
+}
+
+template <class S>
+void Assign<S>::find_nearest(const Block<S>& x, const Index* guesses, const Rows& rows,
                              Index first) const {
+  thread_local Scratch<Index> label_scratch;
   thread_local Scratch<S> scratch;
-  S* scores = scratch.get(x.rows * table.stride());
-  table.score(x, scores);
-  for (Index i = 0; i < x.rows; ++i, scores += table.stride()) {
-    const S norm = squared_norm(x.row(i), x.length(i));
-    const auto [label, squared] = table.nearest(x, i, scores, norm);
-    rows.labels[first + i] = label;
-    rows.terms[first + i] = squared;
-    if (!compares) continue;
-    scores[label] = std::numeric_limits<S>::infinity();
-    rows.rises[first + i] = power_of_distance(table.nearest(x, i, scores, norm).second, p);
+  const Index count = compares ? 2 : 1;
+  Index* nearest = label_scratch.get(count * x.rows);
+  S* distances = scratch.get(count * x.rows);
+  search_.nearest->find(x, count, guesses ? guesses + first : nullptr, nearest, distances);
+  for (Index i = 0; i < x.rows; ++i) {
+    rows.labels[first + i] = nearest[count * i];
+    rows.terms[first + i] = distances[count * i];
+    if (compares) rows.rises[first + i] = power_of_distance(distances[count * i + 1], p);
   }
 }
 
 template <class S>
 void Assign<S>::add(const Batch<S>& batch) {
-  const FlatTable<S> table(flats, !batch.raw.sparse() || map.size > 0);
+  if (batch.rows() == 0) return;
+  const bool guessed = labels && std::ssize(*labels) >= batch.first_row + batch.rows();
+  const Index* guesses = guessed ? labels->data() + batch.first_row : nullptr;
+  prepare_search(batch, guessed);
+  if (squared)
+    squared->resize(std::max<Index>(std::ssize(*squared), batch.first_row + batch.rows()));
   const Projector<S>* projector = map.size > 0 ? &projector_.get(map, batch) : nullptr;
   if (accumulates) moments.prepare(flats, batch.cols(), !projector);
   thread_local Scratch<Index> label_scratch;
@@ -128,35 +166,35 @@ void Assign<S>::add(const Batch<S>& batch) {
   const Rows rows{label_scratch.get(batch.rows()), values, values + batch.rows(),
                   values + 2 * batch.rows(), values + 3 * batch.rows()};
 
+  const bool sums_in_scan = accumulates && moments.fit_each_thread(batch);
+
   const auto kernel = [&](const Block<S>& block, Index first, int slot) {
-    if (bounds) {
-      bounds->nearest(table, block, batch.first_row + first, rows.labels + first,
-                      rows.terms + first);
-    } else if (projector) {
+    if (projector) {
       thread_local Scratch<S> scratch;
       S* y = scratch.get(block.rows * map.size);
       projector->apply(block, y);
-      find_nearest(table, {.rows = block.rows, .cols = map.size, .values = y, .stride = map.size},
+      find_nearest({.rows = block.rows, .cols = map.size, .values = y, .stride = map.size}, guesses,
                    rows, first);
     } else {
-      find_nearest(table, block, rows, first);
+      find_nearest(block, guesses, rows, first);
     }
+    if (squared)
+      copy_scaled(squared->data() + batch.first_row + first, 1, rows.terms + first, block.rows);
     for (Index i = first; i < first + block.rows; ++i) {
       const double w = batch.weight(i);
       rows.weights[i] = w > 0 ? w * reweighting(rows.terms[i], p) : 0;
       rows.terms[i] = power_of_distance(rows.terms[i], p);
       if (leverages.size() > 0) rows.leverages[i] = leverage_of(block, i - first, rows.labels[i]);
     }
-    if (accumulates && !block.sparse())
-      moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
+    if (sums_in_scan) moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
   };
   const auto flush = [&](int slot) { moments.flush(slot); };
   const Index width = flats.count() * (flats.dim + 1) + 16;
-  if (accumulates && !batch.raw.sparse()) {
+  if (sums_in_scan) {
     batch.scan(width, kernel, flush);
   } else {
     batch.scan(width, kernel);
-    if (accumulates) moments.add_sparse(batch, rows.labels, rows.weights);
+    if (accumulates) moments.add_by_owners(batch, rows.labels, rows.weights);
   }
   add_up(batch, rows);
 }
@@ -199,8 +237,8 @@ void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
       watched.push_back(rows.labels[i]);
   }
   if (!labels) return;
-  labels->resize(batch.first_row);
-  labels->insert(labels->end(), rows.labels, rows.labels + batch.rows());
+  labels->resize(std::max(std::ssize(*labels), batch.first_row + batch.rows()));
+  std::copy_n(rows.labels, batch.rows(), labels->begin() + batch.first_row);
 }
 
 template <class S>

@@ -20,6 +20,13 @@ class FlatMoments {
     factors_.prepare(flats.count(), terms_);
   }
 
+  // Whether each thread can keep sums of its own, and add them up after every task.
+  bool fit_each_thread(const Batch<S>& batch) const {
+    constexpr Index kMostVectors = 256, kCachedValues = 1 << 15;
+    const Index vectors = flats_->count() * terms_;
+    return !batch.raw.sparse() && (vectors <= kMostVectors || vectors * cols_ <= kCachedValues);
+  }
+
   // A dense block, on any thread.
   void add_dense(const Block<S>& x, const Index* labels, const double* weights, int slot);
 
@@ -28,8 +35,8 @@ class FlatMoments {
     factors_.flush(slot);
   }
 
-  // A whole sparse batch. Threads own flats and share one sum, which has no centres taken off.
-  void add_sparse(const Batch<S>& batch, const Index* labels, const double* weights);
+  // A whole batch: threads own flats and share one sum. Sparse rows have no centres taken off.
+  void add_by_owners(const Batch<S>& batch, const Index* labels, const double* weights);
 
   // The vectors, and for each flat the sums of w and of w y[t].
   std::pair<Dense<S>, Small> take(const FlatSet<S>& flats, bool take_off_centers);
@@ -80,7 +87,8 @@ void FlatMoments<S>::add_dense(const Block<S>& x, const Index* labels, const dou
 }
 
 template <class S>
-void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, const double* weights) {
+void FlatMoments<S>::add_by_owners(const Batch<S>& batch, const Index* labels,
+                                   const double* weights) {
   Small centers(flats_->count(), terms_);
   for (Index f = 0; f < flats_->count(); ++f) {
     for (Index t = 1; t < terms_; ++t)
@@ -89,6 +97,7 @@ void FlatMoments<S>::add_sparse(const Batch<S>& batch, const Index* labels, cons
   S* all_vectors = vectors_.shared_partial(batch.rows());
   double* all_factors = factors_.shared_partial(batch.rows());
   const auto add_rows = [&](const Block<S>& x, Index first) {
+    if (!x.sparse()) return add_dense(x, labels + first, weights + first, 0);
     for (Index i = 0; i < x.rows; ++i) {
       const Index f = labels[first + i];
       for (Index t = 0; t < terms_ && weights[first + i] != 0; ++t) {

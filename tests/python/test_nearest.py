@@ -1,0 +1,71 @@
+"""The nearest centre against brute force in double, on input that is hard for bounds."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import rowspan
+
+TRAITS = (
+    "offset",
+    "heavy tails",
+    "near ties",
+    "repeated centres",
+    "far centre",
+    "rows on centres",
+    "tiny",
+    "huge",
+)
+
+
+def hard_case(seed):
+    """Sizes are such that every route is taken: differences, a product, integers, directions."""
+    rng = np.random.default_rng(seed)
+    cols, count = rng.choice([3, 20, 67, 200]), rng.choice([5, 130, 700, 1100])
+    rows, dtype = rng.choice([300, 8500]), rng.choice(["f4", "f4", "f8"])
+    traits = {TRAITS[seed % len(TRAITS)], *(trait for trait in TRAITS if rng.random() < 0.2)}
+    spectrum = np.arange(1, cols + 1) ** -rng.choice([0, 1.0, 2.0])
+    turn = np.linalg.qr(rng.normal(size=(cols, cols))).Q
+    X, centres = (rng.normal(size=(size, cols)) * spectrum @ turn for size in (rows, count))
+    if "heavy tails" in traits:
+        X, centres = (A * rng.standard_t(1.5, A.shape) for A in (X, centres))
+    if "repeated centres" in traits:
+        centres = centres[rng.integers(count // 2, size=count)]
+    if "near ties" in traits:
+        centres[1::2] = centres[:-1:2] + 1e-3 * rng.normal(size=(count // 2, cols))
+    if "rows on centres" in traits:
+        X[::2] = centres[rng.integers(count, size=rows // 2)]
+    if "far centre" in traits:
+        centres[rng.integers(count)] = 1e5
+    shift = 1e3 * ("offset" in traits)
+    scale = 1e-22 if "tiny" in traits else 1e22 if "huge" in traits else 1
+    return ((X + shift) * scale).astype(dtype), ((centres + shift) * scale).astype(dtype)
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_labels_are_those_of_brute_force(seed):
+    X, centres = hard_case(seed)
+    squared = cdist(X.astype(float), centres.astype(float), "sqeuclidean")
+    flats, least = rowspan.Flats(centres), squared.min(axis=1)
+    own = squared[np.arange(len(X)), flats.predict(X)]
+    np.testing.assert_allclose(own, least, rtol=64 * np.finfo(X.dtype).eps)
+    assert flats.cost_of(X) == pytest.approx(least.sum(), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("count", [9, 900])
+def test_of_equal_centres_the_first_wins(rng, count):
+    centres = np.tile(rng.normal(size=(count // 3, 64)), (3, 1))
+    X = centres[rng.integers(count, size=2000)] + 0.1 * rng.normal(size=(2000, 64))
+    assert rowspan.Flats(centres).predict(X).max() < count // 3
+
+
+def test_a_label_that_is_out_of_date_misleads_no_step(rng):
+    X = rng.normal(size=(9000, 64)).astype(np.float32)
+    centres = X[:600].astype(float)
+    for _ in range(3):
+        labels = cdist(X, centres).argmin(axis=1)
+        centres = np.array([X[labels == label].mean(axis=0) for label in range(600)])
+    found = rowspan.kmeans(X, 600, init=X[:600], max_iter=3)
+    squared = cdist(X, found.centers, "sqeuclidean")
+    np.testing.assert_allclose(squared[range(9000), found.labels], squared.min(axis=1), rtol=1e-5)
+    assert found.cost <= 1.002 * cdist(X, centres, "sqeuclidean").min(axis=1).sum()
