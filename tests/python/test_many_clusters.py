@@ -6,8 +6,10 @@ import pytest
 import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
+from sklearn.datasets import make_blobs
 from sklearn.preprocessing import normalize
 
+import mixtures
 import rowspan
 from reference import blobs, dense, partition_cost
 
@@ -28,6 +30,50 @@ def test_planted_clusters_are_all_found(rng, cols, count):
     found = rowspan.kmeans(X.astype(np.float32), count, random_state=0)
     assert found.cost <= 1.01 * planted
     assert_exact(X.astype(np.float32), found)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_slice_of_the_sweep(seed):
+    assert mixtures.trial(seed).cost <= mixtures.COST_MARGIN
+
+
+def test_a_thousand_groups_in_many_dimensions():
+    X, labels = make_blobs(10_000, 128, centers=1000, random_state=0)
+    assert rowspan.kmeans(X, 1000, random_state=0).cost <= 1.001 * partition_cost(X, labels)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, np.asfortranarray, sp.csr_array, da.from_array])
+def test_as_many_clusters_as_distinct_rows(rng, storage):
+    X = np.tile(rng.normal(size=(1000, 256)), (2, 1))
+    found = rowspan.kmeans(storage(X), 1000, random_state=0)
+    assert found.cost < 1e-15
+    assert (found.sizes == 2).all()
+
+
+def test_the_sparse_sketch_loses_no_heavy_row(rng):
+    X = sp.random(5000, 2000, 0.002, "csr", rng=0)
+    X.data = rng.lognormal(0, 2, X.nnz)
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    theirs = KMeans(500, random_state=0).fit(X).inertia_
+    assert rowspan.kmeans(X, 500, random_state=0).cost <= theirs
+
+
+@pytest.mark.parametrize("count", [20, 128, 129, 400])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array, da.from_array])
+def test_a_given_start_keeps_its_numbering(rng, count, storage):
+    X = rng.normal(size=(6000, 10))
+    peer = KMeans(count, tol=0, random_state=0).fit(X)
+    found = rowspan.kmeans(storage(X), count, init=peer.cluster_centers_)
+    np.testing.assert_array_equal(found.labels, peer.labels_)
+
+
+@pytest.mark.parametrize("max_iter", [1, 300])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array, da.from_array])
+def test_no_cluster_stays_empty(rng, storage, max_iter):
+    X = rng.normal(size=(3000, 8))
+    found = rowspan.kmeans(storage(X), 200, init=np.zeros((200, 8)), max_iter=max_iter)
+    assert found.sizes.min() > 0
+    assert_exact(X, found)
 
 
 def test_isolated_rows_do_not_take_the_centres(rng):
