@@ -116,5 +116,5 @@ packages: .venv/ready
 
 bench: install
 	$(BIN)/pip install -q dppy dask-ml scikit-learn-intelex superkmeans rabitqlib scranpy \
-	    huggingface_hub safetensors
+	    huggingface_hub safetensors onnxruntime 'tokenizers<1'
 	CMAKE_PREFIX_PATH=$(EIGEN) $(BIN)/python bench/python/run.py $(JOBS) $(if $(DATA),--data $(DATA))

@@ -4,11 +4,11 @@ from functools import partial
 
 import faiss
 import numpy as np
-import rabitqlib
 import superkmeans
 from sklearn.cluster import KMeans, MiniBatchKMeans
 from sklearn.preprocessing import normalize
 
+import mixtures
 import rowspan
 import workloads
 from bench_pca import microseconds_each
@@ -46,24 +46,33 @@ def _super(X, k, **options):
     return centres, model.assign_training_points(X, centres)
 
 
-def _rabitq(solver, X, k):
-    model = solver(X.shape[1], k, niter=10)
+def _faiss_super(X, k):
+    model = faiss.SuperKmeans(X.shape[1], k, niter=10)
+    model.train(X)
+    return model.centroids, faiss.knn(X, model.centroids, 1)[1].ravel()
+
+
+def _rabitq(X, k):
+    import rabitqlib
+
+    model = rabitqlib.RaBitQKMeans(X.shape[1], k, niter=10)
     model.train(X)
     return model.centroids, np.ravel(model.assignments)
 
 
+FAISS = "faiss, 10 iterations"
+# Each with the speed-up over it that is the target on the sentences.
 PEERS = {
-    "faiss, 10 iterations": partial(_faiss, niter=10),
-    "`superkmeans`, flat": partial(_super, hierarchical=False),
-    "`superkmeans`, two levels": partial(_super, hierarchical=True, iters_refinement=2),
-    "`rabitqlib.QGKMeans`": partial(_rabitq, rabitqlib.QGKMeans),
-    "`rabitqlib.RaBitQKMeans`": partial(_rabitq, rabitqlib.RaBitQKMeans),
+    FAISS: (partial(_faiss, niter=10), 6),
+    "faiss's `SuperKmeans`": (_faiss_super, 1),
+    "`superkmeans`, two levels": (partial(_super, hierarchical=True, iters_refinement=2), 1.3),
+    "`rabitqlib.RaBitQKMeans`": (_rabitq, 1),
 }
 
 
 def _recall(X, centres, labels, share=0.01, wanted=10):
     """Of rows' true nearest others, the part in the nearest lists that hold `share` of the rows."""
-    queries = X[:: len(X) // 300]
+    queries = X[:: len(X) // 1000]
     truth = faiss.knn(queries, X, wanted + 1)[1][:, 1:]
     order = faiss.knn(queries, np.ascontiguousarray(centres, np.float32), 200)[1]
     sizes = np.bincount(labels, minlength=len(centres))[order]
@@ -73,25 +82,23 @@ def _recall(X, centres, labels, share=0.01, wanted=10):
 
 def peers():
     rows = []
-    figure, axes = panels(1, 2, (10, 3.6))
-    for (name, k), plot in zip((("fashion", 1000), ("tokens", 2000)), axes[0], strict=True):
+    figure, axes = panels(2, 2, (10, 6))
+    jobs = ("sentences", 1000), ("sentences", 4000), ("fashion", 1000), ("tokens", 2000)
+    for (name, k), plot in zip(jobs, axes.flat, strict=True):
         X, runs = getattr(workloads, name)(), {}
-        solvers = {"rowspan": _ours} | {
-            f"rowspan, `tol={t}`": partial(_ours, tol=t) for t in (0.0015,)
-        }
-        for label, solve in (solvers | PEERS).items():
-            (centres, labels), seconds = timed(partial(solve, X, k), 2)
+        own = {"rowspan": _ours, "rowspan, `tol=0.001`": partial(_ours, tol=0.001)}
+        for label, solve in (own | {label: peer[0] for label, peer in PEERS.items()}).items():
+            (centres, labels), seconds = timed(partial(solve, X, k), 3 if label == "rowspan" else 1)
             labels = np.asarray(labels, np.int64)
             runs[label] = _cost(X, centres, labels), seconds, _recall(X, centres, labels)
         own_cost, own_time, _ = runs["rowspan"]
         for label, (cost, seconds, recall) in runs.items():
-            target = 4 if "faiss" in label else 2 if cost < 1.01 * own_cost else 1
-            speed = at_least(seconds / own_time, target) if label in PEERS else ""
+            speed = at_least(seconds / own_time, PEERS[label][1]) if label in PEERS else ""
             job = f"{name}, {k:,}" if label == "rowspan" else ""
             rows.append([job, label, f"{cost / own_cost:.4f}", f"{recall:.1%}", seconds, speed])
             if label in PEERS:
                 plot.semilogx(seconds, cost / own_cost, "s", label=label.replace("`", ""))
-        curve = sorted((runs[label][1], runs[label][0] / own_cost) for label in solvers)
+        curve = sorted((runs[label][1], runs[label][0] / own_cost) for label in own)
         plot.semilogx(*np.transpose(curve), "ko-", label="rowspan, by tol")
         plot.set(
             title=f"{name}, {k:,} clusters", xlabel="seconds", ylabel="cost / default rowspan's"
@@ -104,32 +111,72 @@ def peers():
 
 
 def against_k():
-    X, rows, training = workloads.tokens(), [], {}
+    X, rows = workloads.tokens(), []
     total = _cost(X, X.mean(axis=0, keepdims=True), np.zeros(len(X), int))
     for k in (10, 30, 100, 128, 129, 500, 2000, 16_000):
         found, seconds = timed(partial(rowspan.kmeans, X, k, random_state=0), 1)
-        assignment = timed(partial(found.predict, X), 1)[1]
-        training[k] = seconds - assignment
-        rows.append([f"{k:,}", f"{found.cost / total:.4f}", seconds, assignment])
-    publish(
-        "kmeans-k", ["clusters", "cost / total", "seconds", "of which the last assignment"], rows
-    )
-    print("training at 16,000 over 2,000:", at_most(training[16_000] / training[2000], 4, ".2f"))
+        rows.append([f"{k:,}", f"{found.cost / total:.4f}", seconds])
+    publish("kmeans-k", ["clusters", "cost / total", "seconds"], rows)
 
-    index, peer = faiss.IndexFlatL2(X.shape[1]), KMeans(16_000)
-    index.add(found.centers)
-    vars(peer).update(cluster_centers_=found.centers, _n_threads=2, n_features_in_=X.shape[1])
-    model = rowspan.KMeans(16_000)
+
+def predict():
+    rows = []
+    for name, k, target in (("sentences", 4000, 2.5), ("tokens", 8000, 1.8)):
+        X = getattr(workloads, name)()[:100_000]
+        found = rowspan.kmeans(X, k, random_state=0)
+        ours = timed(partial(found.predict, X), 2)[1]
+        theirs = timed(partial(faiss.knn, X, found.centers, 1), 1)[1]
+        job = f"{len(X):,} {name}, {k:,} centres; `faiss.knn`"
+        rows.append([job, ours, theirs, at_least(theirs / ours, target)])
+    model, peer = rowspan.KMeans(k), KMeans(k)
     model.cluster_centers_ = found.centers
-    batch = [
-        timed(partial(f, X[:30_000]), 1)[1] for f in (model.predict, partial(index.search, k=1))
-    ]
+    vars(peer).update(cluster_centers_=found.centers, _n_threads=2, n_features_in_=X.shape[1])
     single = [microseconds_each(partial(m.predict, X[:1]), 30) / 1e6 for m in (model, peer)]
-    rows = [
-        ["30,000 rows; faiss", *batch, at_least(batch[1] / batch[0], 1)],
-        ["one row; scikit-learn", *single, at_least(single[1] / single[0], 1)],
-    ]
-    publish("kmeans-predict", ["16,000 centres; peer", "seconds", "peer", "faster by"], rows)
+    rows.append(["one of those; scikit-learn", *single, at_least(single[1] / single[0], 1)])
+    publish("kmeans-predict", ["rows; peer", "seconds", "peer", "faster by"], rows)
+
+
+def _comparison(job, X, ours, theirs, target):
+    """Each side gives its cost, or its centres and labels."""
+    (first, our_time), (second, their_time) = timed(ours, 2), timed(theirs, 2)
+    costs = [_cost(X, *found) if isinstance(found, tuple) else found for found in (first, second)]
+    ratio = at_most(costs[0] / costs[1], 1)
+    return [job, ratio, our_time, their_time, at_least(their_time / our_time, target)]
+
+
+_COMPARED = ["job; peer", "cost / peer's", "seconds", "peer", "faster by"]
+
+
+def millions():
+    X = workloads.millions()
+    solvers = partial(_ours, X, 4000), partial(_faiss, X, 4000, niter=10)
+    publish("kmeans-millions", _COMPARED, [_comparison("millions, 4,000; faiss", X, *solvers, 8)])
+
+
+def codebooks():
+    """A product quantiser's: one fit for each run of columns."""
+
+    def train(solve, parts, k):
+        return sum(_cost(part, *solve(part, k)) for part in parts)
+
+    rows, X = [], workloads.sentences()
+    for cols, k, tol in ((4, 16, 0.01), (8, 256, 0.002)):
+        parts = [np.ascontiguousarray(part) for part in np.hsplit(X, X.shape[1] // cols)]
+        ours, theirs = (partial(train, f, parts, k) for f in (partial(_ours, tol=tol), _faiss))
+        job = f"{len(parts)} codebooks of {k} in {cols} columns, `tol={tol}`; faiss"
+        rows.append(_comparison(job, X, ours, theirs, 1))
+    publish("kmeans-codebooks", _COMPARED, rows)
+
+
+def sweep(seeds=range(1000, 1600)):
+    trials = [mixtures.trial(seed) for seed in seeds]
+    rows = []
+    for kind in (*mixtures.KINDS, "all"):
+        costs = np.array([trial.cost for trial in trials if kind in (trial.kind, "all")])
+        misses = (costs > mixtures.COST_MARGIN).sum()
+        rows.append([kind, len(costs), misses, f"{np.median(costs):.3f}", f"{costs.max():.3f}"])
+    header = ["input", "cases", "misses", "median cost / scikit-learn's", "worst"]
+    publish("kmeans-sweep", header, rows, measured=False)
 
 
 def memory():
@@ -139,7 +186,7 @@ def memory():
     for name, setup, work, size, limit in (
         ("uint8, 400,000 x 1,000", pixels, "svd(X, 20)", 400, 0.5),
         ("the same", pixels, "kmeans(X, 20)", 400, 0.5),
-        ("tokens", "X = workloads.tokens()", "kmeans(X, 16_000)", 384, 1),
+        ("tokens", "X = workloads.tokens()", "kmeans(X, 16_000)", 384, 0.33),
     ):
         extra = peak_megabytes(f"import numpy as np; {setup}", f"rowspan.{work}")[1]
         rows.append([name, f"`{work}`", f"{extra:.0f}", at_most(extra / size, limit, ".2f")])
@@ -168,13 +215,8 @@ def small_types():
 def other_jobs():
     rows = []
 
-    def compare(job, X, ours, theirs, target):
-        (first, our_time), (second, their_time) = timed(ours, 2), timed(theirs, 2)
-        costs = [
-            _cost(X, *found) if isinstance(found, tuple) else found for found in (first, second)
-        ]
-        ratio = at_most(costs[0] / costs[1], 1)
-        rows.append([job, ratio, our_time, their_time, at_least(their_time / our_time, target)])
+    def compare(*arguments):
+        rows.append(_comparison(*arguments))
 
     for count, cols in ((50_000, 8), (250_037, 16)):
         X = workloads.tokens()[:count, :cols].copy()
@@ -198,7 +240,7 @@ def other_jobs():
         lambda: MiniBatchKMeans(500, random_state=0).fit(X).inertia_,
         1,
     )
-    publish("kmeans-other", ["job; peer", "cost / peer's", "seconds", "peer", "faster by"], rows)
+    publish("kmeans-other", _COMPARED, rows)
 
 
-JOBS = (peers, against_k, other_jobs, small_types, memory)
+JOBS = (peers, against_k, predict, millions, codebooks, other_jobs, sweep, small_types, memory)

@@ -6,6 +6,7 @@ Debian's dataset-fashion-mnist (Zalando Research) and dict-gcide give the real o
 import base64
 import gzip
 import os
+import re
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -89,6 +90,47 @@ def tokens():
     model = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
     weights = load_file(hf_hub_download(model, "model.safetensors"))
     return weights["embeddings.word_embeddings.weight"].astype(np.float32)
+
+
+@cache
+def sentences():
+    """Unit embeddings by all-MiniLM-L6-v2 of the dictionary's sentences, cut to 16 tokens."""
+    saved = CACHE / "sentences.npy"
+    if not saved.exists():
+        from huggingface_hub import hf_hub_download
+        from onnxruntime import InferenceSession
+        from tokenizers import Tokenizer
+
+        def fetch(name):
+            return hf_hub_download("Xenova/all-MiniLM-L6-v2", name)
+
+        def embed(lines):
+            ids = np.array([line.ids for line in words.encode_batch(list(lines))])
+            present = (ids > 0).astype(np.int64)
+            feed = {"input_ids": ids, "attention_mask": present, "token_type_ids": 0 * ids}
+            sums = np.einsum("rtc,rt->rc", model.run(None, feed)[0], present)
+            return (sums / np.linalg.norm(sums, axis=1, keepdims=True)).astype(np.float32)
+
+        model = InferenceSession(fetch("onnx/model_quantized.onnx"))
+        words = Tokenizer.from_file(fetch("tokenizer.json"))
+        words.enable_truncation(16)
+        words.enable_padding(length=16)
+        with gzip.open("/usr/share/dictd/gcide.dict.dz", "rt", encoding="latin-1") as file:
+            matches = re.findall(r"[A-Z][a-z]* [a-z ,;\n]{40,200}\.", file.read())
+        lines = sorted({line for m in matches if len(line := " ".join(m.split())) > 40})
+        lines = np.random.default_rng(0).permutation(lines)
+        np.save(saved, np.vstack([embed(part) for part in np.array_split(lines, 666)]))
+    return np.load(saved)
+
+
+def millions(rows=2_000_000):
+    """Sentences drawn with repeats, in their 128 principal components, plus noise of 0.03."""
+    random, centred = np.random.default_rng(0), sentences() - sentences().mean(axis=0)
+    scores = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -128:]
+    X = random.standard_normal((rows, 128), np.float32)
+    for part in np.array_split(X, 100):
+        part[:] = 0.03 * part + scores[random.integers(len(scores), size=len(part))]
+    return X
 
 
 @cache
