@@ -252,8 +252,9 @@ void KMeansSteps<S>::find_neighbours(const LabelledRows<S>* rows) {
 
 template <class S>
 auto KMeansSteps<S>::swap_on(LabelledRows<S>& rows, double price, double least_gain) -> Swapped {
-  // Lists cost k² d, so they are renewed only after steps that cost more than that.
-  const bool stale = width_ == 0 || neighbours_.width() == 0 ||
+  // Lists cost k² d, so they are renewed only after steps that cost more than that, and for
+  // swaps that decide whether the fit goes on.
+  const bool stale = least_gain > 0 || width_ == 0 || neighbours_.width() == 0 ||
                      work_since_neighbours_ >= 2 * square(double(count()));
   if (price < kInfinity && stale) find_neighbours(&rows);
   Swaps<S> swaps(rows, clusters(), neighbours_, price, next_random());
