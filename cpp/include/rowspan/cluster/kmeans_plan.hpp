@@ -139,20 +139,29 @@ struct KMeansPlan {
         !x.sparse() || x.cols() <= kColsForAnEntry * first.entries / first.rows + kFewCols;
     const bool cheap = dense && x.backend()->whole();
     const double tol = tolerance(x);
+    // With a few rows to a cluster, Lloyd's minima are poor, and a mean says little of which
+    // centres are near its rows. Unless a rough fit will do, that takes trial moves and more
+    // neighbours.
+    constexpr Index kFewRowsEach = 6;
+    constexpr double kRough = 0.02, kPatienceForFewRows = 2;
+    const bool few_rows = x.rows() < kFewRowsEach * clusters && tol < kRough;
+    const double least_patience = few_rows ? kPatienceForFewRows : 0;
     return {.clusters = clusters,
             .max_steps = options.max_iter,
             .tolerance = tol,
             .minds_weak_signals = !options.tol,
             .keeps_numbering = options.init.size() > 0,
-            .neighbours = cheap ? neighbours(clusters) : 0,
+            .neighbours = cheap ? neighbours(clusters, few_rows) : 0,
             .alternates = cheap && clusters > kFewClusters && options.max_iter > kFewSteps,
-            .patience = int(std::clamp(std::log2(2 * kGainOfAMove / tol), 0.0, kMostPatience))};
+            .patience =
+                int(std::clamp(std::log2(2 * kGainOfAMove / tol), least_patience, kMostPatience))};
   }
 
   // Below 16 a cheap step waits for memory. More pay once an exact step costs dozens of cheap ones.
-  static Index neighbours(Index clusters) {
-    constexpr Index kLeast = 16, kMost = 64;
+  static Index neighbours(Index clusters, bool few_rows) {
+    constexpr Index kLeast = 16, kMost = 64, kMostForFewRows = 96;
     constexpr double kForRootOfClusters = 0.6;
+    if (few_rows) return std::clamp(round_up(clusters / 4, 8), kLeast, kMostForFewRows);
     const auto wanted = Index(kForRootOfClusters * std::sqrt(double(clusters)));
     return std::clamp(round_up(wanted, 8), kLeast, kMost);
   }
