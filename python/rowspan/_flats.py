@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import _arguments as check
 from ._arguments import Array, Progress
-from ._arrays import SMALL_TYPES, as_floats
+from ._arrays import as_floats, is_sparse
 from ._column_rules import with_gaps
 from ._input import Input, reading
 from ._native import core
@@ -31,7 +32,7 @@ class Flats(Result):
     ----------
     centers : (j, d), zero when the flats are linear
     bases : (j, dim, d), orthonormal rows for each flat
-    labels : each row's nearest flat
+    labels : each row's nearest flat; with `max_size`, the cluster that it was given
     cost : the sum of distance**p on the data
     sizes : the number, or the weight, of each flat's rows
     iterations : steps of refinement on the data
@@ -86,8 +87,8 @@ class Flats(Result):
     def predict(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
         """Each row's nearest flat."""
         # Centres that were found in float32 lose nothing there.
-        single = isinstance(X, np.ndarray) and X.dtype in SMALL_TYPES
-        single = single and _fit_float32(self.centers)
+        floats = (isinstance(X, np.ndarray) and X.dtype in ("f4", "f8")) or is_sparse(X)
+        single = not floats and _fit_float32(self.centers)
         with self._reading(X, n_threads, progress, single=single) as x:
             return x.map(self._bare()._labels, (), np.int64)
 
@@ -95,6 +96,25 @@ class Flats(Result):
         """The distance from each row to each flat, (n, j)."""
         with self._reading(X, n_threads, progress) as x:
             return x.map(self._bare()._distances, (len(self.centers),))
+
+    def nearest(
+        self, X: Any, m: int, *, n_threads: int | None = None, progress: Progress = None
+    ) -> tuple[Any, Any]:
+        """The labels and the distances of each row's m nearest flats, each (n, m), nearest first.
+
+        >>> import rowspan
+        >>> rowspan.Flats([[0], [10], [3]]).nearest([[4]], 2)
+        (array([[2, 0]]), array([[1., 4.]]))
+        """
+        if not 1 <= check.integer("m", m) <= len(self.centers):
+            raise ValueError(
+                f"m must be from 1 to the number of centres, {len(self.centers)}, got {m}"
+            )
+        with self._reading(X, n_threads, progress) as x:
+            if not x.remote:
+                return core.nearest(x.handle, self, m)
+            both = x.map(partial(self._bare()._stacked_nearest, m), (2, m), np.float64)
+            return both[:, 0].astype(np.int64), both[:, 1].astype(x.dtype)
 
     def cost_of(self, X: Any, *, sample_weight: Any = None, n_threads: int | None = None) -> float:
         """The sum of distance**p from the rows of X to their nearest flats."""
@@ -115,6 +135,9 @@ class Flats(Result):
         plain = self.bases.size == 0 and self.scales is None and self.metric == "euclidean"
         labels = core.label_few_rows(handle, self.centers) if plain else None
         return core.predict(handle, self)["labels"] if labels is None else labels
+
+    def _stacked_nearest(self, m: int, handle: Any) -> Array:
+        return np.stack(core.nearest(handle, self, m), axis=1)
 
     def _distances(self, handle: Any) -> Array:
         return core.distances(handle, self)

@@ -1,10 +1,13 @@
 """The nearest centre against brute force in double, on input that is hard for bounds."""
 
+import dask.array as da
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 
 import rowspan
+from rowspan.cli.main import main
 
 TRAITS = (
     "offset",
@@ -69,3 +72,42 @@ def test_a_label_that_is_out_of_date_misleads_no_step(rng):
     squared = cdist(X, found.centers, "sqeuclidean")
     np.testing.assert_allclose(squared[range(9000), found.labels], squared.min(axis=1), rtol=1e-5)
     assert found.cost <= 1.002 * cdist(X, centres, "sqeuclidean").min(axis=1).sum()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_m_nearest_are_those_of_brute_force(seed):
+    random = np.random.default_rng(seed)
+    count, cols = random.choice([5, 200, 1500]), random.choice([3, 40, 200])
+    m, metric = min(random.choice([1, 2, 8, 70]), count), random.choice(["sqeuclidean", "cosine"])
+    X = random.standard_t(3, (count + 600, cols)) + random.choice([0, 50]) * (metric != "cosine")
+    centres, X = np.split(X.astype(random.choice(["f4", "f8"])), [count])
+    X[0], X[1] = 0, centres[2]
+    flats = rowspan.Flats(centres, metric=metric.removeprefix("sq"))
+    stored = (np.asarray, np.asfortranarray, sp.csr_array, da.from_array)[seed % 4](X)
+    labels, distances = map(np.asarray, flats.nearest(stored, m))
+    true = np.nan_to_num(cdist(X, centres, flats.metric), nan=1)
+    least = np.sort(true, axis=1)[:, :m]
+    np.testing.assert_allclose(np.take_along_axis(true, labels, 1), least, rtol=1e-3, atol=1e-6)
+    np.testing.assert_allclose(distances, least, rtol=1e-3, atol=1e-6)
+    assert all(len(set(row)) == m for row in labels.tolist())
+    assert (labels.dtype, distances.dtype) == (np.int64, X.dtype)
+
+
+def test_the_nearest_lines_and_a_bad_m():
+    axes = rowspan.Flats(np.zeros((3, 3)), np.eye(3)[:, None])
+    labels, distances = axes.nearest([[0, 3, 4]], 3)
+    assert (labels.tolist(), distances.tolist()) == ([[2, 1, 0]], [[3, 4, 5]])
+    for m in (0, 4):
+        with pytest.raises(ValueError, match="m must be from 1 to"):
+            axes.nearest([[0, 3, 4]], m)
+
+
+def test_apply_writes_the_nearest(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rowspan.Flats([[0], [10], [3]]).save("model.npz")
+    np.save("x.npy", [[4.0], [9.0]])
+    assert main(["apply", "model.npz", "x.npy", "--nearest", "2"]) == 0
+    expected = "label1,label2,distance1,distance2\n2,0,1.0,4.0\n1,2,1.0,6.0\n"
+    assert capsys.readouterr().out == expected
+    assert main(["apply", "model.npz", "x.npy", "--nearest", "2", "-o", "out.npy"]) == 0
+    assert np.load("out.npy").tolist() == [[2, 0, 1, 4], [1, 2, 1, 6]]

@@ -37,6 +37,21 @@ def mapping_of(model: Any, threads: int | None) -> tuple[list[str], Callable[[An
     return header, partial(model.transform, n_threads=threads)
 
 
+def _nearest_of(model: Any, m: int, threads: int | None) -> tuple[list[str], Callable[[Any], Any]]:
+    """The outputs are records, so that the labels stay whole numbers."""
+    if not isinstance(model, rowspan.Flats):
+        raise ValueError("--nearest applies only to a model of kmeans or cluster")
+    if not 1 <= m <= len(model.centers):
+        raise ValueError(f"--nearest must be from 1 to the model's {len(model.centers)} clusters")
+    header = [f"{name}{rank + 1}" for name in ("label", "distance") for rank in range(m)]
+
+    def function(block: Any) -> Any:
+        labels, distances = model.nearest(block, m, n_threads=threads)
+        return np.rec.fromarrays([*labels.T, *distances.T])
+
+    return header, function
+
+
 def mapped(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Iterator[Any]:
     first = 0
     for block in blocks:
@@ -68,7 +83,11 @@ def apply(arguments: Namespace) -> None:
         [arguments.model, *files_of(arguments)], [(arguments.output, rows.SUFFIXES)]
     )
     model = rowspan.load(arguments.model)
-    header, function = mapping_of(model, arguments.threads)
+    header, function = (
+        mapping_of(model, arguments.threads)
+        if arguments.nearest is None
+        else _nearest_of(model, arguments.nearest, arguments.threads)
+    )
     with _open_for(model, arguments) as source:
         rows.write_rows(arguments.output, header, mapped(function, source.blocks()), source)
         facts = {"shape": list(source.shape), "columns": header, "output": arguments.output}

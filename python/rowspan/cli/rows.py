@@ -8,6 +8,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
 import rowspan
 
 from .._arguments import Array
@@ -37,15 +39,22 @@ def _runs(blocks: Iterable[Any], source: rowspan.Source, width: int) -> Runs:
             yield named, run.toarray() if is_sparse(run) else run
 
 
+def _columns(values: Array) -> list[Array]:
+    if values.dtype.names:
+        return [np.ascontiguousarray(values[name]) for name in values.dtype.names]
+    return list(values.reshape(len(values), -1).T)
+
+
 def _write_csv(file: TextIO, header: list[str], runs: Runs) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(as_text, header))
     for named, values in runs:
-        columns = values.reshape(len(values), -1).T.tolist()
+        columns = [column.tolist() for column in _columns(values)]
         writer.writerows(zip(*(map(as_text, names) for names in named), *columns, strict=True))
 
 
 def _write_npy(path: Path, runs: Runs) -> None:
+    runs = ((n, np.column_stack(_columns(v)) if v.dtype.names else v) for n, v in runs)
     first = next(runs)
     with ExitStack() as stack:
         file = GrowingNpy(path, first[1].dtype, first[1].shape[1:], stack)
@@ -56,7 +65,7 @@ def _write_npy(path: Path, runs: Runs) -> None:
 
 def _write_parquet(path: Path, header: list[str], runs: Runs) -> None:
     arrow, parquet = import_extra("pyarrow", "io"), import_extra("pyarrow.parquet", "io")
-    tables = (arrow.table([*named, *v.reshape(len(v), -1).T], header) for named, v in runs)
+    tables = (arrow.table([*named, *_columns(v)], header) for named, v in runs)
     first = next(tables)
     with parquet.ParquetWriter(path, first.schema) as writer:
         for table in chain([first], tables):

@@ -4,6 +4,7 @@
 #include "rowspan/linalg/parallel_products.hpp"
 #include "rowspan/passes/assign.hpp"
 #include "rowspan/passes/distances.hpp"
+#include "rowspan/passes/ranking.hpp"
 #include "rowspan/passes/standardise.hpp"
 #include "rowspan/passes/survey.hpp"
 
@@ -167,6 +168,36 @@ Dense<S> distances(const Matrix<S>& matrix, const Flats<S>& flats) {
   detail::Distances<S> pass;
   pass.flats = detail::in_frame(flats, x.frame());
   return x.map(pass).take();
+}
+
+// Both are n x m, nearest first.
+template <class S>
+struct Nearest {
+  Dense<Index> labels;
+  Dense<S> distances;
+};
+
+// Each row's m nearest flats, without a table of all the distances.
+template <class S>
+Nearest<S> nearest(const Matrix<S>& matrix, const Flats<S>& flats, Index m) {
+  using namespace detail;
+  require(m >= 1 && m <= flats.centers.rows(), "m must be from 1 to the number of centres, ",
+          flats.centers.rows(), ", got ", m);
+  double blank_weight = 0;
+  const Matrix<S> x = prepared_for(matrix, flats, blank_weight);
+  Nearest<S> found{allocate<Index>(x.rows(), m), allocate<S>(x.rows(), m)};
+  for_ranked_blocks(x, in_frame(flats, x.frame()), m, [&](const RankedBlock<S>& ranked) {
+    for (Index i = 0; i < ranked.block.rows; ++i) {
+      const Index place = ranked.first + i, row = ranked.batch.first_row + place;
+      Index* labels = row_of(found.labels, row);
+      std::copy_n(ranked.labels + i * m, m, labels);
+      std::copy_n(ranked.squared + i * m, m, row_of(found.distances, row));
+      to_distances(ranked.batch, place, row_of(found.distances, row), m);
+      if (flats.metric == Metric::kCosine && ranked.batch.raw.blank(place))
+        std::iota(labels, labels + m, 0);
+    }
+  });
+  return found;
 }
 
 }  // namespace rowspan

@@ -41,6 +41,7 @@ class Assign final : public Pass<S> {
   Indices* labels = nullptr;                       // those that it holds already serve as guesses
   std::vector<S>* squared = nullptr;               // each row's squared distance
   std::optional<SearchRoute<S>>* route = nullptr;  // chosen by the first of several passes
+  bool keeps_labels = false;  // `labels` and `squared` are given, and there is no search
 
   // Result.
   double cost = 0;
@@ -125,11 +126,8 @@ void Assign<S>::prepare_search(const Batch<S>& batch, bool guessed) {
   std::optional<SearchRoute<S>> own;
   std::optional<SearchRoute<S>>& chosen = route ? *route : own;
   if (!chosen) {
-    BlockReader<S> reader;
     const SearchRequest request{search_.rows, compares ? 2 : 1, guessed || route};
-    chosen = chooses ? choose_route(flats, request, batch.rows(),
-                                    [&](Index i) { return batch.read(i, 1, reader); })
-                     : SearchRoute<S>();
+    chosen = chooses ? route_for(batch, flats, request) : SearchRoute<S>();
   }
   search_.nearest.emplace(flats, dense, *chosen);
 }
@@ -155,7 +153,7 @@ void Assign<S>::add(const Batch<S>& batch) {
   if (batch.rows() == 0) return;
   const bool guessed = labels && std::ssize(*labels) >= batch.first_row + batch.rows();
   const Index* guesses = guessed ? labels->data() + batch.first_row : nullptr;
-  prepare_search(batch, guessed);
+  if (!keeps_labels) prepare_search(batch, guessed);
   if (squared)
     squared->resize(std::max<Index>(std::ssize(*squared), batch.first_row + batch.rows()));
   const Projector<S>* projector = map.size > 0 ? &projector_.get(map, batch) : nullptr;
@@ -169,7 +167,10 @@ void Assign<S>::add(const Batch<S>& batch) {
   const bool sums_in_scan = accumulates && moments.fit_each_thread(batch);
 
   const auto kernel = [&](const Block<S>& block, Index first, int slot) {
-    if (projector) {
+    if (keeps_labels) {
+      std::copy_n(guesses + first, block.rows, rows.labels + first);
+      std::copy_n(squared->data() + batch.first_row + first, block.rows, rows.terms + first);
+    } else if (projector) {
       thread_local Scratch<S> scratch;
       S* y = scratch.get(block.rows * map.size);
       projector->apply(block, y);
@@ -213,7 +214,8 @@ void Assign<S>::add_up(const Batch<S>& batch, const Rows& rows) {
     double *own = row_of(sums, begin / grain), sum = 0;
     for (Index i = begin; i < end; ++i) {
       const double w = batch.weight(i);
-      if (w == 0 && batch.frame->preparation.spherical && batch.raw.blank(i)) rows.labels[i] = 0;
+      if (w == 0 && !keeps_labels && batch.frame->preparation.spherical && batch.raw.blank(i))
+        rows.labels[i] = 0;
       if (w == 0) continue;
       const Index f = rows.labels[i];
       sum += w * rows.terms[i];

@@ -6,6 +6,19 @@
 
 namespace rowspan::detail {
 
+// Turns squared distances from row i, in the batch's frame, into the caller's distances.
+template <class S>
+void to_distances(const Batch<S>& batch, Index i, S* squared, Index count) {
+  Eigen::Map<Eigen::ArrayX<S>> values(squared, count);
+  if (!batch.frame->preparation.unit_rows) {
+    values = values.sqrt() / S(batch.frame->scale);
+  } else if (batch.raw.blank(i)) {
+    values.setOnes();
+  } else {
+    values /= 2;  // between unit vectors, 1 - cosine is half the squared distance
+  }
+}
+
 template <class S>
 class Distances final : public Pass<S> {
  public:
@@ -17,16 +30,7 @@ class Distances final : public Pass<S> {
     batch.scan(count * (flats.dim + 1), [&](const Block<S>& block, Index first, int) {
       S* out = batch.outputs + first * count;
       squared_distances(table, count, block, out, count);
-      Eigen::Map<Eigen::Array<S, Eigen::Dynamic, 1>> values(out, block.rows * count);
-      if (!batch.frame->preparation.unit_rows) {
-        values = values.sqrt() / S(batch.frame->scale);
-        return;
-      }
-      // Between unit vectors, 1 - cosine is half the squared distance.
-      values /= 2;
-      for (Index i = 0; i < block.rows; ++i) {
-        if (batch.raw.blank(first + i)) values.segment(i * count, count).setOnes();
-      }
+      for (Index i = 0; i < block.rows; ++i) to_distances(batch, first + i, out + i * count, count);
     });
   }
 

@@ -8,6 +8,7 @@
 #include "rowspan/kernels/flat_table.hpp"
 #include "rowspan/kernels/integer_bounds.hpp"
 #include "rowspan/linalg/orthonormal.hpp"
+#include "rowspan/matrix/batch.hpp"
 
 namespace rowspan::detail {
 
@@ -142,7 +143,7 @@ struct SearchRequest {
   bool guessed = false;  // most rows will come with their label
 };
 
-// `read(i, count)` gives rows from row i on, of `available` dense ones that the trial may use.
+// `read(i)` gives row i of the `available` dense ones that the trial may use.
 template <class S, class Read>
 SearchRoute<S> choose_route(const FlatSet<S>& flats, const SearchRequest& request, Index available,
                             Read read) {
@@ -187,6 +188,15 @@ SearchRoute<S> choose_route(const FlatSet<S>& flats, const SearchRequest& reques
     before = cost;
   }
   return best;
+}
+
+template <class S>
+SearchRoute<S> route_for(const Batch<S>& batch, const FlatSet<S>& flats,
+                         const SearchRequest& request) {
+  if (batch.raw.sparse()) return {};
+  BlockReader<S> reader;
+  return choose_route(flats, request, batch.rows(),
+                      [&](Index i) { return batch.read(i, 1, reader); });
 }
 
 }  // namespace rowspan::detail
