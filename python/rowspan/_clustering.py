@@ -23,16 +23,52 @@ def _flats(x: Input, found: dict[str, Any]) -> Flats:
     flats = Flats(**in_type(found, x.dtype), column_names=x.column_names)
     if x.remote:
         flats = replace(flats, labels=x.map(flats._bare()._labels, (), np.int64))
-    used, asked = np.count_nonzero(found["sizes"]), len(flats.centers)
+    warn_of_empty_clusters(flats)
+    return flats
+
+
+def warn_of_empty_clusters(flats: Flats) -> None:
+    used, asked = np.count_nonzero(np.asarray(flats.sizes)), len(flats.centers)
     if used < asked:
-        points = flats.bases.size == 0
-        cause = "X has no more distinct rows" if points else "those fit every row"
+        cause = "X has no more distinct rows" if flats.bases.size == 0 else "those fit every row"
         warn(
             f"only {used} distinct clusters were found for n_clusters={asked}"
-            + (f": {cause}" if found["cost"] == 0 else ""),
+            + (f": {cause}" if flats.cost == 0 else ""),
             ConvergenceWarning,
         )
-    return flats
+
+
+def kmeans_options(
+    n_clusters: int,
+    *,
+    metric: str,
+    n_init: int,
+    init: Any,
+    max_iter: int,
+    tol: float | None,
+    random_state: Seed,
+    sketch: str | None = "auto",
+    sketch_size: int | None = None,
+    scale: bool = False,
+    missing: str | None = None,
+    max_size: int | None = None,
+) -> dict[str, Any]:
+    """The arguments as the core takes them."""
+    sketches = sketch not in (None, False, "none")
+    named = sketches and sketch != "auto"
+    return column_options(scale, missing) | {
+        "metric": check.choice("metric", metric, METRICS),
+        "n_clusters": check.integer("n_clusters", n_clusters),
+        "sketches": sketches,
+        "sketch": check.choice("sketch", sketch, (*SKETCHES, "auto")) if named else None,
+        "sketch_size": check.optional(check.integer, "sketch_size", sketch_size),
+        "n_init": check.integer("n_init", n_init),
+        "init": None if init is None else like(as_block(init, "init"), np.float64, False),
+        "max_iter": check.integer("max_iter", max_iter),
+        "tol": check.optional(check.real, "tol", tol),
+        "max_size": check.optional(check.integer, "max_size", max_size),
+        "seed": check.seed(random_state),
+    }
 
 
 def kmeans(
@@ -48,6 +84,7 @@ def kmeans(
     sketch_size: int | None = None,
     max_iter: int = 300,
     tol: float | None = None,
+    max_size: int | None = None,
     sample_weight: Any = None,
     random_state: Seed = None,
     n_threads: int | None = None,
@@ -66,6 +103,8 @@ def kmeans(
     sketch_size : the sketch's columns, in place of the automatic choice
     tol : stop when a step would gain less than this share of the cost; a smaller one trades
         time for a lower cost
+    max_size : the most rows that a cluster may have, whatever their weights. `labels`, `sizes` and
+        `cost` are then those of the capped assignment; `predict` still gives the nearest centre
 
     Examples
     --------
@@ -73,20 +112,20 @@ def kmeans(
     >>> rowspan.kmeans([[0], [2], [10], [12]], 2).cost
     4.0
     """
-    sketches = sketch not in (None, False, "none")
-    named = sketches and sketch != "auto"
-    options = column_options(scale, missing) | {
-        "metric": check.choice("metric", metric, METRICS),
-        "n_clusters": check.integer("n_clusters", n_clusters),
-        "sketches": sketches,
-        "sketch": check.choice("sketch", sketch, (*SKETCHES, "auto")) if named else None,
-        "sketch_size": check.optional(check.integer, "sketch_size", sketch_size),
-        "n_init": check.integer("n_init", n_init),
-        "init": None if init is None else like(as_block(init, "init"), np.float64, False),
-        "max_iter": check.integer("max_iter", max_iter),
-        "tol": check.optional(check.real, "tol", tol),
-        "seed": check.seed(random_state),
-    }
+    options = kmeans_options(
+        n_clusters,
+        metric=metric,
+        n_init=n_init,
+        init=init,
+        max_iter=max_iter,
+        tol=tol,
+        random_state=random_state,
+        sketch=sketch,
+        sketch_size=sketch_size,
+        scale=scale,
+        missing=missing,
+        max_size=max_size,
+    )
     X, single = with_gaps(X, missing == "mean"), tol is None or tol >= _SINGLE_TOL
     with reading(X, n_threads, progress, sample_weight, single=single) as x:
         return _flats(x, core.kmeans(x.handle, **options) | {"metric": metric})

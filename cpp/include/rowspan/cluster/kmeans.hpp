@@ -52,6 +52,10 @@ class KMeansSolver {
       lloyd.search();
     }
     lloyd.converge();
+    if (options_.max_size) {
+      require_room_for_rows(*options_.max_size, options_.n_clusters, first_.rows);
+      lloyd.converge_within(*options_.max_size);
+    }
     return {lloyd.take(), lloyd.take_labels()};
   }
 
@@ -119,6 +123,7 @@ auto KMeansSolver<S>::through_sketch(Projection<S> given) -> Fit {
     inner.sketches = map.method != ProjectionMethod::kBasis;
     inner.sketch = {};
     inner.sketch_size = {};
+    inner.max_size = {};
     Flats<S> found = KMeansSolver(sketch, inner, random_.fork("sketch"), true).solve();
     start = lift_centers(x_, points_at(std::move(found.centers)), std::move(map));
   }
@@ -156,16 +161,31 @@ auto KMeansSolver<S>::fit_sample(Random random) -> Start {
   return {lloyd.take_centers()};
 }
 
-}  // namespace detail
-
-template <class S>
-Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
-  using namespace detail;
+inline void require_valid(const KMeansOptions& options) {
   require_at_least("n_clusters", options.n_clusters, 1);
   require_at_least("n_init", options.n_init, 1);
   require_at_least("max_iter", options.max_iter, 1);
   require_at_least("sketch_size", options.sketch_size.value_or(1), 1);
   require(options.tol.value_or(0) >= 0, "tol must not be negative");
+}
+
+inline Vector<double> weights_by_label(const Indices& labels, const double* weights, Index count) {
+  Vector<double> sums = Vector<double>::Zero(count);
+  for (Index i = 0; i < std::ssize(labels); ++i) sums[labels[i]] += weights[i];
+  return sums;
+}
+
+}  // namespace detail
+
+template <class S>
+Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
+  using namespace detail;
+  require_valid(options);
+  require(!options.max_size || matrix.local(),
+          "max_size needs the rows in this process, as their labels depend on one another; "
+          "give an array or a file in place of a Dask array");
+  if (options.max_size && matrix.rows() != kUnknownRows)
+    require_room_for_rows(*options.max_size, options.n_clusters, matrix.rows());
   require_room_for_flats(matrix, options.n_clusters, 0);
 
   Matrix<S> x = matrix.recounted();
@@ -174,7 +194,11 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   KMeansSolver<S> solver(x, options, Random(options.random_state).fork("kmeans"));
   Flats<S> flats = solver.solve();
   flats.rules = std::move(rules);
-  return in_metric(std::move(flats), options.metric, solver.blank_weight());
+  flats = in_metric(std::move(flats), options.metric, solver.blank_weight());
+  // Under a cap, rows of zeros need not be in the first cluster.
+  if (options.max_size && solver.blank_weight() > 0)
+    flats.sizes = weights_by_label(flats.labels, x.weights().data(), options.n_clusters);
+  return flats;
 }
 
 }  // namespace rowspan

@@ -19,6 +19,7 @@ struct KMeansOptions {
   bool scale = false;  // divide each column by its standard deviation
   Missing missing = Missing::kError;
   Metric metric = Metric::kEuclidean;
+  std::optional<Index> max_size{};  // the most rows in a cluster, whatever their weights
 };
 
 namespace detail {

@@ -2,6 +2,7 @@
 // Memory: three copies of the centres, and about six numbers a row.
 #pragma once
 
+#include "rowspan/cluster/capped_assignment.hpp"
 #include "rowspan/cluster/neighbour_step.hpp"
 #include "rowspan/cluster/sample.hpp"
 #include "rowspan/cluster/swaps.hpp"
@@ -44,6 +45,16 @@ class KMeansSteps {
 
   // Gives every row its nearest centre. Returns what move() would then take off the cost.
   double assign();
+
+  // From now on assign() gives a cluster at most this many rows, and only exact steps may be taken.
+  // False, and no change, if the labels are within the cap as they are.
+  bool impose_cap(Index max_size) {
+    Indices sizes(count());
+    for (const Index label : state_.rows.labels) ++sizes[label];
+    if (std::ranges::max(sizes) <= max_size) return false;
+    capped_.emplace(max_size, x_.rows(), count());
+    return true;
+  }
 
   // Moves each centre `length` times the way to the mean of the rows that assign() gave it.
   void move(double length = 1) {
@@ -94,7 +105,7 @@ class KMeansSteps {
     return empty;
   }
 
-  bool can_reseed() const { return in_place_; }
+  bool can_reseed() const { return in_place_ && !capped_; }
 
   // After assign(): puts the empty centres on the costliest rows of as many clusters. No row had
   // chosen them, so the labels stay exact once each row has met just these.
@@ -125,6 +136,7 @@ class KMeansSteps {
   bool in_place_;
   Vector<double> weights_;
   State state_;
+  std::optional<CappedLabels> capped_;
   Refit<S> sums_;
   RowSample<S> drawn_;
   Neighbours neighbours_;
@@ -146,9 +158,13 @@ double KMeansSteps<S>::assign() {
   pass.accumulates = true;
   pass.labels = &state_.rows.labels;
   pass.route = &route_;
-  if (in_place_) {
-    pass.squared = &state_.rows.squared;
-  } else {
+  if (capped_) {
+    state_.rows.squared = CappedAssignment<S>(x_, pass.flats, *capped_, next_random()).improve();
+    state_.rows.labels = capped_->labels;
+    pass.keeps_labels = true;
+  }
+  if (in_place_ || pass.keeps_labels) pass.squared = &state_.rows.squared;
+  if (!in_place_) {
     const Index size = std::max(kDrawnForACluster * pass.flats.count(), kLeastDrawn);
     pass.sample = {std::min(size, std::max(rows_within(x_, kDrawnBytes), 2 * pass.flats.count())),
                    next_random()};
@@ -257,7 +273,8 @@ auto KMeansSteps<S>::swap_on(LabelledRows<S>& rows, double price, double least_g
   const bool stale = least_gain > 0 || width_ == 0 || neighbours_.width() == 0 ||
                      work_since_neighbours_ >= 2 * square(double(count()));
   if (price < kInfinity && stale) find_neighbours(&rows);
-  Swaps<S> swaps(rows, clusters(), neighbours_, price, next_random());
+  Swaps<S> swaps(rows, clusters(), neighbours_, price, capped_ ? capped_->cap : x_.rows(),
+                 next_random());
   const bool made = swaps.size() > 0 && swaps.gain() >= least_gain;
   if (made) swaps.make(neighbours_);
   return {made, swaps.gain()};

@@ -44,6 +44,15 @@ class Lloyd {
     }
   }
 
+  // Goes on from converge() until no cluster has more than `max_size` rows.
+  void converge_within(Index max_size) {
+    if (!steps_.impose_cap(max_size)) return;
+    plan_.alternates = false;
+    if (plan_.minds_weak_signals) plan_.tolerance = std::max(plan_.tolerance, kCappedTolerance);
+    done_ = 0;
+    iterate();
+  }
+
   Dense<S> take_centers() { return std::move(steps_.clusters().centers); }
   Indices take_labels() { return std::move(steps_.state().rows.labels); }
   Clustering<S> take() {
@@ -63,6 +72,8 @@ class Lloyd {
   static constexpr double kHopefulPrice = 0.7;
   // A swap sets off many more steps, so it must gain this many tolerances, within these fractions.
   static constexpr double kSwapTolerances = 100, kLeastSwapGain = 1e-6, kSureSwapGain = 1e-3;
+  // A capped assignment is itself about this far from the best, so smaller gains are not sought.
+  static constexpr double kCappedTolerance = 1e-3;
   static constexpr int kMostRefills = 64, kMostMoves = 24;
   // One empty cluster among this many is not worth another exact step.
   static constexpr Index kClustersForASpare = 100;

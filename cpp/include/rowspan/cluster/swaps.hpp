@@ -81,9 +81,10 @@ void drop_cheapest(Index count, Index among, const Neighbours& neighbours, Label
 template <class S>
 class Swaps {
  public:
-  // Those whose gain exceeds `price` times their loss, and the refills of empty clusters.
+  // Those whose gain exceeds `price` times their loss, and the refills of empty clusters. No merge
+  // makes a cluster of more than `max_size` rows.
   Swaps(LabelledRows<S>& rows, Clusters<S>& clusters, const Neighbours& neighbours, double price,
-        Random random);
+        Index max_size, Random random);
 
   // What those that pay at once would take off the cost.
   double gain() const { return gain_; }
@@ -113,14 +114,17 @@ class Swaps {
 
 template <class S>
 Swaps<S>::Swaps(LabelledRows<S>& rows, Clusters<S>& clusters, const Neighbours& neighbours,
-                double price, Random random)
+                double price, Index max_size, Random random)
     : rows_(rows), clusters_(clusters), members_(rows.by_label(clusters.count())) {
   enum Use : std::uint8_t { kUnused, kKept, kSplit, kMerged, kDropped };
   std::vector<Use> uses(clusters.count());
   const auto minor = [&](const Merge& merge) {
     return clusters.masses[merge.from] <= kMinorShare * clusters.masses[merge.into];
   };
-  const std::vector<Merge> merges = find_merges(clusters, neighbours, clusters.count());
+  std::vector<Merge> merges = find_merges(clusters, neighbours, clusters.count());
+  std::erase_if(merges, [&](const Merge& merge) {
+    return std::ssize(members_[merge.from]) + std::ssize(members_[merge.into]) > max_size;
+  });
   auto next = merges.begin();
   for (Split& split : find_splits(rows, members_, clusters, clusters.count(), random)) {
     if (uses[split.cluster] >= kMerged) continue;

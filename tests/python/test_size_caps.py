@@ -1,0 +1,95 @@
+"""k-means under a cap on the size of clusters, judged by an exact assignment."""
+
+import json
+
+import dask.array as da
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import rowspan
+from rowspan.cli.main import main
+
+STORAGES = (
+    np.asarray,
+    np.asfortranarray,
+    sp.csr_array,
+    lambda X: rowspan.from_blocks(lambda: np.array_split(X, 3)),
+)
+
+
+def crossed_case(random):
+    rows, cols = random.integers(100, 700), random.choice([1, 2, 12, 80])
+    groups = random.normal(size=(random.integers(1, 30), cols)) * random.choice([0, 3, 100])
+    X = groups[random.zipf(1.5, rows) % len(groups)] + random.normal(size=(rows, cols))
+    if random.random() < 0.4:
+        X[random.random(rows) < random.random()] = X[0] * random.integers(2)
+    if random.random() < 0.3:
+        X[-3:] *= 300
+    weights = random.lognormal(0, 2, rows) * (random.random(rows) < 0.9)
+    return X.astype(random.choice(["f4", "f8"])), weights if random.random() < 0.3 else None
+
+
+@pytest.mark.filterwarnings("ignore:only .* distinct clusters")
+@pytest.mark.parametrize("seed", range(60))
+def test_labels_are_within_a_percent_of_the_best_for_the_centres(seed):
+    random = np.random.default_rng(seed)
+    (X, weights), count = crossed_case(random), int(random.choice([3, 12, 40, 90]))
+    cap = int(np.ceil(random.choice([1, 1, 1.1, 1.5, 3]) * len(X) / count))
+    metric = "cosine" if random.random() < 0.3 else "euclidean"
+    stored = STORAGES[random.integers(len(STORAGES))](X)
+    found = rowspan.kmeans(
+        stored, count, max_size=cap, metric=metric, sample_weight=weights, random_state=seed
+    )
+    weights = np.ones(len(X)) if weights is None else weights
+    costs = cdist(X, found.centers, "cosine" if metric == "cosine" else "sqeuclidean")
+    costs = weights[:, None] * np.nan_to_num(costs, nan=1)
+    slots = np.repeat(costs, cap, axis=1)
+    own, best = costs[range(len(X)), found.labels].sum(), slots[linear_sum_assignment(slots)].sum()
+    assert np.bincount(found.labels).max() <= cap
+    assert own <= 1.01 * best + 1e-6
+    assert found.cost == pytest.approx(own, rel=1e-3, abs=1e-4)
+    np.testing.assert_allclose(found.sizes, np.bincount(found.labels, weights, count))
+
+
+def test_a_cap_that_does_not_bind_changes_nothing(rng):
+    X = rng.normal(size=(2000, 5))
+    free = rowspan.kmeans(X, 20, random_state=0)
+    capped = rowspan.kmeans(X, 20, max_size=int(free.sizes.max()), random_state=0)
+    np.testing.assert_array_equal(capped.labels, free.labels)
+
+
+def test_centres_move_to_where_the_rows_are(rng):
+    X = np.r_[rng.normal(size=(900, 2)) * 0.01, rng.normal(size=(100, 2)) + 10]
+    found = rowspan.kmeans(X, 10, max_size=100, random_state=0)
+    assert (np.abs(found.centers).max(axis=1) < 0.1).sum() == 9
+    np.testing.assert_array_equal(found.predict(X), cdist(X, found.centers).argmin(axis=1))
+
+
+def test_equal_sizes_among_mostly_identical_rows_on_any_threads(rng):
+    X = rng.standard_normal((20_000, 16), np.float32)
+    X[:12_000] = 0.5
+    found = [rowspan.kmeans(X, 500, max_size=40, random_state=0, n_threads=n) for n in (1, 3)]
+    assert (found[0].sizes == 40).all()
+    np.testing.assert_array_equal(found[0].labels, found[1].labels)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+def test_a_cap_too_small_names_the_least(rng, storage):
+    with pytest.raises(ValueError, match="least possible is 34"):
+        rowspan.kmeans(storage(rng.normal(size=(100, 2))), 3, max_size=33)
+
+
+def test_dask_is_refused():
+    with pytest.raises(ValueError, match=r"max_size.*Dask"):
+        rowspan.kmeans(da.ones((100, 2)), 3, max_size=50)
+
+
+def test_the_estimator_and_the_command(rng, tmp_path, capsys):
+    X = rng.lognormal(size=(300, 3))
+    assert np.bincount(rowspan.KMeans(6, max_size=50).fit_predict(X)).tolist() == [50] * 6
+    np.save(tmp_path / "x.npy", X)
+    assert main(["kmeans", str(tmp_path / "x.npy"), "-k6", "--max-size=50", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["sizes"] == [50] * 6
