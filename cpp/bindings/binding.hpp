@@ -97,6 +97,20 @@ py::object call(const Handle& x, Compute compute, Present present) {
       x, [&](const auto& matrix) { return present(released(x, [&] { return compute(matrix); })); });
 }
 
+// What a pickle holds of a stream.
+template <class Stream>
+void bind_state(py::class_<Stream>& bound) {
+  bound.def("state", [](Stream& self) {
+    detail::Archive archive;
+    archive(self);
+    return py::bytes(archive.bytes());
+  });
+  bound.def("restore", [](Stream& self, std::string_view state) {
+    detail::Archive archive(state);
+    archive(self);
+  });
+}
+
 void bind_matrices(py::module_& module);
 void bind_remote(py::module_& module);
 void bind_low_rank(py::module_& module);

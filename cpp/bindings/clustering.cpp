@@ -6,7 +6,7 @@ namespace {
 
 constexpr auto kFlats = [](auto flats) { return fields_of(std::move(flats)); };
 
-py::object run_kmeans(const Handle& x, const py::kwargs& o) {
+KMeansOptions kmeans_options(const py::kwargs& o) {
   KMeansOptions options{get<Index>(o, "n_clusters"),
                         get<bool>(o, "sketches"),
                         {},
@@ -18,9 +18,15 @@ py::object run_kmeans(const Handle& x, const py::kwargs& o) {
                         get<std::uint64_t>(o, "seed"),
                         get<bool>(o, "scale"),
                         get<Missing>(o, "missing"),
-                        get<Metric>(o, "metric")};
+                        get<Metric>(o, "metric"),
+                        get<std::optional<Index>>(o, "max_size")};
   if (!o["sketch"].is_none()) options.sketch = get<SketchMethod>(o, "sketch");
   if (!o["init"].is_none()) options.init = dense_from<double>(o["init"]);
+  return options;
+}
+
+py::object run_kmeans(const Handle& x, const py::kwargs& o) {
+  const KMeansOptions options = kmeans_options(o);
   return call(x, [&](const auto& matrix) { return kmeans(matrix, options); }, kFlats);
 }
 
@@ -74,6 +80,30 @@ py::object run_distances(const Handle& x, const py::object& given) {
   });
 }
 
+py::object run_nearest(const Handle& x, const py::object& given, Index m) {
+  return with_matrix(x, [&](const auto& matrix) {
+    const auto flats = flats_from<ScalarOf<decltype(matrix)>>(given);
+    auto found = released(x, [&] { return nearest(matrix, flats, m); });
+    return py::make_tuple(to_array(std::move(found.labels)), to_array(std::move(found.distances)));
+  });
+}
+
+template <class S>
+void bind_streaming_kmeans(py::module_& module, const char* name) {
+  using Streaming = StreamingKMeans<S>;
+  py::class_<Streaming> bound(module, name, py::module_local());
+  bound.def(py::init([](const py::kwargs& o) { return Streaming(kmeans_options(o)); }))
+      .def("update",
+           [](Streaming& self, const Handle& x) {
+             released(x,
+                      [&] { std::visit([&](const auto& rows) { self.update(rows); }, x.matrix); });
+           })
+      .def("result", [](const Streaming& self, const Handle& settings) {
+        return fields_of(released(settings, [&] { return self.result(); }));
+      });
+  bind_state(bound);
+}
+
 }  // namespace
 
 void bind_clustering(py::module_& module) {
@@ -83,6 +113,9 @@ void bind_clustering(py::module_& module) {
   module.def("predict", &run_predict);
   module.def("label_few_rows", &run_label_few);
   module.def("distances", &run_distances);
+  module.def("nearest", &run_nearest);
+  bind_streaming_kmeans<float>(module, "StreamingKMeans32");
+  bind_streaming_kmeans<double>(module, "StreamingKMeans64");
 }
 
 }  // namespace rowspan::python

@@ -50,7 +50,8 @@ py::object transform_low_rank(const Handle& x, const py::object& model) {
 
 void bind_streaming(py::module_& module) {
   using Streaming = StreamingSVD<double>;
-  py::class_<Streaming>(module, "StreamingSVD", py::module_local())
+  py::class_<Streaming> bound(module, "StreamingSVD", py::module_local());
+  bound
       .def(py::init([](const py::kwargs& o) {
         return Streaming({get<Index>(o, "k"), get<Index>(o, "n_features"), get<double>(o, "eps"),
                           get<StreamingMethod>(o, "method"), get<bool>(o, "center"),
@@ -76,20 +77,10 @@ void bind_streaming(py::module_& module) {
              self.merge(low_rank_from<double>(other));
            })
       .def("copy", [](const Streaming& self) { return self; })
-      .def("result",
-           [](const Streaming& self, const Handle& settings) {
-             return low_rank_fields(released(settings, [&] { return self.result(); }));
-           })
-      .def("state",
-           [](Streaming& self) {
-             detail::Archive archive;
-             archive(self);
-             return py::bytes(archive.bytes());
-           })
-      .def("restore", [](Streaming& self, std::string_view state) {
-        detail::Archive archive(state);
-        archive(self);
+      .def("result", [](const Streaming& self, const Handle& settings) {
+        return low_rank_fields(released(settings, [&] { return self.result(); }));
       });
+  bind_state(bound);
 }
 
 }  // namespace

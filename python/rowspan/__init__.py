@@ -25,6 +25,7 @@ _MODULES = {
     "_selection": ("CUR", "Selection", "cur", "select_columns", "select_rows", "spanning_rows"),
     "_sketch": ("Sketch", "project", "sketch", "sketch_size"),
     "_streaming": ("StreamingSVD",),
+    "_streaming_kmeans": ("StreamingKMeans",),
     "_svd": ("LowRank", "svd"),
     "_warnings": ("ConvergenceWarning",),
     "estimators.clustering": ("KMeans", "ProjectiveClustering", "RobustSubspace"),

@@ -19,6 +19,7 @@ from ._sketch import project as project
 from ._sketch import sketch as sketch
 from ._sketch import sketch_size as sketch_size
 from ._streaming import StreamingSVD as StreamingSVD
+from ._streaming_kmeans import StreamingKMeans as StreamingKMeans
 from ._svd import LowRank as LowRank
 from ._svd import svd as svd
 from ._warnings import ConvergenceWarning as ConvergenceWarning

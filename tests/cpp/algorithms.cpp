@@ -73,6 +73,18 @@ TEST_CASE("k-means that grows past its seeds") {
   CHECK(predict(x, found).labels == found.labels);
 }
 
+TEST_CASE("k-means with a cap, the nearest centres, and a stream") {
+  const Dense<double> x = normal(240, 2).array().exp();
+  const Flats<double> found = kmeans(x, {.n_clusters = 24, .max_size = 10});
+  CHECK(found.sizes.maxCoeff() == 10);
+  const Nearest<double> two = nearest(x, found, 2);
+  CHECK(gap<double>(two.distances.col(0), distances(x, found).rowwise().minCoeff()) < 1e-9);
+
+  StreamingKMeans<double> stream({.n_clusters = 1});
+  for (int batch = 0; batch < 14; ++batch) stream.update(x);
+  CHECK(stream.result().cost == Approx(14 * (x.rowwise() - x.colwise().mean()).squaredNorm()));
+}
+
 TEST_CASE("the enumerator finds two lines from a poor start") {
   Dense<double> x(4, 2);
   x << 1, 2, 2, 4.1, 3, -1, 6, -2.1;

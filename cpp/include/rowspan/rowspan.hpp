@@ -1,6 +1,7 @@
 // The whole library. Every algorithm takes a Matrix, or an Eigen dense or sparse matrix as it is.
 #pragma once
 
+#include "rowspan/cluster/streaming_kmeans.hpp"
 #include "rowspan/coreset/coreset.hpp"
 #include "rowspan/io/open.hpp"
 #include "rowspan/lowrank/streaming_svd.hpp"
@@ -37,5 +38,11 @@ ROWSPAN_TAKE_EIGEN(predict, Flats<ComputedAs<typename Derived::Scalar>>)
 ROWSPAN_TAKE_EIGEN(distances, Flats<ComputedAs<typename Derived::Scalar>>)
 
 #undef ROWSPAN_TAKE_EIGEN
+
+template <class Derived>
+auto nearest(const Eigen::EigenBase<Derived>& x,
+             const Flats<ComputedAs<typename Derived::Scalar>>& flats, Index m) {
+  return nearest(as_matrix(x.derived()), flats, m);
+}
 
 }  // namespace rowspan

@@ -22,7 +22,7 @@ _JOBS = {
     "select": ("select_rows", "size method p rounds tol"),
     "sketch": ("sketch", "k eps size method"),
     "subspace": ("fit_subspace", "k p affine"),
-    "kmeans": ("kmeans", "n_clusters metric scale missing sketch n_init max_iter tol"),
+    "kmeans": ("kmeans", "n_clusters metric scale missing sketch n_init max_iter tol max_size"),
     "cluster": ("projective_clustering", "n_clusters dim affine p init n_init"),
     "certify": ("projective_ptas", "n_clusters dim affine eps max_seconds n_init"),
     "coreset": ("coreset", "n_clusters dim eps size affine"),
@@ -44,6 +44,16 @@ def _start_from(init: str) -> Any:
     return labels.astype(np.int64)
 
 
+def _streamed_kmeans(X: Any, labelled: bool, **options: Any) -> rowspan.Flats:
+    """Labels take a second pass, so they are found only for an output that holds them."""
+    if options.pop("scale") or options.keys() & {"missing", "sketch", "max_size"}:
+        raise ValueError("--stream takes no --scale, --missing, --sketch or --max-size")
+    found = rowspan.StreamingKMeans(**options).update(X).result()
+    if not labelled:
+        return found
+    return replace(found, labels=found.predict(X, n_threads=options["n_threads"]))
+
+
 def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     command = arguments.command
     if command == "cluster" and arguments.certify:
@@ -63,7 +73,13 @@ def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     if "init" in options:
         options["init"] = _start_from(options["init"])
     options |= {"random_state": arguments.seed, "n_threads": arguments.threads}
-    return getattr(rowspan, name), options | {"progress": sys.stderr.isatty()}
+    options["progress"] = sys.stderr.isatty()
+    if command == "kmeans" and arguments.stream:
+        as_array = arguments.output and not arguments.output.lower().endswith(".npz")
+        return _streamed_kmeans, options | {
+            "labelled": arguments.labels or arguments.plot or as_array
+        }
+    return getattr(rowspan, name), options
 
 
 def _write_outputs(result: Any, table: Table, arguments: Namespace) -> None:

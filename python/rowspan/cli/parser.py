@@ -107,6 +107,8 @@ def _add_jobs(commands: Any) -> None:
     flag("--labels", **labels)
     flag("--tol", type=float, help="stop at this gain; a smaller one trades time for a lower cost")
     flag("--max-iter", type=int, help="the most steps")
+    flag("--max-size", type=int, help="the most rows in a cluster")
+    flag("--stream", action="store_true", help="fit in one pass, on a summary of bounded size")
     flag("--sketch", help="auto, none, or a method of rowspan.sketch")
     flag("--n-init", type=int, help="how many starts")
 
@@ -149,6 +151,9 @@ def build_parser() -> argparse.ArgumentParser:
     _reading_flags(apply)
     apply.add_argument(
         "-o", "--output", help=".csv, .npy or .parquet; CSV on the screen without it"
+    )
+    apply.add_argument(
+        "--nearest", type=int, metavar="M", help="the M nearest clusters, and their distances"
     )
     apply.add_argument("--threads", type=int)
     _add_jobs(commands)

@@ -14,7 +14,7 @@ from .._arguments import Seed
 from .._arrays import SMALL_TYPES, as_block, is_dask, is_sparse
 from .._column_rules import with_gaps
 from .._input import in_memory, opened
-from .._objects import column_names_of, is_frame, unwrapped
+from .._objects import column_names_of, has_list_columns, is_frame, unwrapped
 
 _READ_IN_PLACE = [np.dtype(np.float64), np.dtype(np.float32), *SMALL_TYPES]
 
@@ -39,7 +39,7 @@ class Estimator(BaseEstimator):
         if not in_memory(inner):
             self._note_names(column_names_of(X), fitting)
             return inner
-        if not is_frame(X):
+        if not is_frame(X) or has_list_columns(X):
             X = inner
         if is_sparse(inner) and X.ndim == 2 and inner.dtype.kind != "c" and min(X.shape) > 0:
             validate_data(self, X, reset=fitting, skip_check_array=True)
@@ -81,6 +81,23 @@ class Estimator(BaseEstimator):
                     f"is expecting {self.n_features_in_} features as input."
                 )
             yield data
+
+    @contextmanager
+    def _batch(self, X: Any, first: bool) -> Iterator[Any]:
+        """X for `partial_fit`. A batch that fails leaves the attributes as they were."""
+        before = dict(vars(self))
+        try:
+            with self._checked(X, fitting=first) as data:
+                yield data
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def _forget_solution(self) -> None:
+        """The attributes follow the stream when they are next read."""
+        kept = ("n_features_in_", "feature_names_in_")
+        for name in [n for n in vars(self) if n == "_model" or (n.endswith("_") and n not in kept)]:
+            delattr(self, name)
 
     def _require_within(self, name: str, value: Any, data: Any, least: int = 1) -> None:
         rows, cols = data.shape

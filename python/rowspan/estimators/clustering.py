@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,10 +15,12 @@ from .. import _arguments as check
 from .._arguments import Array, Seed
 from .._clustering import fit_subspace, kmeans, projective_clustering
 from .._flats import Flats
+from .._streaming_kmeans import StreamingKMeans
 from .._svd import LowRank
 from .base import Estimator
 
 _USUAL_TOL = 1e-4
+_SOLVED = ("cluster_centers_", "inertia_", "n_iter_", "scale_", "fills_")
 _CALLABLE_RUNS = 10  # what n_init="auto" means in scikit-learn
 
 
@@ -78,6 +81,7 @@ class KMeans(_Clusterer):
     `tol`, when changed, is the share of the cost that a step must gain. `verbose` shows a
     progress bar. `algorithm` and `copy_x` are accepted and not used; X is never changed.
     `metric`, `scale` and `missing` are those of `rowspan.kmeans`, and leave `scale_` and `fills_`.
+    `max_size` caps the rows of each cluster in `labels_`; `predict` still gives the nearest centre.
     """
 
     def __init__(
@@ -96,6 +100,7 @@ class KMeans(_Clusterer):
         metric: str = "euclidean",
         scale: bool = False,
         missing: str | None = None,
+        max_size: int | None = None,
         n_threads: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -111,6 +116,7 @@ class KMeans(_Clusterer):
         self.metric = metric
         self.scale = scale
         self.missing = missing
+        self.max_size = max_size
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
@@ -124,6 +130,7 @@ class KMeans(_Clusterer):
                 scale=self.scale,
                 missing=self.missing,
                 sketch=self.sketch,
+                max_size=self.max_size,
                 max_iter=self.max_iter,
                 tol=None if self.tol == _USUAL_TOL else self.tol,
                 progress=bool(self.verbose),
@@ -131,8 +138,60 @@ class KMeans(_Clusterer):
             )
             found = min((run(**start) for start in self._starts(data)), key=attrgetter("cost"))
         self._publish(found)
-        self.scale_, self.fills_ = found.scales, found.fills
+        self.scale_, self.fills_, self._sizes = found.scales, found.fills, found.sizes
+        self.__dict__.pop("_stream", None)
         return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
+        """Add rows to a `rowspan.StreamingKMeans`, which is solved when an attribute is read.
+
+        No rows are kept, so there is no `labels_`. After `fit`, the centres stand for its rows.
+        """
+        if self.scale or self._fills_gaps() or self.max_size is not None:
+            raise ValueError(
+                "scale, missing and max_size need all the rows at once, so partial_fit cannot "
+                "apply them; give fit a file, or rowspan.from_blocks"
+            )
+        stream = vars(self).get("_stream")
+        if stream and (stream.n_clusters, stream.metric) != (self.n_clusters, self.metric):
+            raise ValueError(
+                "n_clusters or metric has changed between calls to partial_fit; "
+                "call fit, or start a new estimator"
+            )
+        with self._batch(X, first=not stream and "labels_" not in vars(self)) as data:
+            self._stream = (stream or self._new_stream()).update(data, sample_weight)
+        self._forget_solution()
+        return self
+
+    def _new_stream(self) -> StreamingKMeans:
+        if callable(self.init):
+            raise ValueError("partial_fit takes an array or a name for init, and no function")
+        stream = StreamingKMeans(
+            self.n_clusters,
+            metric=self.metric,
+            max_iter=self.max_iter,
+            tol=None if self.tol == _USUAL_TOL else self.tol,
+            random_state=self._seed(),
+            n_threads=self.n_threads,
+            **next(self._starts(None)),
+        )
+        self._earlier_cost = vars(self).get("inertia_", 0.0)
+        if "labels_" in vars(self):
+            counts = np.bincount(self.labels_, minlength=len(self.cluster_centers_))
+            stream.update(self.cluster_centers_, vars(self).get("_sizes", counts))
+        return stream
+
+    def __getattr__(self, name: str) -> Any:
+        if "_stream" in vars(self) and name == "labels_":
+            raise AttributeError("partial_fit keeps no rows, and so no labels_; call predict")
+        if "_stream" in vars(self) and name in _SOLVED:
+            try:
+                found = self._stream.result()
+            except ValueError as error:
+                raise NotFittedError(str(error)) from None
+            self.cluster_centers_, self.scale_, self.fills_ = found.centers, None, None
+            self.inertia_, self.n_iter_ = self._earlier_cost + found.cost, max(found.iterations, 1)
+        return object.__getattribute__(self, name)
 
     def _starts(self, data: Any) -> Iterator[dict[str, Any]]:
         """The arguments of each call of `kmeans`."""

@@ -77,9 +77,7 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
             if fitted:
                 stream.merge(fitted)
         self._stream = stream.update(data)
-        kept = ("n_features_in_", "feature_names_in_")
-        for name in [n for n in vars(self) if n == "_model" or (n.endswith("_") and n not in kept)]:
-            delattr(self, name)
+        self._forget_solution()
 
     def _started(self) -> bool:
         return "_stream" in vars(self) or "_model" in vars(self)

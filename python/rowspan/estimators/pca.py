@@ -148,7 +148,7 @@ class PCA(Decomposition):
                 "scale and missing need all the rows before any is used, so partial_fit cannot "
                 "apply them; give fit a file, or rowspan.from_blocks"
             )
-        with self._checked(X, fitting=not self._started()) as data:
+        with self._batch(X, first=not self._started()) as data:
             self._stream_rows(data)
         return self
 

@@ -98,7 +98,7 @@ class TruncatedSVD(Decomposition):
     def partial_fit(self, X: Any, y: Any = None) -> "TruncatedSVD":
         """Add rows to a one-pass sketch, `rowspan.StreamingSVD`'s "incremental"."""
         started = self._started()
-        with self._checked(X, fitting=not started) as data:
+        with self._batch(X, first=not started) as data:
             weight, scatter, mean = self._moments_of(data, None)
             self._stream_rows(data)
         if started:

@@ -1,0 +1,218 @@
+// k-means from one look at each row, by merge and reduce (Guha and others, "Clustering Data
+// Streams: Theory and Practice"). Rows join a weighted summary. When that has grown to three times
+// its size, it is reduced to the means of many small clusters; or, where those would be too large
+// to hold densely, to a sample that is drawn by sensitivity. The order of the rows hardly matters.
+// Memory, and the time for a row, do not depend on how many have been seen.
+#pragma once
+
+#include "rowspan/cluster/kmeans.hpp"
+#include "rowspan/matrix/views.hpp"
+
+namespace rowspan {
+namespace detail {
+
+template <class S>
+struct Summary {
+  Index cols = 0;
+  std::vector<S> values{};
+  Indices offsets{};  // empty when dense
+  std::vector<Column> columns{};
+  std::vector<double> weights{};
+  double scatter = 0;  // of the rows about the means that stand for them
+
+  Index size() const { return std::ssize(weights); }
+  bool sparse() const { return !offsets.empty(); }
+  Summary cleared() const { return {.cols = cols, .offsets = Indices(sparse() ? 1 : 0)}; }
+  void fields(Archive& archive) { archive(cols, values, offsets, columns, weights, scatter); }
+
+  Block<S> block() const {
+    return {size(), cols, values.data(), cols, sparse() ? offsets.data() : nullptr, columns.data()};
+  }
+  Matrix<S> matrix(const std::vector<double>& given) const {
+    return borrowed_matrix(block()).weighted(
+        Eigen::Map<const Vector<double>>(given.data(), size()));
+  }
+
+  template <class T>
+  void append(const Block<T>& rows, Index i, double weight) {
+    if (sparse()) {
+      rows.for_entries(i, [&](Index j, T value) {
+        if (value == 0) return;
+        columns.push_back(Column(j));
+        values.push_back(S(value));
+      });
+      offsets.push_back(std::ssize(values));
+    } else {
+      values.resize(values.size() + cols);
+      rows.add_stored(i, 1, &values[size() * cols]);
+    }
+    weights.push_back(weight);
+  }
+
+  void append(const Summary& other) {
+    for (Index i = 0; i < other.size(); ++i) append(other.block(), i, other.weights[i]);
+  }
+};
+
+// For any centres, the means' cost plus the scatter is that of keeping each small cluster whole.
+template <class S>
+Summary<S> reduced_to_means(const Summary<S>& points, const KMeansOptions& options) {
+  const Flats<S> found = kmeans(points.matrix(points.weights), options);
+  const Buckets members(found.labels, options.n_clusters);
+  const Block<S> rows = points.block();
+  Summary<S> means = points.cleared();
+  means.scatter = points.scatter;
+  Dense<S> mean(1, points.cols);
+  for (Index f = 0; f < options.n_clusters; ++f) {
+    Vector<double> sum = Vector<double>::Zero(points.cols);
+    for (const Index i : members[f]) rows.add_stored(i, points.weights[i], sum.data());
+    mean = found.centers.row(f);
+    if (!members[f].empty()) mean = (sum / found.sizes[f]).transpose().template cast<S>();
+    means.scatter -=
+        found.sizes[f] * (mean - found.centers.row(f)).template cast<double>().squaredNorm();
+    means.append(block_of(mean), 0, found.sizes[f]);
+  }
+  means.scatter = std::max(means.scatter + found.cost, points.scatter);
+  return means;
+}
+
+template <class S>
+Summary<S> reduced_to_sample(const Summary<S>& points, const KMeansOptions& options, Index size) {
+  const Matrix<S> matrix = points.matrix(points.weights);
+  const Flats<S> found = kmeans(matrix, options);
+  double blank_weight = 0;
+  const Matrix<S> x = prepared_for(matrix, found, blank_weight);
+  const Clustering<S> rough{in_frame(found, x.frame()), found.cost * square(x.frame().scale),
+                            found.sizes};
+  const RowSample<S> drawn =
+      draw_by_sensitivity(x, rough, 2, size, Random(options.random_state).fork("reduce")).sample;
+  const Vector<double> weights = drawn.weights();
+  Summary<S> sample = points.cleared();
+  for (Index c = 0; c < drawn.size(); ++c)
+    sample.append(points.block(), drawn.draws()[c].row, weights[c]);
+  return sample;
+}
+
+}  // namespace detail
+
+// S is the type of the summary and of the result.
+template <class S = double>
+class StreamingKMeans {
+ public:
+  explicit StreamingKMeans(KMeansOptions options) : options_(std::move(options)) {
+    detail::require_valid(options_);
+    detail::require(
+        !options_.scale && options_.missing == Missing::kError && !options_.max_size,
+        "scale, missing and max_size need all the rows at once, so a stream cannot apply them");
+  }
+
+  // Adds rows, with their weights, in one pass. If that fails, the stream stays as it was.
+  template <class T>
+  void update(const Matrix<T>& rows);
+
+  template <class Derived>
+  void update(const Eigen::EigenBase<Derived>& rows) {
+    update(as_matrix(rows.derived()));
+  }
+
+  // Has no labels. The cost and the sizes are the summary's estimates for all the rows.
+  Flats<S> result() const;
+
+  void fields(detail::Archive& archive) { archive(summary_, reductions_); }
+
+ private:
+  using Summary = detail::Summary<S>;
+
+  // Points for a cluster that keep the cost within a few percent: as means, and as a sample.
+  static constexpr Index kMeansEach = 16, kDrawsEach = 160, kLeastMeans = 1024, kLeastDraws = 8192;
+  static constexpr Index kMostDenseValues = 1 << 23;  // in the means of sparse rows
+  static constexpr Index kGrowth = 3;
+  static constexpr double kRoughTolerance = 0.05;  // small clusters need not have converged
+
+  Index size_for(bool sparse) const {
+    return sparse ? std::max(kDrawsEach * options_.n_clusters, kLeastDraws)
+                  : std::max(kMeansEach * options_.n_clusters, kLeastMeans);
+  }
+
+  Summary reduced(const Summary& points, Index round) const {
+    const Index size = size_for(points.sparse());
+    const KMeansOptions rough{
+        .n_clusters = points.sparse() ? options_.n_clusters : size,
+        .sketches = points.sparse(),
+        .tol = kRoughTolerance,
+        .random_state = detail::Random(options_.random_state).fork("stream", round).key()};
+    return points.sparse() ? reduced_to_sample(points, rough, size)
+                           : reduced_to_means(points, rough);
+  }
+
+  KMeansOptions options_;
+  Summary summary_;
+  Index reductions_ = 0;
+};
+
+template <class S>
+template <class T>
+void StreamingKMeans<S>::update(const Matrix<T>& rows) {
+  using namespace detail;
+  const Index cols = summary_.cols > 0 ? summary_.cols : rows.cols();
+  require(cols > 0, "X has no columns");
+  require(rows.cols() == cols, "X has ", rows.cols(), " columns, but the earlier rows had ", cols);
+  // The first rows set the width and the storage.
+  const bool sparse = rows.sparse() && size_for(false) * cols > kMostDenseValues;
+  Summary added = summary_.cols > 0 ? summary_.cleared()
+                                    : Summary{.cols = cols, .offsets = Indices(sparse ? 1 : 0)};
+  bool replaces = summary_.cols == 0;  // `added` has taken the summary in
+  Index reductions = reductions_;
+  const auto add_row = [&](const Block<T>& row, double weight) {
+    added.append(row, 0, weight);
+    if (added.size() + (replaces ? 0 : summary_.size()) < kGrowth * size_for(added.sparse()))
+      return;
+    if (!std::exchange(replaces, true)) {
+      added.append(summary_);
+      added.scatter = summary_.scatter;
+    }
+    added = reduced(added, reductions++);
+  };
+  BlockReader<T> reader;
+  const bool cosine = options_.metric == Metric::kCosine;
+  for_each_batch<T>(rows.recounted().prepared({.unit_rows = cosine}), [&](const Batch<T>& batch) {
+    for (Index i = 0; i < batch.rows(); ++i) {
+      const Block<T> row = batch.read(i, 1, reader);
+      require_finite(row, 0, batch.first_row + i);
+      require(sizeof(T) <= sizeof(S) ||
+                  largest_magnitude(row.row(0), row.length(0)) <= std::numeric_limits<S>::max(),
+              "X has a value at row ", batch.first_row + i,
+              " that is too large for a stream in float32");
+      if (const double weight = batch.checked_weight(i); weight > 0) add_row(row, weight);
+    }
+  });
+  if (replaces) {
+    summary_ = std::move(added);
+  } else {
+    summary_.append(added);
+  }
+  reductions_ = reductions;
+}
+
+template <class S>
+Flats<S> StreamingKMeans<S>::result() const {
+  using namespace detail;
+  require(summary_.size() >= options_.n_clusters, "the stream has ", summary_.size(),
+          " rows with a weight, fewer than n_clusters=", options_.n_clusters);
+  // Unit rows whose mean is m pull a unit centre as ‖m‖ of them would, and cost 1 - ‖m‖ more.
+  const bool cosine = options_.metric == Metric::kCosine;
+  std::vector<double> weights = summary_.weights;
+  double hidden_cost = cosine ? 0 : summary_.scatter;
+  for (Index i = 0; cosine && i < summary_.size(); ++i) {
+    weights[i] *= std::min(std::sqrt(summary_.block().squared_norm_of(i)), 1.0);
+    hidden_cost += summary_.weights[i] - weights[i];
+  }
+  Flats<S> flats = kmeans(summary_.matrix(weights), options_);
+  flats.cost += hidden_cost;
+  flats.sizes = weights_by_label(flats.labels, summary_.weights.data(), options_.n_clusters);
+  flats.labels = {};
+  flats.passes = 1;
+  return flats;
+}
+
+}  // namespace rowspan

@@ -1,0 +1,97 @@
+"""k-means from one look at the data."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array, Progress, Seed
+from ._clustering import kmeans_options, warn_of_empty_clusters
+from ._flats import Flats
+from ._input import reading, settings
+from ._native import typed
+
+_LAYOUT = 1  # of the core's state in a pickle
+
+
+class StreamingKMeans:
+    """A weighted summary of bounded size, which takes rows once each and in any order.
+
+    The parameters are those of `rowspan.kmeans`, and apply when the summary is solved. The first
+    rows set the width and the type.
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> stream = rowspan.StreamingKMeans(2).update([[0], [2]]).update([[10], [12]])
+    >>> stream.result().cost
+    4.0
+    """
+
+    def __init__(
+        self,
+        n_clusters: int,
+        *,
+        metric: str = "euclidean",
+        n_init: int = 1,
+        init: Any = None,
+        max_iter: int = 300,
+        tol: float | None = None,
+        random_state: Seed = None,
+        n_threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        self.n_clusters, self.metric = n_clusters, metric
+        self.n_threads, self.progress = n_threads, progress
+        self._options = kmeans_options(
+            n_clusters,
+            metric=metric,
+            n_init=n_init,
+            init=init,
+            max_iter=max_iter,
+            tol=tol,
+            random_state=random_state,
+        )
+        self._dtype: Any = None  # until there are rows
+        self._names: Array | None = None
+        self._summary = self._empty(np.float64)
+        self._lock = threading.RLock()
+
+    def _empty(self, dtype: Any) -> Any:
+        return typed("StreamingKMeans", dtype or np.float64)(**self._options)
+
+    def update(self, X: Any, sample_weight: Any = None) -> "StreamingKMeans":
+        """Add rows: a batch of any size, or a file. If any is refused, none is added."""
+        with self._lock, reading(X, self.n_threads, self.progress, sample_weight, True) as x:
+            if x.remote:
+                raise TypeError("a stream takes rows in this process; give it each Dask block")
+            if self._dtype is not None:
+                self._summary.update(x.handle)
+                return self
+            summary = self._empty(x.dtype)
+            summary.update(x.handle)
+            self._summary, self._dtype, self._names = summary, x.dtype, x.column_names
+        return self
+
+    def result(self) -> Flats:
+        """The centres so far, without labels. `cost` and `sizes` are the summary's estimates."""
+        with self._lock:
+            found = self._summary.result(settings(np.float64, self.n_threads))
+        flats = Flats(**found | {"labels": None}, metric=self.metric, column_names=self._names)
+        warn_of_empty_clusters(flats)
+        return flats
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            state = self._summary.state()
+        return vars(self) | {"_summary": state, "_lock": None, "_layout": _LAYOUT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["_layout"] != _LAYOUT:
+            raise ValueError("this stream was pickled by a later release; upgrade rowspan")
+        vars(self).update(state, _lock=threading.RLock())
+        self._summary = self._empty(self._dtype)
+        self._summary.restore(state["_summary"])
+
+    def __repr__(self) -> str:
+        return f"StreamingKMeans({self.n_clusters}, metric={self.metric!r})"

@@ -1,0 +1,102 @@
+"""k-means on rows that are seen once."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from sklearn.cluster import MiniBatchKMeans
+from sklearn.exceptions import NotFittedError
+
+import rowspan
+from reference import blobs
+from rowspan.cli.main import main
+
+
+def batches_of(X, count):
+    return (X[rows] for rows in np.array_split(np.arange(X.shape[0]), count))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize(("cols", "spread"), [(2, 10), (30, 1), (30, 10)])
+def test_batches_sorted_by_cluster(rng, cols, spread, metric):
+    X = blobs(rng, 30_000, cols + (metric == "cosine"), 100, spread=spread)[0].astype(np.float32)
+    whole = rowspan.kmeans(X, 100, metric=metric, random_state=0)
+    ours, peer = (
+        rowspan.KMeans(100, metric=metric, random_state=0),
+        MiniBatchKMeans(100, random_state=0),
+    )
+    for batch in batches_of(X[np.argsort(whole.labels)], 60):
+        ours.partial_fit(batch)
+        peer.partial_fit(batch)
+    theirs = rowspan.Flats(peer.cluster_centers_, metric=metric).cost_of(X)
+    assert -ours.score(X) <= min(1.05 * whole.cost, theirs)
+    assert -0.999 * ours.score(X) <= ours.inertia_ <= -1.1 * ours.score(X)
+    assert ours.cluster_centers_.dtype == np.float32
+
+
+def test_wide_sparse_rows_stay_sparse(rng):
+    topics = sp.random_array((10, 20_000), density=0.001, rng=0, format="csr")
+    X = sp.csr_array(
+        topics[np.arange(40_000) // 4000] + sp.random_array((40_000, 20_000), density=2e-4, rng=rng)
+    )
+    stream = rowspan.StreamingKMeans(10, random_state=0)
+    for batch in batches_of(X, 20):
+        stream.update(batch)
+    assert stream.result().cost_of(X) <= 1.02 * rowspan.kmeans(X, 10, random_state=0).cost
+    assert stream.result().sizes.sum() == pytest.approx(40_000, rel=0.05)
+    assert len(pickle.dumps(stream)) < X.data.nbytes + X.indices.nbytes
+
+
+def test_the_summary_does_not_grow_and_pickles_midway(rng):
+    model, sizes = rowspan.KMeans(5, random_state=0), []
+    for _ in range(60):
+        sizes.append(len(pickle.dumps(model.partial_fit(rng.normal(size=(1000, 3))))))
+    assert max(sizes[30:]) <= 1.05 * max(sizes[:30])
+    twin, more = pickle.loads(pickle.dumps(model)), rng.normal(size=(5000, 3))
+    np.testing.assert_array_equal(
+        twin.partial_fit(more).cluster_centers_, model.partial_fit(more).cluster_centers_
+    )
+
+
+def test_single_rows_weights_and_mixed_storage():
+    model = rowspan.KMeans(2).partial_fit([[0.0]], sample_weight=[3])
+    with pytest.raises(NotFittedError, match="fewer than n_clusters=2"):
+        model.predict([[1]])
+    model.partial_fit(sp.csr_array([[4.0], [99], [50]]), sample_weight=[1, 0, 2])
+    assert sorted(model.cluster_centers_[:, 0]) == [1, 50]
+    assert model.inertia_ == 12
+    assert not hasattr(model, "labels_")
+
+
+def test_a_stream_goes_on_from_a_fit():
+    model = rowspan.KMeans(2).fit([[0], [2], [50]]).partial_fit([[4]])
+    assert (sorted(model.cluster_centers_[:, 0]), model.inertia_) == ([2, 50], 8)
+    assert model.fit([[7], [9]]).inertia_ == 0
+
+
+def test_a_refused_batch_changes_nothing(rng):
+    model, X = rowspan.KMeans(3, random_state=0), rng.normal(size=(9000, 2))
+    spoilt = np.r_[X, [[0, np.nan]]]
+    with pytest.raises(ValueError, match="NaN"):
+        model.partial_fit(np.tile(spoilt, 2))
+    before = pickle.dumps(model.partial_fit(X))
+    for rows, weights in ((spoilt, None), (X[:, :1], None), (X, np.r_[np.ones(8999), -1])):
+        with pytest.raises(ValueError, match=r"row 9000|features|negative"):
+            model.partial_fit(rows, sample_weight=weights)
+        assert pickle.dumps(model) == before
+
+
+@pytest.mark.parametrize("option", [{"scale": True}, {"missing": "mean"}, {"max_size": 9}])
+def test_what_needs_all_the_rows_is_refused(option):
+    with pytest.raises(ValueError, match="all the rows at once"):
+        rowspan.KMeans(2, **option).partial_fit(np.eye(3))
+
+
+def test_the_command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("x.npy", [[0.0], [2], [10], [12]])
+    assert main(["kmeans", "x.npy", "-k2", "--stream", "--json", "--labels", "l.npy"]) == 0
+    assert json.loads(capsys.readouterr().out)["cost"] == 4
+    assert np.load("l.npy").tolist() in ([0, 0, 1, 1], [1, 1, 0, 0])
