@@ -18,15 +18,11 @@ Handle in_memory(const RawRows<S>& raw, py::object owner) {
   return {as_matrix(raw), std::move(owner), raw};
 }
 
-// Points `raw` at the array's values, which have type S or a small one.
+// Points `raw` at the array's values. NumPy has no bfloat16, so those come as their 16 bits.
 template <class S>
 RawRows<S> over_values(const py::array& array, RawRows<S> raw) {
-  if (holds<S>(array)) {
-    raw.values = static_cast<const S*>(array.data());
-    return raw;
-  }
-  raw.small = {detail::stored_as(array.dtype().attr("str").cast<std::string>()), array.data()};
-  require(bool(raw.small), "expected float32, float64 or a small type");
+  const auto type = array.dtype().attr("str").cast<std::string>();
+  detail::lend_values(raw, array.data(), type == "<u2" ? "bfloat16" : type, "X");
   return raw;
 }
 
@@ -91,6 +87,23 @@ Handle file(const std::string& path, const py::object& owner) {
   return {open<S>(path), owner};
 }
 
+using LayoutFields = std::tuple<std::string, Index, Index, Index, Index>;
+
+template <class S>
+Handle dense_file(const std::string& path, const LayoutFields& fields, const py::object& owner) {
+  const auto& [type, start, rows, cols, row_stride] = fields;
+  const detail::DenseLayout layout{type, start, rows, cols, row_stride};
+  return {Matrix<S>(std::make_shared<detail::DenseFileSource<S>>(path, layout)), owner};
+}
+
+LayoutFields vector_layout(const std::string& path, const std::string& suffix) {
+  const Handle settings{as_matrix(RawRows<float>()), py::none()};
+  const std::optional<detail::DenseLayout> found =
+      released(settings, [&] { return detail::vector_layout(detail::MappedFile(path), suffix); });
+  if (!found) throw std::invalid_argument("its name does not say what kind of vectors it holds");
+  return {found->type, found->start, found->rows, found->cols, found->row_stride};
+}
+
 void weigh(Handle& x, const py::array& weights) {
   std::visit([&](auto& matrix) { matrix = matrix.weighted(vector_from<double>(weights)); },
              x.matrix);
@@ -132,6 +145,8 @@ void bind_matrices(py::module_& module) {
   module.def("csr32", &csr<float>).def("csr64", &csr<double>);
   module.def("stream32", &stream<float>).def("stream64", &stream<double>);
   module.def("file32", &file<float>).def("file64", &file<double>);
+  module.def("dense_file32", &dense_file<float>).def("dense_file64", &dense_file<double>);
+  module.def("vector_layout", &vector_layout);
   module.def("column_means", [](const Handle& x) {
     return call(
         x,

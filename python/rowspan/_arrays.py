@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Array
+from ._bfloat16 import Bfloat16Rows, widened
 from ._native import typed
 from ._objects import frame_dtype, is_frame, unwrapped
 
@@ -58,6 +59,9 @@ def as_floats(values: Any, name: str, small: bool = False) -> Array:
 
     With `small`, an array of a small type stays as it is too.
     """
+    values = values if is_frame(values) else unwrapped(values)
+    if isinstance(values, Bfloat16Rows):
+        values = widened(values.bits)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         where = ", column ".join(map(str, np.argwhere(np.ma.getmaskarray(values))[0]))
         raise ValueError(f"{name} has a masked value at row {where}")

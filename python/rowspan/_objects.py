@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ._bfloat16 import from_bits, is_bfloat16
+from ._list_columns import column_values, holds_lists
+
 
 def is_a(X: Any, module: str, *names: str) -> bool:
     """isinstance, without importing: an object's module is loaded already."""
@@ -23,7 +26,7 @@ def is_dask_frame(X: Any) -> bool:
 def is_stored(X: Any) -> bool:
     """True for an array that is read a slice at a time, such as h5py's and Zarr's."""
     if isinstance(X, np.ndarray):
-        return isinstance(X, np.memmap) and X.dtype not in (np.float32, np.float64)
+        return isinstance(X, np.memmap) and X.dtype.kind != "V" and X.dtype not in ("f4", "f8")
     # On the type, since a frame offers its columns as attributes.
     return hasattr(type(X), "chunks") and hasattr(type(X), "attrs") and not is_wrapper(X)
 
@@ -70,10 +73,65 @@ def _dask_frame(frame: Any) -> Any:
     return frame.astype(dtype).to_dask_array()
 
 
+def columns_of(X: Any) -> list[tuple[Any, Any]] | None:
+    """The names and columns of a table, or of a single column, in memory."""
+    if is_frame(X):
+        return list(X.items())
+    if is_a(X, "polars", "DataFrame"):
+        return [(column.name, column) for column in X.get_columns()]
+    if is_a(X, "pyarrow", "Table", "RecordBatch"):
+        return list(zip(X.schema.names, X.columns, strict=True))
+    if is_a(X, "pandas", "Series") or is_a(X, "polars", "Series"):
+        return [(X.name, X)]
+    return [(None, X)] if is_a(X, "pyarrow", "Array", "ChunkedArray") else None
+
+
+def has_list_columns(X: Any) -> bool:
+    if is_frame(X) and frame_dtype(X):
+        return False  # without making a Series of each column
+    return any(holds_lists(column) for _, column in columns_of(X) or ())
+
+
+def _side_by_side(X: Any) -> Any:
+    parts = []
+    for name, column in columns_of(X) or ():
+        parts.append(column_values(column, name))
+        if parts[-1].dtype.kind not in "biuf" and not holds_lists(column):
+            raise TypeError(f"X must hold real numbers, but its column {name!r} does not")
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _from_tensor(tensor: Any) -> Any:
+    """Shares the memory of a dense tensor."""
+    torch = sys.modules["torch"]
+    if tensor.device.type != "cpu":
+        raise TypeError(
+            f"the tensor is on the device {tensor.device}, and rowspan runs on the CPU; "
+            "pass tensor.cpu()"
+        )
+    tensor = tensor.detach().resolve_neg()
+    if tensor.layout != torch.strided:
+        from scipy.sparse import coo_array
+
+        entries = tensor.to_sparse_coo().coalesce()
+        values = entries.values()
+        values = values.float() if values.dtype in (torch.float16, torch.bfloat16) else values
+        return coo_array((values.numpy(), tuple(entries.indices().numpy())), tuple(tensor.shape))
+    if tensor.dtype == torch.bfloat16:
+        return from_bits(tensor.view(torch.int16).numpy())
+    return tensor.numpy()
+
+
 def unwrapped(X: Any) -> Any:
-    """The array, sparse matrix or Dask array inside a container; anything else as it is."""
+    """The array, sparse matrix, source or Dask array inside a container; anything else as it is."""
     if isinstance(X, np.ndarray):
-        return X
+        return from_bits(X) if is_bfloat16(X.dtype) else X
+    if is_a(X, "torch", "Tensor"):
+        return _from_tensor(X)
+    if is_a(X, "dask.array", "Array") and is_bfloat16(X.dtype):
+        return X.astype(np.float32)
+    if has_list_columns(X):
+        return unwrapped(_side_by_side(X))
     if is_a(X, "xarray", "Dataset"):
         raise TypeError(f"X is a Dataset; choose one of its variables: {', '.join(map(str, X))}")
     if is_a(X, "anndata", "AnnData"):

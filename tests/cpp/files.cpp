@@ -46,6 +46,21 @@ TEST_CASE("a .npy file") {
   CHECK_THROWS_AS(total_of(folder.path / "missing.npy"), std::system_error);
 }
 
+TEST_CASE("files of vectors") {
+  const Folder folder;
+  folder.write("x.bvecs", std::string("\2\0\0\0\1\2\2\0\0\0\3\4", 12));
+  CHECK(total_of(folder.path / "x.bvecs") == 30);
+  const std::string whole("\2\0\0\0\2\0\0\0\1\2\3\xFC", 12);
+  folder.write("x.i8bin", whole);
+  CHECK(total_of(folder.path / "x.i8bin") == 30);
+  for (std::size_t size = 0; size < whole.size(); ++size) {
+    for (const char* name : {"cut.i8bin", "cut.fbin", "cut.fvecs"}) {
+      folder.write(name, whole.substr(0, size));
+      CHECK_THROWS_AS(total_of(folder.path / name), std::invalid_argument);
+    }
+  }
+}
+
 TEST_CASE("a folder of CSR arrays") {
   const Folder folder;
   folder.write("data.npy", npy<float>("<f4", "3,", {1, 2, 3}));

@@ -4,6 +4,7 @@ import warnings
 
 import dask.array as da
 import h5py
+import ml_dtypes
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,6 +102,8 @@ def test_every_kind_of_input_gives_one_result(job, tmp_path):
     expected = JOBS[job](BASE)
     assert JOBS[job](BASE.astype(np.int16)) == expected
     assert JOBS[job](BASE.astype(np.float16)) == pytest.approx(expected)
+    short = BASE.astype(ml_dtypes.bfloat16)
+    assert JOBS[job](short) == pytest.approx(JOBS[job](short.astype(float)))
     for name, X in kinds(BASE, tmp_path):
         assert JOBS[job](X) == pytest.approx(expected, rel=1e-5), name
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Array
+from .._list_columns import arrow_values, is_arrow_list
 from .names import is_date, is_identifier, mostly_distinct
 from .request import ByName, Request, import_extra
 from .source import Source, block_rows
 from .streams import BlockStream, read_ahead
 
-arrow, compute = import_extra("pyarrow", "io"), import_extra("pyarrow.compute", "io")
+arrow = import_extra("pyarrow", "io")
 _HEAD_ROWS = 2048  # these decide what each column is
 
 
@@ -25,14 +26,9 @@ class Shard:
     keys: dict[str, Any] = field(default_factory=dict)  # from the names of its folders
 
 
-def _is_list(kind: Any) -> bool:
-    types = arrow.types
-    return types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
-
-
 def _item_type(kind: Any) -> Any:
     kind = getattr(kind, "storage_type", kind)
-    return _item_type(kind.value_type) if _is_list(kind) else kind
+    return _item_type(kind.value_type) if is_arrow_list(kind) else kind
 
 
 def _is_number(kind: Any) -> bool:
@@ -41,14 +37,12 @@ def _is_number(kind: Any) -> bool:
     return any(test(_item_type(kind)) for test in tests)
 
 
-def _flattened(column: Any) -> Any:
-    """The values of a column, one row after another; None if its lists differ in length."""
-    column = column.cast(getattr(column.type, "storage_type", column.type))
-    if not _is_list(column.type):
-        return column
-    if column.null_count or len(compute.list_value_length(column).unique()) > 1:
+def _width(column: Any) -> int | None:
+    """None if its lists differ in length."""
+    try:
+        return arrow_values(column, "", np.float32).shape[1]
+    except ValueError:
         return None
-    return _flattened(compute.list_flatten(column))
 
 
 def values_of(batch: Any, names: list[str], dtype: Any, keys: dict[str, Any]) -> Array:
@@ -58,12 +52,7 @@ def values_of(batch: Any, names: list[str], dtype: Any, keys: dict[str, Any]) ->
         if name not in present:
             parts.append(np.full((1, batch.num_rows), keys.get(name, np.nan), dtype))
             continue
-        if (column := _flattened(batch.column(name))) is None:
-            raise ValueError(
-                f"the lists in column {name!r} differ in length; exclude leaves it out"
-            )
-        values = column.cast(arrow.from_numpy_dtype(dtype), safe=False)
-        parts.append(values.to_numpy(zero_copy_only=False).reshape(batch.num_rows, -1).T)
+        parts.append(arrow_values(batch.column(name), name, dtype).T)
     return np.vstack(parts).T
 
 
@@ -134,7 +123,7 @@ class ArrowTable:
             return None
         head = self._head.column(name)
         if _item_type(column.type) != column.type:
-            return "lists of unequal length" if _flattened(head.drop_null()) is None else None
+            return "lists of unequal length" if _width(head) is None else None
         if head.null_count == len(head) == sum(shard.rows for shard in self.shards):
             return "empty"
         if is_identifier(name) and head.null_count == 0:

@@ -28,6 +28,8 @@ _READERS = {
     "npy": "numpy_files.read_npy",
     "npz": "numpy_files.read_npz",
     "csr": "numpy_files.read_csr_folder",
+    "vectors": "vectors.read_vectors",
+    "safetensors": "vectors.read_safetensors",
     "mat": "matlab.read_mat",
     "hdf5": "hierarchies.read_hdf5",
     "zarr": "hierarchies.read_zarr",
@@ -40,7 +42,7 @@ _READERS = {
     "svmlight": "svmlight.read_svmlight",
     "table": "table.read_table",
 }
-_WITH_DATASETS = ("npz", "mat", "hdf5", "zarr", "xlsx")
+_WITH_DATASETS = ("npz", "mat", "hdf5", "zarr", "xlsx", "safetensors")
 _CHOOSE_COLUMNS = ("table", "xlsx", "parquet", "arrow", "jsonl")  # the others give all of theirs
 _READ_TOGETHER = ("parquet", "arrow", "jsonl", "svmlight")  # their shards share one layout
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, KeyError)
@@ -62,7 +64,9 @@ def errors_named(name: object) -> Iterator[None]:
 
 def _read_as(kind: str, request: Request) -> Source:
     if request.dataset is not None and kind not in _WITH_DATASETS:
-        raise ValueError("dataset applies only to .npz, .mat, .xlsx, HDF5 and Zarr files")
+        raise ValueError(
+            "dataset applies only to .npz, .mat, .xlsx, .safetensors, HDF5 and Zarr files"
+        )
     if kind != "svmlight" and (request.n_features, request.zero_based) != (None, None):
         raise ValueError("n_features and zero_based apply only to svmlight files")
     module, function = _READERS[kind].split(".")

@@ -19,7 +19,9 @@ _SUFFIXES = {
     ".nc": "hdf5", ".parquet": "parquet", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow",
     ".zarr": "zarr", ".mtx": "mtx", ".mm": "mtx", ".svm": "svmlight", ".svmlight": "svmlight",
     ".libsvm": "svmlight", ".csv": "table", ".tsv": "table", ".vec": "table", ".xlsx": "xlsx",
-    ".jsonl": "jsonl", ".ndjson": "jsonl",
+    ".jsonl": "jsonl", ".ndjson": "jsonl", ".safetensors": "safetensors", ".fvecs": "vectors",
+    ".bvecs": "vectors", ".ivecs": "vectors", ".fbin": "vectors", ".u8bin": "vectors",
+    ".i8bin": "vectors",
 }  # fmt: skip
 _UNPACK, _SAVE = "unpack it first", "save it as .npy, Parquet or CSV"
 # What is recognised and not read: the start of its content, its suffixes, and what to do.
@@ -37,11 +39,11 @@ _UNREAD = {
         f"load it yourself, and {_SAVE}",
     ),
     "a file of tensors": (
-        rb"(?s)GGUF|.{5}\0\0\0\{\"",
-        ".pt .pth .safetensors .ckpt",
+        rb"GGUF",
+        ".pt .pth .ckpt",
         f"load the tensor, and {_SAVE}",
     ),
-    "binary vectors": (None, ".fvecs .bvecs .ivecs .kv", _SAVE),
+    "binary vectors": (None, ".kv", _SAVE),
     "an archive of another kind": (
         rb"(?s)\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a|.{257}ustar",
         "",
@@ -138,10 +140,16 @@ def format_of(path: Path, encoding: str | None = None) -> str:
     if path.is_dir():
         return folder_format(path)
     with path.open("rb") as file:
-        start = file.read(8)
+        start, ninth = file.read(8), file.read(1)
     by_name = _SUFFIXES.get(suffix_of(path))
     if not start and by_name not in ("parquet", "hdf5"):
         raise ValueError("the file is empty")
+    if by_name in ("vectors", "safetensors") and path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"it is a compressed binary file; {_UNPACK}")
+    if by_name == "vectors":  # these start with a count, which can look like any mark
+        return by_name
+    if by_name == "safetensors" or (start.endswith(bytes(4)) and ninth == b"{"):
+        return "safetensors"
     if start.startswith(b"PK\x03\x04"):
         return _zip_format(path)
     by_content = next((kind for mark, kind in _MAGIC.items() if start.startswith(mark)), None)

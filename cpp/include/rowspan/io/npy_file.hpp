@@ -4,18 +4,9 @@
 #include <bit>
 #include <charconv>
 
-#include "rowspan/io/mapped_file.hpp"
-#include "rowspan/matrix/raw_rows.hpp"
+#include "rowspan/io/dense_layout.hpp"
 
 namespace rowspan::detail {
-
-inline Stored stored_as(std::string_view type) {
-  return type == "<f2"   ? Stored::kFloat16
-         : type == "|i1" ? Stored::kInt8
-         : type == "|u1" ? Stored::kUint8
-         : type == "|b1" ? Stored::kBool
-                         : Stored::kAsComputed;
-}
 
 struct NpyHeader {
   std::string type;  // such as "<f4"
@@ -49,7 +40,7 @@ inline NpyHeader parse_npy(std::string_view file, const std::string& name) {
                    Index(8 + length_bytes + length)};
   const std::string type = header.type.substr(0, 3);
   require(header.type.size() == 4 && (header.type[3] == '\'' || header.type[3] == '"') &&
-              (type == "<f4" || type == "<f8" || type == "<i4" || type == "<i8" ||
+              (type == "<f4" || type == "<f8" || type == "<i8" ||
                stored_as(type) != Stored::kAsComputed),
           name, ": holds no little-endian floats, int32, int64, int8, uint8 or bool");
   header.type = type;
@@ -75,16 +66,26 @@ inline NpyHeader parse_npy(std::string_view file, const std::string& name) {
   return header;
 }
 
+inline DenseLayout npy_layout(const MappedFile& file) {
+  const NpyHeader header = parse_npy(file.bytes(), file.name());
+  require(header.shape.size() == 2, file.name(), ": expected 2 dimensions, found ",
+          header.shape.size());
+  const Index rows = header.shape[0], cols = header.shape[1];
+  return {
+      header.type, header.start, rows, cols, header.fortran ? 1 : cols, header.fortran ? rows : 1};
+}
+
+// One of the arrays of a CSR matrix.
 class NpyFile {
  public:
-  NpyFile(const std::filesystem::path& path, Index dimensions)
+  explicit NpyFile(const std::filesystem::path& path)
       : file_(path), header_(parse_npy(file_.bytes(), file_.name())) {
-    require(std::ssize(header_.shape) == dimensions, file_.name(), ": expected ", dimensions,
-            " dimensions, found ", header_.shape.size());
+    require(header_.shape.size() == 1, file_.name(), ": expected 1 dimension, found ",
+            header_.shape.size());
   }
 
   const NpyHeader& header() const { return header_; }
-  Index extent(Index axis) const { return header_.shape[axis]; }
+  Index size() const { return header_.shape[0]; }
 
   template <class T>
   const T* values() const {
@@ -94,11 +95,9 @@ class NpyFile {
     return reinterpret_cast<const T*>(file_.bytes().data() + header_.start);
   }
 
-  // Points `rows` at the values, which have type S or a small one.
   template <class S>
   void lend_values(RawRows<S>& rows) const {
-    rows.small = {stored_as(header_.type), file_.bytes().data() + header_.start};
-    if (!rows.small) rows.values = values<S>();
+    detail::lend_values(rows, file_.bytes().data() + header_.start, header_.type, file_.name());
   }
 
   // Positions count values.

@@ -1,5 +1,6 @@
-// Matrices on disk: a .npy file, or a folder with the CSR arrays data.npy, indices.npy, indptr.npy
-// and shape.npy. While one batch is computed on, the system reads the next.
+// Matrices on disk: a .npy file, a file of vectors such as .fvecs, or a folder with the CSR arrays
+// data.npy, indices.npy, indptr.npy and shape.npy. While one batch is computed on, the system reads
+// the next.
 #pragma once
 
 #include "rowspan/io/npy_file.hpp"
@@ -9,16 +10,21 @@ namespace rowspan {
 
 namespace detail {
 
-inline constexpr Index kWindowBytes = Index{64} << 20;
-
 template <class S>
-class NpySource final : public RowSource<S> {
+class DenseFileSource final : public RowSource<S> {
  public:
-  explicit NpySource(const std::filesystem::path& path) : file_(path, 2) {
-    const bool fortran = file_.header().fortran;
-    raw_ = {file_.extent(0), file_.extent(1), nullptr, fortran ? 1 : file_.extent(1),
-            fortran ? file_.extent(0) : 1};
-    file_.lend_values(raw_);
+  // Without a layout, the file's suffix and header give it.
+  explicit DenseFileSource(const std::filesystem::path& path,
+                           std::optional<DenseLayout> layout = {})
+      : file_(path) {
+    if (!layout) layout = vector_layout(file_, path.extension().string());
+    if (!layout) layout = npy_layout(file_);
+    start_ = layout->start;
+    raw_ = {layout->rows, layout->cols, nullptr, layout->row_stride, layout->col_stride};
+    lend_values(raw_, file_.bytes().data() + start_, layout->type, file_.name());
+    const Index last = (rows() - 1) * raw_.row_stride + (cols() - 1) * raw_.col_stride;
+    require(rows() * cols() == 0 || byte_of(last + 1) <= std::ssize(file_.bytes()), file_.name(),
+            ": the file changed size while it was in use");
   }
 
   Index rows() const override { return raw_.rows; }
@@ -36,18 +42,23 @@ class NpySource final : public RowSource<S> {
   void for_each_batch(typename RowSource<S>::Visitor visit, bool skimming) override {
     const Index step =
         std::max<Index>(kWindowBytes / Index{sizeof(S)} / std::max<Index>(cols(), 1), 1);
-    const bool fortran = file_.header().fortran;
+    const bool fortran = raw_.col_stride != 1;
+    const auto start_of = [&](Index row) { return byte_of(row * raw_.row_stride); };
     for (Index first = 0; first < rows(); first += step) {
       const Index end = std::min(rows(), first + step);
       file_.require_unchanged();
-      if (!skimming && !fortran) file_.read_ahead(end * cols(), (end + step) * cols());
+      if (!skimming && !fortran) file_.read_ahead(start_of(end), start_of(end + step));
       visit(raw_.slice(first, end - first));
-      file_.release(fortran ? 0 : first * cols(), (fortran ? rows() : end) * cols());
+      file_.release(start_of(fortran ? 0 : first),
+                    fortran ? byte_of(rows() * cols()) : start_of(end));
     }
   }
 
  private:
-  NpyFile file_;
+  Index byte_of(Index position) const { return start_ + position * raw_.value_bytes(); }
+
+  MappedFile file_;
+  Index start_ = 0;
   RawRows<S> raw_;
 };
 
@@ -60,18 +71,18 @@ template <class S>
 class CsrSource final : public RowSource<S> {
  public:
   explicit CsrSource(const std::filesystem::path& folder)
-      : values_(folder / "data.npy", 1),
-        columns_(folder / "indices.npy", 1),
-        offsets_(folder / "indptr.npy", 1) {
-    const NpyFile shape(folder / "shape.npy", 1);
-    require(shape.extent(0) == 2, folder.string(), ": shape.npy must hold two numbers");
-    raw_ = {indices_in(shape)[0], indices_in(shape)[1], nullptr,          0, 1,
-            indices_in(offsets_), indices_in(columns_), values_.extent(0)};
+      : values_(folder / "data.npy"),
+        columns_(folder / "indices.npy"),
+        offsets_(folder / "indptr.npy") {
+    const NpyFile shape(folder / "shape.npy");
+    require(shape.size() == 2, folder.string(), ": shape.npy must hold two numbers");
+    raw_ = {indices_in(shape)[0], indices_in(shape)[1], nullptr,       0, 1,
+            indices_in(offsets_), indices_in(columns_), values_.size()};
     values_.lend_values(raw_);
-    require(raw_.rows >= 0 && raw_.cols >= 0 && offsets_.extent(0) - 1 == raw_.rows,
-            folder.string(), ": indptr.npy has ", offsets_.extent(0), " values for a shape of ",
-            raw_.rows, " x ", raw_.cols);
-    require(columns_.extent(0) == raw_.entries, folder.string(),
+    require(raw_.rows >= 0 && raw_.cols >= 0 && offsets_.size() - 1 == raw_.rows, folder.string(),
+            ": indptr.npy has ", offsets_.size(), " values for a shape of ", raw_.rows, " x ",
+            raw_.cols);
+    require(columns_.size() == raw_.entries, folder.string(),
             ": data.npy and indices.npy differ in length");
   }
 
@@ -107,12 +118,12 @@ class CsrSource final : public RowSource<S> {
 
 }  // namespace detail
 
-// The values on disk must have type S, or be float16, int8, uint8 or bool.
+// The values on disk must have type S, or be float16, int8, uint8, int32 or bool.
 template <class S>
 Matrix<S> open(const std::filesystem::path& path) {
   if (std::filesystem::is_directory(path))
     return Matrix<S>(std::make_shared<detail::CsrSource<S>>(path));
-  return Matrix<S>(std::make_shared<detail::NpySource<S>>(path));
+  return Matrix<S>(std::make_shared<detail::DenseFileSource<S>>(path));
 }
 
 }  // namespace rowspan

@@ -7,14 +7,15 @@
 
 namespace rowspan {
 
-enum class Stored : std::uint8_t { kAsComputed, kFloat16, kInt8, kUint8, kBool };
+enum class Stored : std::uint8_t { kAsComputed, kFloat16, kInt8, kUint8, kBool, kBfloat16, kInt32 };
 
 template <class T>
-inline constexpr Stored kStoredAs = std::is_same_v<T, Eigen::half>    ? Stored::kFloat16
-                                    : std::is_same_v<T, std::int8_t>  ? Stored::kInt8
-                                    : std::is_same_v<T, std::uint8_t> ? Stored::kUint8
-                                    : std::is_same_v<T, bool>         ? Stored::kBool
-                                                                      : Stored::kAsComputed;
+inline constexpr Stored kStoredAs = std::is_same_v<T, Eigen::half>       ? Stored::kFloat16
+                                    : std::is_same_v<T, Eigen::bfloat16> ? Stored::kBfloat16
+                                    : std::is_same_v<T, std::int8_t>     ? Stored::kInt8
+                                    : std::is_same_v<T, std::uint8_t>    ? Stored::kUint8
+                                    : std::is_same_v<T, bool>            ? Stored::kBool
+                                                                         : Stored::kAsComputed;
 
 template <class T>
 concept SmallType = kStoredAs<T> != Stored::kAsComputed;
@@ -41,7 +42,11 @@ struct SmallValues {
   const void* data = nullptr;
 
   explicit operator bool() const { return type != Stored::kAsComputed; }
-  Index bytes() const { return type == Stored::kFloat16 ? 2 : 1; }
+  Index bytes() const {
+    return type == Stored::kInt32                                  ? 4
+           : type == Stored::kFloat16 || type == Stored::kBfloat16 ? 2
+                                                                   : 1;
+  }
   SmallValues operator+(Index count) const {
     return {type, static_cast<const char*>(data) + count * bytes()};
   }
@@ -60,6 +65,10 @@ struct SmallValues {
     };
     if (type == Stored::kFloat16) {
       run(std::uint16_t{}, [](std::uint32_t bits) { return from_float16(bits); });
+    } else if (type == Stored::kBfloat16) {
+      run(std::uint16_t{}, [](std::uint32_t bits) { return std::bit_cast<float>(bits << 16); });
+    } else if (type == Stored::kInt32) {
+      run(std::int32_t{}, [](std::int32_t value) { return value; });
     } else if (type == Stored::kInt8) {
       run(std::int8_t{}, [](std::int8_t value) { return value; });
     } else {

@@ -18,7 +18,7 @@ Matrix<S> dense_view(const S* values, Index rows, Index cols, Index row_stride, 
   return as_matrix(RawRows<S>{rows, cols, values, row_stride, col_stride});
 }
 
-// Eigen::half, int8, uint8 or bool values, which are read a block at a time as S.
+// Eigen::half, Eigen::bfloat16, int8, uint8 or bool values, which are read a block at a time as S.
 template <class S = float, SmallType T>
 Matrix<S> dense_view(const T* values, Index rows, Index cols, Index row_stride, Index col_stride) {
   return as_matrix(RawRows<S>{.rows = rows,

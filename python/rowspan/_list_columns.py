@@ -1,0 +1,73 @@
+"""Columns of equally long lists, from pandas, Polars or Arrow. A null list is a row of NaN."""
+
+from collections.abc import Sized
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array
+
+
+def is_arrow_list(kind: Any) -> bool:
+    return "List" in type(getattr(kind, "storage_type", kind)).__name__
+
+
+def _require_one_length(lengths: Array, present: Array, name: object) -> None:
+    if (odd := np.flatnonzero(lengths != lengths[:1])).size:
+        raise ValueError(
+            f"the lists in column {name!r} differ in length: row {np.flatnonzero(present)[odd[0]]} "
+            f"has {lengths[odd[0]]} values, and the first has {lengths[0]}"
+        )
+
+
+def _with_nulls(values: Array, present: Array) -> Array:
+    if present.all():
+        return values
+    rows = np.full((len(present), values.shape[1]), np.nan, np.result_type(values, np.float16))
+    rows[present] = values
+    return rows
+
+
+def arrow_values(column: Any, name: object, dtype: Any = None, width: int = 1) -> Array:
+    """A row for each of the column's. `width` serves where every list is null."""
+    arrow, compute = import_module("pyarrow"), import_module("pyarrow.compute")
+    column = column.cast(getattr(column.type, "storage_type", column.type))
+    if not is_arrow_list(column.type):
+        if dtype is not None or column.null_count or arrow.types.is_decimal(column.type):
+            single = arrow.types.is_float32(column.type)
+            kind = arrow.from_numpy_dtype(dtype or (np.float32 if single else np.float64))
+            column = column.cast(kind, safe=False)
+        return column.to_numpy(zero_copy_only=False)[:, None]
+    present = column.is_valid().to_numpy(zero_copy_only=False)
+    if not present.any():
+        return np.full((len(column), width), np.nan, dtype)
+    lists = column.drop_null() if column.null_count else column
+    _require_one_length(np.asarray(compute.list_value_length(lists)), present, name)
+    values = arrow_values(compute.list_flatten(lists), name, dtype)
+    return _with_nulls(values.reshape(len(lists), values.size // len(lists)), present)
+
+
+def _is_list(cell: Any) -> bool:
+    return isinstance(cell, Sized) and not isinstance(cell, str | bytes | dict)
+
+
+def holds_lists(column: Any) -> bool:
+    kind = column.type if hasattr(type(column), "type") else column.dtype
+    if isinstance(kind, np.dtype):
+        return kind.kind == "O" and _is_list(next(iter(column.dropna()), None))
+    return is_arrow_list(getattr(kind, "pyarrow_dtype", kind)) or type(kind).__name__ == "Array"
+
+
+def column_values(column: Any, name: object) -> Array:
+    """A row for each of a column's, whether it holds lists or single values."""
+    if hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):
+        column = import_module("pyarrow").array(column)
+    if hasattr(type(column), "type"):
+        return arrow_values(column, name)
+    cells = column.to_numpy()
+    if cells.dtype != object or not holds_lists(column):
+        return cells.reshape(len(cells), -1)
+    present = np.fromiter(map(_is_list, cells), bool, len(cells))
+    _require_one_length(np.fromiter(map(len, cells[present]), int), present, name)
+    return _with_nulls(np.array(list(cells[present])).reshape(present.sum(), -1), present)
