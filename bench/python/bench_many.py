@@ -70,7 +70,7 @@ PEERS = {
 }
 
 
-def _recall(X, centres, labels, share=0.01, wanted=10):
+def recall_of(X, centres, labels, share=0.01, wanted=10):
     """Of rows' true nearest others, the part in the nearest lists that hold `share` of the rows."""
     queries = X[:: len(X) // 1000]
     truth = faiss.knn(queries, X, wanted + 1)[1][:, 1:]
@@ -90,7 +90,7 @@ def peers():
         for label, solve in (own | {label: peer[0] for label, peer in PEERS.items()}).items():
             (centres, labels), seconds = timed(partial(solve, X, k), 3 if label == "rowspan" else 1)
             labels = np.asarray(labels, np.int64)
-            runs[label] = _cost(X, centres, labels), seconds, _recall(X, centres, labels)
+            runs[label] = _cost(X, centres, labels), seconds, recall_of(X, centres, labels)
         own_cost, own_time, _ = runs["rowspan"]
         for label, (cost, seconds, recall) in runs.items():
             speed = at_least(seconds / own_time, PEERS[label][1]) if label in PEERS else ""

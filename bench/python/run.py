@@ -14,6 +14,7 @@ TOPICS = (
     "sketches",
     "kmeans",
     "many",
+    "indexes",
     "cores",
     "reduction",
     "flats",
