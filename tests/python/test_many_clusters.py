@@ -170,3 +170,17 @@ def test_the_estimator_remembers_the_metric():
     )
     assert model.predict([[0.1, 0], [0, 0.1]]).tolist() == model.labels_[[0, 2]].tolist()
     assert model.labels_[0] == model.labels_[1] != model.labels_[2]
+
+
+@pytest.mark.filterwarnings("ignore:only .* distinct clusters")
+def test_rows_without_weight_get_their_nearest_centre_too(rng):
+    X, weights = rng.normal(size=(100, 10)), np.r_[np.ones(20), np.zeros(80)]
+    found = rowspan.kmeans(X, 21, metric="cosine", sample_weight=weights, random_state=0)
+    distances = cdist(X, found.centers, "cosine")
+    np.testing.assert_allclose(distances[range(100), found.labels], distances.min(1), atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:only .* distinct clusters")
+def test_a_cost_that_is_only_rounding_is_not_chased(rng):
+    X = np.tile(rng.normal(size=(100, 16)), (100, 1)) * rng.lognormal(size=(10_000, 1))
+    assert rowspan.kmeans(X, 500, metric="cosine", random_state=0).iterations < 80

@@ -93,3 +93,10 @@ def test_the_estimator_and_the_command(rng, tmp_path, capsys):
     np.save(tmp_path / "x.npy", X)
     assert main(["kmeans", str(tmp_path / "x.npy"), "-k6", "--max-size=50", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["sizes"] == [50] * 6
+
+
+@pytest.mark.filterwarnings("ignore:only .* distinct clusters")
+@pytest.mark.parametrize("storage", STORAGES)
+def test_spare_centres_take_the_rows_that_overflow(rng, storage):
+    X = rng.normal(size=(30, 10))[rng.integers(30, size=5000)]
+    assert rowspan.kmeans(storage(X), 100, max_size=150, random_state=0).cost < 1e-12

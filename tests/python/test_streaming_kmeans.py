@@ -100,3 +100,13 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert main(["kmeans", "x.npy", "-k2", "--stream", "--json", "--labels", "l.npy"]) == 0
     assert json.loads(capsys.readouterr().out)["cost"] == 4
     assert np.load("l.npy").tolist() in ([0, 0, 1, 1], [1, 1, 0, 0])
+
+
+@pytest.mark.filterwarnings("ignore:only 5 distinct")
+@pytest.mark.parametrize("distinct", [5, 125])
+def test_a_stream_of_few_distinct_rows(rng, distinct):
+    X = (rng.integers(1, 600, (distinct, 3)) / 10)[rng.integers(distinct, size=12_000)]
+    stream = rowspan.StreamingKMeans(8, random_state=0)
+    for batch in batches_of(X, 12):
+        stream.update(batch)
+    assert stream.result().cost_of(X) <= 1.05 * rowspan.kmeans(X, 8, random_state=0).cost + 1e-20

@@ -97,6 +97,15 @@ class KMeansSteps {
   // promise at least `least_gain`.
   Swapped swap(double price, double least_gain = 0);
 
+  // Whether the rows are as near to their centres as the type can tell.
+  bool cost_is_only_rounding() const {
+    const Clusters<S>& all = state_.clusters;
+    double energy = 0;
+    for (Index f = 0; f < std::ssize(all.weights); ++f)
+      energy += all.weights[f] * squared_norm(all.center(f), all.cols());
+    return cost() <= square(2 * kEpsilon<S>) * energy;
+  }
+
   Indices empty_clusters() const {
     Indices empty;
     for (Index f = 0; f < count() && cost() > 0; ++f) {
@@ -198,6 +207,11 @@ void KMeansSteps<S>::reseed(const Indices& empty) {
   LabelledRows<S> nearest;
   const Dense<S> centers = label(x_, std::move(points), nearest);
   for (Index t = 0; t < centers.rows(); ++t) clusters().centers.row(empty[t]) = centers.row(t);
+  const auto was_empty = [&](Index label) { return clusters().weights[label] == 0; };
+  if (std::ranges::any_of(rows.labels, was_empty)) {
+    assign();  // rows without weight had chosen one after all
+    return;
+  }
   std::ranges::fill(clusters().weights, 0);
   state_.cost = 0;
   for (Index row = 0; row < std::ssize(rows.labels); ++row) {
@@ -289,7 +303,14 @@ auto KMeansSteps<S>::swap(double price, double least_gain) -> Swapped {
   Vector<double> weights;
   LabelledRows<S> rows{whole_batch(matrix, weights)};
   for (Index c = 0; c < drawn_.size(); ++c) rows.chances.push_back(1 / drawn_.multiplicity(c));
-  clusters().centers = label(matrix, std::move(clusters().centers), rows);
+  if (capped_) {
+    for (const Draw& draw : drawn_.draws()) {
+      rows.labels.push_back(state_.rows.labels[draw.row]);
+      rows.squared.push_back(state_.rows.squared[draw.row]);
+    }
+  } else {
+    clusters().centers = label(matrix, std::move(clusters().centers), rows);
+  }
   return swap_on(rows, price, least_gain);
 }
 

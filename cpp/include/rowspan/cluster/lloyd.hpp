@@ -119,7 +119,7 @@ void Lloyd<S>::relax(bool swaps) {
     steps_.step({hartigan, 1});
     done_ += 2;
     const bool slow = before - steps_.cost() <= 2 * tolerance * steps_.cost();
-    if (slow && swapped) return;
+    if ((slow && swapped) || steps_.cost_is_only_rounding()) return;
     // Steps gain nothing where clusters lie far apart, however much a swap would.
     const double promised = swaps ? steps_.swap(kHopefulPrice).gain : 0;
     if (slow && promised <= plan_.tolerance * steps_.cost()) return;
@@ -134,8 +134,8 @@ void Lloyd<S>::try_moves() {
   const int done = done_;
   typename KMeansSteps<S>::State best = steps_.state();
   Index breadth = std::max<Index>(count / 8, 1);
-  for (int move = 0, failed = 0; move < kMostMoves && failed < plan_.patience && best.cost > 0;
-       ++move) {
+  for (int move = 0, failed = 0;
+       move < kMostMoves && failed < plan_.patience && !steps_.cost_is_only_rounding(); ++move) {
     // After a failure other splits get their turn, and every second move cannot merely be undone.
     steps_.split(count + breadth, failed / 2 * breadth);
     if (steps_.count() == count) break;
@@ -193,13 +193,14 @@ void Lloyd<S>::iterate() {
         cost * std::clamp(kSwapTolerances * plan_.tolerance, kLeastSwapGain, kSureSwapGain));
     // Cheap steps that have lost are given up. After that only rounding can stop the cost's fall.
     const bool stalled = cost >= previous && !std::exchange(alternates, false);
-    const bool last = done_ >= plan_.max_steps, settled = last || stalled || gain <= little;
+    const bool last = done_ >= plan_.max_steps || steps_.cost_is_only_rounding();
+    const bool settled = last || stalled || gain <= little;
     const Index empty = std::ssize(steps_.empty_clusters());
     const bool reseeds =
         settled && steps_.can_reseed() && empty <= steps_.count() / kClustersForASpare;
     const bool refill = empty > 0 && !reseeds && refills++ < kMostRefills;
     // Swaps are priced on samples, so they go on only while they are seen to pay.
-    const bool swaps = !plan_.keeps_numbering && !last && cost > 0 && (settled || swaps_pay) &&
+    const bool swaps = !plan_.keeps_numbering && !last && (settled || swaps_pay) &&
                        before_swaps - cost > little_swaps;
     if (settled && !refill && !swaps) return;
 

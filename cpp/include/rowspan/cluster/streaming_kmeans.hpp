@@ -62,15 +62,17 @@ Summary<S> reduced_to_means(const Summary<S>& points, const KMeansOptions& optio
   const Block<S> rows = points.block();
   Summary<S> means = points.cleared();
   means.scatter = points.scatter;
-  Dense<S> mean(1, points.cols);
   for (Index f = 0; f < options.n_clusters; ++f) {
-    Vector<double> sum = Vector<double>::Zero(points.cols);
-    for (const Index i : members[f]) rows.add_stored(i, points.weights[i], sum.data());
-    mean = found.centers.row(f);
-    if (!members[f].empty()) mean = (sum / found.sizes[f]).transpose().template cast<S>();
-    means.scatter -=
-        found.sizes[f] * (mean - found.centers.row(f)).template cast<double>().squaredNorm();
-    means.append(block_of(mean), 0, found.sizes[f]);
+    if (members[f].empty()) continue;
+    // Measured from the centre, so that the mean of equal rows is that very row.
+    const Small center = found.centers.row(f).template cast<double>();
+    Small shift = Small::Zero(1, points.cols);
+    for (const Index i : members[f]) {
+      const Eigen::Map<const Dense<S>> row(rows.row(i), 1, points.cols);
+      shift += points.weights[i] / found.sizes[f] * (row.template cast<double>() - center);
+    }
+    means.scatter -= found.sizes[f] * shift.squaredNorm();
+    means.append(block_of(Small(center + shift)), 0, found.sizes[f]);
   }
   means.scatter = std::max(means.scatter + found.cost, points.scatter);
   return means;
@@ -197,19 +199,22 @@ void StreamingKMeans<S>::update(const Matrix<T>& rows) {
 template <class S>
 Flats<S> StreamingKMeans<S>::result() const {
   using namespace detail;
-  require(summary_.size() >= options_.n_clusters, "the stream has ", summary_.size(),
-          " rows with a weight, fewer than n_clusters=", options_.n_clusters);
+  require(summary_.size() >= options_.n_clusters || reductions_ > 0, "the stream has ",
+          summary_.size(), " rows with a weight, fewer than n_clusters=", options_.n_clusters);
+  // A reduction leaves no more points than there were distinct rows.
+  Summary points = summary_;
+  while (points.size() < options_.n_clusters) points.append(summary_.block(), 0, 0);
   // Unit rows whose mean is m pull a unit centre as ‖m‖ of them would, and cost 1 - ‖m‖ more.
   const bool cosine = options_.metric == Metric::kCosine;
-  std::vector<double> weights = summary_.weights;
+  std::vector<double> weights = points.weights;
   double hidden_cost = cosine ? 0 : summary_.scatter;
   for (Index i = 0; cosine && i < summary_.size(); ++i) {
     weights[i] *= std::min(std::sqrt(summary_.block().squared_norm_of(i)), 1.0);
     hidden_cost += summary_.weights[i] - weights[i];
   }
-  Flats<S> flats = kmeans(summary_.matrix(weights), options_);
+  Flats<S> flats = kmeans(points.matrix(weights), options_);
   flats.cost += hidden_cost;
-  flats.sizes = weights_by_label(flats.labels, summary_.weights.data(), options_.n_clusters);
+  flats.sizes = weights_by_label(flats.labels, points.weights.data(), options_.n_clusters);
   flats.labels = {};
   flats.passes = 1;
   return flats;
