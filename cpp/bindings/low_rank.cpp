@@ -76,9 +76,10 @@ void bind_streaming(py::module_& module) {
            [](Streaming& self, const py::object& other) {
              self.merge(low_rank_from<double>(other));
            })
+      .def_property_readonly("rows", &Streaming::weight)
       .def("copy", [](const Streaming& self) { return self; })
-      .def("result", [](const Streaming& self, const Handle& settings) {
-        return low_rank_fields(released(settings, [&] { return self.result(); }));
+      .def("result", [](const Streaming& self, const Handle& settings, Index rank) {
+        return low_rank_fields(released(settings, [&] { return self.result(rank); }));
       });
   bind_state(bound);
 }

@@ -24,7 +24,9 @@ double residual(const Eigen::MatrixXd& x, const Dense<double>& basis) {
 
 void check_planted(const Indices& labels) {
   REQUIRE(std::ssize(labels) == kRows);
-  for (Index i = 0; i < kRows; ++i) CHECK((labels[i] == labels[0]) == (i % 3 == 0));
+  for (Index i = 0; i < kRows; ++i) {
+    for (Index axis = 0; axis < 3; ++axis) CHECK((labels[i] == labels[axis]) == (i % 3 == axis));
+  }
 }
 
 }  // namespace
@@ -83,6 +85,33 @@ TEST_CASE("k-means with a cap, the nearest centres, and a stream") {
   StreamingKMeans<double> stream({.n_clusters = 1});
   for (int batch = 0; batch < 14; ++batch) stream.update(x);
   CHECK(stream.result().cost == Approx(14 * (x.rowwise() - x.colwise().mean()).squaredNorm()));
+}
+
+TEST_CASE("a stream honours weights at any width") {
+  for (const Index cols : {20, 600}) {
+    const Dense<double> x = product(normal(40, 2), normal(2, cols, 1));
+    const Vector<double> weights = Vector<double>::LinSpaced(40, 0, 9);
+    const LowRank<double> whole = svd(as_matrix(x).weighted(weights), {.rank = 2, .center = true});
+    StreamingSVD<> stream({.rank = 2, .n_features = cols, .center = true});
+    for (const Index first : {0, 20})
+      stream.update(as_matrix(x.middleRows(first, 20)).weighted(weights.segment(first, 20)));
+    CHECK(stream.result().singular_values[1] == Approx(whole.singular_values[1]));
+  }
+}
+
+TEST_CASE("threads share a Matrix") {
+  const Dense<double> rows = planted();
+  const Matrix<double> x = as_matrix(rows);
+  std::vector<Indices> labels(3);
+  std::vector<std::thread> threads;
+  for (Indices& own : labels) {
+    threads.emplace_back([&] {
+      StreamingSVD<>({.rank = 2, .n_features = kCols}).update(x);
+      own = projective_clustering(x, {.n_clusters = 3, .dim = 1, .n_init = 1}).labels;
+    });
+  }
+  for (std::thread& thread : threads) thread.join();
+  for (const Indices& own : labels) check_planted(own);
 }
 
 TEST_CASE("the enumerator finds two lines from a poor start") {

@@ -26,6 +26,14 @@ TEST_CASE("a progress callback can cancel") {
   CHECK_THROWS_AS(survey(x), Cancelled);
 }
 
+TEST_CASE("the tests' own comparison sees a NaN anywhere") {
+  for (Index at = 0; at < 70; ++at) {
+    Small spoilt = Small::Zero(7, 10);
+    spoilt.data()[at] = std::nan("");
+    CHECK_FALSE(gap(spoilt, Small::Zero(7, 10)) < 1);
+  }
+}
+
 TEST_CASE("an array that cannot fit is refused") {
   CHECK_THROWS_AS(allocate<float>(Index{1} << 40, Index{1} << 40), OutOfMemory);
 }

@@ -23,5 +23,7 @@ rowspan::Dense<double> product(const A& a, const B& b) {
 
 template <class S>
 double gap(const rowspan::Dense<S>& found, const rowspan::Dense<double>& expected) {
-  return (found.template cast<double>() - expected).cwiseAbs().maxCoeff();
+  return (found.template cast<double>() - expected)
+      .cwiseAbs()
+      .template maxCoeff<Eigen::PropagateNaN>();
 }

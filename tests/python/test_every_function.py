@@ -37,6 +37,10 @@ def size_of(array):
     return (dense(array) ** 2).sum()
 
 
+def energy_of(fit):
+    return (fit.singular_values.astype(float) ** 2).sum()
+
+
 def streamed(X, k, method, random_state, **options):
     return rowspan.StreamingSVD(k, 12, method=method, **options).update(X).result()
 
@@ -44,7 +48,7 @@ def streamed(X, k, method, random_state, **options):
 # Each job returns a quantity that scales as the square of X.
 JOBS = (
     each(rowspan.svd, "auto exact adaptive gaussian sarlos", lambda r: r.error, 2)
-    | each(streamed, "frequent_directions turnstile", lambda r: r.total, 2)
+    | each(streamed, "frequent_directions turnstile", energy_of, 2)
     | each(rowspan.select_rows, "greedy adaptive volume norm leverage", lambda r: r.error, 2)
     | each(rowspan.select_columns, "greedy adaptive", lambda r: r.error, 2)
     | each(rowspan.project, "gaussian sign mailman countsketch osnap srht", size_of, 5)

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -61,3 +62,50 @@ def test_misuse():
         rowspan.StreamingSVD(1, 2, method="turnstile").update_entries([0], [2], [1])
     with pytest.raises(ValueError, match="same k"):
         rowspan.StreamingSVD(1, 2).merge(rowspan.StreamingSVD(2, 2))
+
+
+def fed(model, X, size):
+    for first in range(0, len(X), size):
+        model.partial_fit(X[first : first + size])
+    return model
+
+
+@pytest.mark.parametrize("small_columns", [6, 300])
+def test_float32_columns_of_very_different_sizes(rng, small_columns):
+    income = rng.lognormal(11, 0.6, (3000, 1))
+    money = income * [1, 0.3, 4] + rng.normal(size=(3000, 3)) * [1, 30, 300]
+    small = rng.normal(size=(3000, 6)) * [9, 5, 3, 2, 1, 0.5]
+    X = np.hstack([money, small, np.zeros((3000, small_columns - 6))]).astype(np.float32)
+    true = np.linalg.svd(X - X.mean(axis=0, dtype=float), compute_uv=False)[:9] ** 2 / 2999
+    for size in (30, 1000):
+        model = fed(rowspan.PCA(8), X, size)
+        np.testing.assert_allclose(model.explained_variance_, true[:8], rtol=1e-3)
+        assert model.noise_variance_ * (X.shape[1] - 8) == pytest.approx(true[8], rel=0.05)
+
+
+def test_all_the_components_are_no_more_than_the_rows(rng):
+    X = rng.normal(size=(40, 500))
+    whole = rowspan.PCA().fit(X).explained_variance_
+    np.testing.assert_allclose(fed(rowspan.PCA(), X, 9).explained_variance_, whole, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["frequent_directions", "turnstile", "incremental"])
+def test_an_update_that_is_interrupted_or_fails_changes_nothing(rng, method):
+    X = rng.normal(size=(3000, 600))
+    stream = rowspan.StreamingSVD(2, 600, method=method).update(X[:50])
+    before = stream.result()
+
+    with pytest.raises(ValueError, match="NaN"):
+        stream.update(rowspan.from_blocks(lambda: [X, X * np.nan]))
+    for last in itertools.count(1):  # at each report of progress in turn
+        reports = iter(range(last - 1))
+        stream.progress = lambda *_, reports=reports: next(reports)
+        try:
+            stream.update(X)
+        except StopIteration:
+            assert stream.result().total == before.total
+            np.testing.assert_array_equal(stream.result().singular_values, before.singular_values)
+        else:
+            break
+    assert last > 2
+    assert stream.result().weight == 3050

@@ -18,13 +18,18 @@ class FrequentDirections {
   FrequentDirections(Index size, Index cols, bool shrinks)
       : size_(size),
         shrinks_(shrinks),
-        exact_(cols <= std::max(2 * size,
-                                std::min<Index>((shrinks ? 8 : 32) * size, shrinks ? 1536 : 1024))),
-        state_(zeros<double>(exact_ ? cols : 2 * size, cols)) {}
+        gram_fits_(cols <= std::max(2 * size, std::min<Index>((shrinks ? 8 : 32) * size,
+                                                              shrinks ? 1536 : 1024))),
+        exact_(gram_fits_ && (shrinks || cols <= kFewColumns)),
+        state_(zeros<double>(exact_    ? cols
+                             : shrinks ? 2 * size
+                                       : 0,
+                             cols)) {}
 
-  // Adds the rows of a matrix that has had its first pass, divided by its frame's scale.
+  // Adds the weighted rows of a matrix that has had its first pass, divided by its frame's scale.
   template <class S>
   void add(const Matrix<S>& x) {
+    prepare_for(x.rows());
     const double scale = x.frame().scale;
     if (exact_) {
       Gram<S> pass;
@@ -38,10 +43,13 @@ class FrequentDirections {
     }
     // Truncating many rows at once loses less, for as long as they fit in memory with ease.
     const Index step = shrinks_ ? size_ : std::max(size_, kTruncatedValues / x.cols());
+    const Vector<double> factors = x.weights().cwiseSqrt() / scale;
     for (Index first = 0; first < x.rows(); first += step) {
       Indices rows = first_indices(std::min(step, x.rows() - first));
       for (Index& row : rows) row += first;
-      add_rows(converted<double>(densified(gather(x, rows).block()), 1 / scale));
+      Small block = converted<double>(densified(gather(x, rows).block()));
+      block.array().colwise() *= factors.segment(first, block.rows()).array();
+      add_rows(block);
     }
   }
 
@@ -49,9 +57,9 @@ class FrequentDirections {
   void add_rows(const Small& rows, double lost = 0) {
     lost_ += lost;
     if (exact_) state_ += cross(rows, rows);
-    if (!exact_ && !shrinks_ && filled_ + rows.rows() > state_.rows()) {
-      truncate_with(rows);
-      return;
+    if (!exact_ && !shrinks_) {
+      if (filled_ + rows.rows() > 2 * size_) return truncate_with(rows);
+      reserve(filled_ + rows.rows());
     }
     for (Index i = 0; !exact_ && i < rows.rows(); ++i) {
       if (filled_ == state_.rows()) shrink();
@@ -62,7 +70,8 @@ class FrequentDirections {
   void merge(const FrequentDirections& other) {
     precision_ = std::max(precision_, other.precision_);
     lost_ += other.lost_;
-    if (exact_) {
+    if (other.exact_) {
+      become_exact();
       state_ += other.state_;
     } else {
       add_rows(top_rows(other.state_, other.filled_));
@@ -72,8 +81,8 @@ class FrequentDirections {
   // Its error is a bound: the sketch never overstates the energy in any direction.
   Fit<double> fit(Index rank) const {
     if (!exact_) {
-      Small rows = top_rows(state_, std::max(filled_, rank));
-      rows.bottomRows(rows.rows() - filled_).setZero();
+      Small rows = zeros<double>(std::max(filled_, rank), state_.cols());
+      rows.topRows(filled_) = state_.topRows(filled_);
       Small basis = transposed(rows);
       const Vector<double> values = to_left_singular_vectors(basis, rank);
       return {std::move(basis), values.head(rank), tail_energy(values, rank) + lost_};
@@ -90,12 +99,36 @@ class FrequentDirections {
   static constexpr Index kTruncatedValues = Index{1} << 25;
   static constexpr double kTruncationRtol = 1e-4;  // well under what truncation itself loses
 
+  // Solving the Gram matrix takes d³, so small batches of wide rows, which may each be followed by
+  // a result, stay rows.
+  static constexpr Index kFewColumns = 128, kColumnsForARow = 4;
+
+  void prepare_for(Index rows) {
+    const bool large = kColumnsForARow * rows >= state_.cols();
+    const bool keeps_all = filled_ + rows <= 2 * size_;
+    if (gram_fits_ && (filled_ + rows > state_.cols() || (large && !keeps_all))) become_exact();
+  }
+
+  void become_exact() {
+    if (std::exchange(exact_, true)) return;
+    const Small rows = top_rows(state_, std::exchange(filled_, 0));
+    state_ = rows.rows() > 0 ? cross(rows, rows) : zeros<double>(rows.cols(), rows.cols());
+  }
+
+  void reserve(Index rows) {
+    if (rows <= state_.rows()) return;
+    const Index room = std::min(2 * rows, 2 * size_);
+    require_memory(room, state_.cols(), sizeof(double));
+    state_.conservativeResizeLike(Small::Zero(room, state_.cols()));
+  }
+
   void truncate_with(const Small& rows) {
     Small both = allocate<double>(filled_ + rows.rows(), rows.cols());
     std::copy_n(state_.data(), filled_ * rows.cols(), both.data());
     std::copy_n(rows.data(), rows.size(), row_of(both, filled_));
     const LowRank<double> kept =
         svd(borrowed_matrix(both), {.rank = size_, .rtol = kTruncationRtol});
+    reserve(size_);
     state_.topRows(size_) = kept.singular_values.asDiagonal() * kept.components;
     lost_ += kept.error;
     filled_ = size_;
@@ -115,7 +148,7 @@ class FrequentDirections {
   }
 
   Index size_ = 0;
-  bool shrinks_ = true, exact_ = false;
+  bool shrinks_ = true, gram_fits_ = false, exact_ = false;
   Small state_;  // rows, or the lower triangle of their Gram matrix
   Index filled_ = 0;
   double lost_ = 0, precision_ = kEpsilon<double>;

@@ -26,7 +26,8 @@ class StreamingSVD {
  public:
   explicit StreamingSVD(const StreamingOptions& options);
 
-  // Adds the rows of a block in memory. A bad block leaves the sketch as it was.
+  // Adds the weighted rows of a block in memory. A bad block, or a cancellation, leaves the sketch
+  // as it was.
   template <class T>
   void update(const Matrix<T>& block);
 
@@ -42,12 +43,18 @@ class StreamingSVD {
   // Adds the rows that an earlier result stands for. Its error carries over.
   void merge(const LowRank<double>& earlier);
 
-  LowRank<S> result() const;
+  LowRank<S> result() const { return result(options_.rank); }
+  LowRank<S> result(Index rank) const;  // at most that of the options
+
+  double weight() const { return rows_; }
 
   void fields(detail::Archive& archive) { archive(rows_, total_, mean_, directions_, turnstile_); }
 
  private:
   bool turnstile() const { return options_.method == StreamingMethod::kTurnstile; }
+
+  template <class T>
+  void add(Matrix<T> x);
 
   // Two groups, each centred on its own mean, lack one row: the gap between the means.
   void join(double rows, const Vector<double>& mean) {
@@ -96,7 +103,35 @@ void StreamingSVD<S>::update(const Matrix<T>& block) {
           " columns, but n_features is ", options_.n_features);
   require(block.backend()->random_access(), "a block must be in memory");
   if (block.rows() == 0) return;
-  Matrix<T> x = block;
+  // A few rows take less time than a copy of the sketch, and are simply not interrupted.
+  constexpr Index kFewRows = 16;
+  if (block.rows() < kFewRows) {
+    const Scope uninterrupted({.n_threads = Scope::n_threads()});
+    return add(block);
+  }
+  StreamingSVD updated = *this;
+  updated.add(block);
+  *this = std::move(updated);
+}
+
+template <class S>
+template <class T>
+void StreamingSVD<S>::add(Matrix<T> x) {
+  using namespace detail;
+  if constexpr (std::is_same_v<T, float>) {
+    // XᵀX in float would lose small columns beside large, correlated ones.
+    if (options_.method == StreamingMethod::kIncremental) {
+      Matrix<T> checked = x;
+      survey(checked);
+      return for_each_batch<T>(x, [&](const Batch<T>& batch) {
+        const Matrix<double> rows(std::make_shared<MemorySource<double>>(widened(batch.raw)),
+                                  false);
+        if (!batch.weights) return add(rows);
+        const Eigen::Map<const Vector<double>> weights(batch.weights, batch.rows());
+        if (weights.any()) add(rows.weighted(weights));
+      });
+    }
+  }
   const Survey<T> first = survey(x, {}, options_.center);
   if (turnstile()) {
     turnstile_.add(x);
@@ -104,7 +139,7 @@ void StreamingSVD<S>::update(const Matrix<T>& block) {
     directions_.add(x);
   }
   total_ += first.total / x.frame().scale / x.frame().scale;
-  join(double(first.rows), x.frame().mean.template cast<double>());
+  join(first.weight, x.frame().mean.template cast<double>());
 }
 
 template <class S>
@@ -159,11 +194,11 @@ void StreamingSVD<S>::merge(const LowRank<double>& earlier) {
 }
 
 template <class S>
-LowRank<S> StreamingSVD<S>::result() const {
+LowRank<S> StreamingSVD<S>::result(Index rank) const {
   using namespace detail;
   require(rows_ > 0, "the sketch has no rows yet");
-  const Fit<double> fit =
-      turnstile() ? turnstile_.fit(options_.rank) : directions_.fit(options_.rank);
+  require(rank >= 1 && rank <= options_.rank, "rank must be from 1 to ", options_.rank);
+  const Fit<double> fit = turnstile() ? turnstile_.fit(rank) : directions_.fit(rank);
   LowRank<S> found = to_low_rank<S>(
       {converted<S>(fit.basis), fit.singular_values, fit.error, turnstile() ? fit.total : total_},
       {});

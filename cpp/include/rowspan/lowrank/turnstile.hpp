@@ -14,17 +14,18 @@ class Turnstile {
   Turnstile(Index size, Index cols, Random random)
       : random_(random), sketch_(zeros<double>(size, cols)) {}
 
-  // Adds the rows of a local matrix that has had its first pass, as the next rows of X.
+  // Adds the weighted rows of a local matrix that has had its first pass, as the next rows of X.
   template <class S>
   void add(const Matrix<S>& x) {
     const Index step = std::max<Index>(rows_within(x, 16 << 20), 1);
+    const Vector<double> lengths = x.weights().cwiseSqrt() / x.frame().scale;
     for (Index first = 0; first < x.rows(); first += step) {
       Indices wanted = first_indices(std::min(step, x.rows() - first));
       for (Index& row : wanted) row += first;
       const RowSet<S> rows = gather(x, wanted);
       for (Index i = 0; i < rows.rows(); ++i) {
         for_targets(appended_++, [&](double* sum, double factor) {
-          rows.block().add_stored(i, factor / x.frame().scale, sum);
+          rows.block().add_stored(i, factor * lengths[first + i], sum);
         });
       }
     }

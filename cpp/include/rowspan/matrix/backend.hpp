@@ -131,7 +131,7 @@ auto LocalBackend<S>::run(Pass<S>& pass, const Frame<S>& frame, int number) -> P
   require(rows_ == kUnknownRows || done == rows_, "X changed shape between passes: it had ", rows_,
           " rows and now has ", done);
   require(!weights_ || done == weights_->size(), "sample_weight is longer than X has rows");
-  rows_ = done;
+  if (rows_ == kUnknownRows) rows_ = done;  // otherwise threads may be sharing these rows
   if (width == 0) return {};
   outputs.conservativeResize(done, width);
   return std::make_shared<LocalBackend>(std::move(outputs), weights_);

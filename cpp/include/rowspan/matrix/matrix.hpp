@@ -1,6 +1,7 @@
 // The one thing that algorithms see: rows somewhere, over which they can make counted passes.
 #pragma once
 
+#include <atomic>
 #include <span>
 
 #include "rowspan/matrix/backend.hpp"
@@ -82,7 +83,7 @@ class Matrix {
   // The same rows, with a count of passes that starts again.
   Matrix recounted() const {
     Matrix view = *this;
-    view.passes_ = std::make_shared<int>(0);
+    view.passes_ = std::make_shared<std::atomic<int>>(0);
     return view;
   }
 
@@ -110,13 +111,13 @@ class Matrix {
 
   int count(const detail::Pass<S>& pass) const {
     if (pass.skims() && backend_->random_access()) return 0;
-    ++*passes_;
-    return reports_ ? *passes_ : 0;
+    const int number = ++*passes_;
+    return reports_ ? number : 0;
   }
 
   std::shared_ptr<detail::Backend<S>> backend_;
   std::shared_ptr<const detail::Frame<S>> frame_ = std::make_shared<const detail::Frame<S>>();
-  std::shared_ptr<int> passes_ = std::make_shared<int>(0);
+  std::shared_ptr<std::atomic<int>> passes_ = std::make_shared<std::atomic<int>>(0);
   bool reports_;
 };
 

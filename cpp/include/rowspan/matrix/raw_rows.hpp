@@ -85,6 +85,17 @@ struct RawRows {
   }
 };
 
+namespace detail {
+
+// The same rows, to be read in double.
+inline RawRows<double> widened(const RawRows<float>& x) {
+  const SmallValues values = x.small ? x.small : SmallValues{Stored::kFloat32, x.values};
+  return {x.rows,    x.cols,    nullptr,   x.row_stride, x.col_stride,
+          x.offsets, x.columns, x.entries, nullptr,      values};
+}
+
+}  // namespace detail
+
 // Owned rows, dense or canonical CSR.
 template <class S>
 struct RowSet {

@@ -7,7 +7,16 @@
 
 namespace rowspan {
 
-enum class Stored : std::uint8_t { kAsComputed, kFloat16, kInt8, kUint8, kBool, kBfloat16, kInt32 };
+enum class Stored : std::uint8_t {
+  kAsComputed,
+  kFloat16,
+  kInt8,
+  kUint8,
+  kBool,
+  kBfloat16,
+  kInt32,
+  kFloat32
+};
 
 template <class T>
 inline constexpr Stored kStoredAs = std::is_same_v<T, Eigen::half>       ? Stored::kFloat16
@@ -43,7 +52,7 @@ struct SmallValues {
 
   explicit operator bool() const { return type != Stored::kAsComputed; }
   Index bytes() const {
-    return type == Stored::kInt32                                  ? 4
+    return type == Stored::kInt32 || type == Stored::kFloat32      ? 4
            : type == Stored::kFloat16 || type == Stored::kBfloat16 ? 2
                                                                    : 1;
   }
@@ -67,6 +76,8 @@ struct SmallValues {
       run(std::uint16_t{}, [](std::uint32_t bits) { return from_float16(bits); });
     } else if (type == Stored::kBfloat16) {
       run(std::uint16_t{}, [](std::uint32_t bits) { return std::bit_cast<float>(bits << 16); });
+    } else if (type == Stored::kFloat32) {
+      run(float{}, [](float value) { return value; });
     } else if (type == Stored::kInt32) {
       run(std::int32_t{}, [](std::int32_t value) { return value; });
     } else if (type == Stored::kInt8) {
