@@ -1,5 +1,6 @@
 """k-means, robust subspaces and projective clustering."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Progress, Seed
 from ._arrays import as_block, like
-from ._column_rules import column_options, in_type, with_gaps
+from ._column_rules import column_options, in_type
 from ._flats import METRICS, Flats
 from ._input import Input, reading
 from ._native import core
@@ -20,7 +21,7 @@ _SINGLE_TOL = 1e-6  # float32 resolves any gain from here up
 
 
 def _flats(x: Input, found: dict[str, Any]) -> Flats:
-    flats = Flats(**in_type(found, x.dtype), column_names=x.column_names)
+    flats = Flats(**in_type(found, x.dtype), **x.table_fields)
     if x.remote:
         flats = replace(flats, labels=x.map(flats._bare()._labels, (), np.int64))
     warn_of_empty_clusters(flats)
@@ -126,8 +127,8 @@ def kmeans(
         missing=missing,
         max_size=max_size,
     )
-    X, single = with_gaps(X, missing == "mean"), tol is None or tol >= _SINGLE_TOL
-    with reading(X, n_threads, progress, sample_weight, single=single) as x:
+    single = tol is None or tol >= _SINGLE_TOL
+    with reading(X, n_threads, progress, sample_weight, single=single, gaps=missing == "mean") as x:
         return _flats(x, core.kmeans(x.handle, **options) | {"metric": metric})
 
 
@@ -254,11 +255,18 @@ def projective_ptas(
         "seed": check.seed(random_state),
     }
     with reading(X, n_threads, progress, sample_weight) as x:
+        start = time.monotonic()
         found, visited, log10_tuples = core.projective_ptas(x.handle, **options)
         if not found["certified"]:
+            cause = (
+                f"within max_seconds={max_seconds:g} the search visited {visited} cells of a net "
+                f"with about 10^{log10_tuples:.0f} tuples"
+                if time.monotonic() - start >= max_seconds
+                else f"its cost of {found['cost']:.6g} is too near the rounding of values as large "
+                "as X's. The search ran to its end"
+            )
             warn(
-                f"the result is not certified: within max_seconds={max_seconds:g} the search "
-                f"visited {visited} cells of a net with about 10^{log10_tuples:.0f} tuples, "
+                f"the result is not certified: {cause}, "
                 f"and proved a lower bound of {found['lower_bound']:.6g}",
                 ConvergenceWarning,
             )

@@ -1,5 +1,6 @@
 """The core's matrix interface on Dask. This moves bytes; every kernel and merge is C++."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +10,8 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+
+import rowspan
 
 from . import _arrays as arrays
 from ._native import typed
@@ -88,11 +91,30 @@ def known_chunks(X: Any) -> Any:
     return da.Array(X.dask, X.name, chunks, meta=X._meta)
 
 
+def _require_same_version() -> None:
+    """A pass's bytes mean something else to another version."""
+    try:
+        client = sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):
+        return
+    # A lambda travels as code, so it runs whatever a worker has installed.
+    found = client.run(lambda: __import__("rowspan").__version__, on_error="return")
+    for worker, version in found.items():
+        if isinstance(version, str | ImportError) and version != rowspan.__version__:
+            has = f"rowspan {version}" if isinstance(version, str) else "no rowspan"
+            raise ImportError(
+                f"the Dask worker {worker} has {has}, and this process has {rowspan.__version__}; "
+                "install the same version on both"
+            )
+
+
 def _split_weights(weights: Any, heights: tuple[int, ...]) -> list[Any]:
     if weights is None:
         return [None] * len(heights)
     rows = sum(heights)
     lazy = arrays.is_dask(weights)
+    if lazy and hasattr(type(weights), "to_dask_array"):
+        weights = weights.to_dask_array()
     weights = known_chunks(weights) if lazy else arrays.as_weights(weights, rows)
     if weights.shape != (rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but X has {rows} rows")
@@ -116,6 +138,7 @@ class DaskRows:
 
     @classmethod
     def of(cls, X: Any, weights: Any, n_threads: int, dtype: Any) -> "DaskRows":
+        _require_same_version()
         X = known_chunks(X)
         heights, grid = X.chunks[0], X.to_delayed()
         starts = np.cumsum((0, *heights)).tolist()

@@ -1,7 +1,6 @@
 """The result of every clustering."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Array, Progress
 from ._arrays import as_floats, is_sparse
-from ._column_rules import with_gaps
+from ._columns import Fitted
 from ._input import Input, reading
 from ._native import core
 from ._result import Result
@@ -42,6 +41,7 @@ class Flats(Result):
     scales : (d,) what each column is divided by, or None; all but `centers` is then in those units
     fills : (d,) what a NaN is read as in each column, or None
     column_names : those of the table that it was fitted to, or None
+    read_options : what `open` was told about that table's file, as JSON, or None
 
     Examples
     --------
@@ -66,6 +66,7 @@ class Flats(Result):
     fills: Array | None = field(default=None, repr=False)
     column_names: Array | None = field(default=None, repr=False)
     proof: str | None = field(default=None, repr=False)
+    read_options: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         centers = as_floats(self.centers, "centers")
@@ -121,11 +122,16 @@ class Flats(Result):
         with self._reading(X, n_threads, None, sample_weight) as x:
             return core.predict(x.handle, self)["cost"]
 
-    @contextmanager
-    def _reading(self, X: Any, *arguments: Any, **options: Any) -> Iterator[Input]:
-        with reading(with_gaps(X, self.fills is not None), *arguments, **options) as x:
-            x.require_cols(self.centers.shape[1])
-            yield x
+    def _reading(
+        self,
+        X: Any,
+        n_threads: int | None,
+        progress: Progress,
+        weights: Any = None,
+        single: bool = False,
+    ) -> AbstractContextManager[Input]:
+        gaps, fitted = self.fills is not None, Fitted.of(self, self.centers.shape[1])
+        return reading(X, n_threads, progress, weights, single=single, gaps=gaps, fitted=fitted)
 
     def _bare(self) -> "Flats":
         """Without the labels, which must not travel to Dask's workers."""

@@ -1,15 +1,15 @@
 """Turns any ``X`` into a matrix of the core, for the length of one call."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import _arguments as check
-from ._arguments import Array
 from ._arrays import (
     SMALL_TYPES,
     as_block,
@@ -20,13 +20,18 @@ from ._arrays import (
     require_matrix,
     working_dtype,
 )
-from ._objects import column_names_of, is_stored, is_stored_sparse, unwrapped
+from ._column_rules import with_gaps
+from ._columns import Fitted
+from ._objects import column_names_of, is_stored, is_stored_sparse, unwrapped, without_extra_columns
 from ._progress import Bar
+from .io.mapped import chunked_source
 from .io.source import Source
-from .io.streams import BlockStream, refuse_iterator, sliced_source
+from .io.streams import BlockStream, refuse_iterator
+from .io.views import narrowed
 
 # With fewer values than this, a small type takes no time to speak of in float64.
 _SINGLE_FROM = 1 << 20
+_NOT_FITTED = Fitted()
 
 
 def is_path(X: Any) -> bool:
@@ -41,16 +46,9 @@ def in_memory(X: Any) -> bool:
 
 
 @contextmanager
-def opened(X: Any, one_pass: bool = False) -> Iterator[Any]:
-    """A block in memory, a `Source` or a Dask array. A file that it opened, it closes."""
-    X = unwrapped(X)
+def _as_rows(X: Any, one_pass: bool) -> Iterator[Any]:
     if type(X) is np.ndarray or is_sparse(X):
         yield as_block(X)
-    elif is_path(X):
-        from .io.formats import open
-
-        with open(X) as source:
-            yield source
     elif isinstance(X, Iterator):
         if not one_pass:
             refuse_iterator()
@@ -61,12 +59,49 @@ def opened(X: Any, one_pass: bool = False) -> Iterator[Any]:
         with sparse_source(X.group) as source:
             yield source
     elif is_stored(X):
-        yield sliced_source(X)
+        with chunked_source(X) as source:
+            yield source
     elif is_dask(X):
         require_matrix(X.shape)
         yield X
     else:
         yield X if isinstance(X, Source) else as_block(X)
+
+
+@contextmanager
+def opened(
+    X: Any, one_pass: bool = False, gaps: bool = False, fitted: Fitted = _NOT_FITTED
+) -> Iterator[Any]:
+    """A block in memory, a `Source` or a Dask array, with the columns that a model was fitted to.
+
+    With `gaps`, a missing value is read as NaN. A file that it opened, it closes.
+    """
+    if is_path(X):
+        from .io.formats import open_for
+
+        with open_for(fitted, X, missing="nan" if gaps else None) as source:
+            yield source
+        return
+    places = None
+    if fitted.names is not None and not isinstance(X, np.ndarray):
+        X = without_extra_columns(X, fitted.columns)
+        places = fitted.columns.match(names_of(X))
+    with _as_rows(with_gaps(unwrapped(X), gaps), one_pass) as rows:
+        if places is None:
+            yield rows
+        else:
+            yield narrowed(rows, places, None) if isinstance(rows, Source) else rows[:, places]
+
+
+def names_of(X: Any) -> Sequence[str] | None:
+    return X.column_names or X._keys if isinstance(X, Source) else column_names_of(X)
+
+
+def fitted_to(X: Any, data: Any) -> Fitted:
+    """What a model should remember of X, which `opened` gave as `data`."""
+    names, cols = names_of(data if is_path(X) else X), data.shape[1]
+    known = np.array(names, str) if names and len(names) == cols else None
+    return Fitted(cols, known, data._options if isinstance(data, Source) else None)
 
 
 @dataclass
@@ -75,7 +110,13 @@ class Input:
     data: Any  # a block, a Source, or rows on Dask
     remote: bool
     dtype: np.dtype[Any]  # of the results
-    column_names: Array | None
+    origin: Callable[[], Fitted]
+
+    @property
+    def table_fields(self) -> dict[str, Any]:
+        """For a result that maps new rows."""
+        fitted = self.origin()
+        return {"column_names": fitted.names, "read_options": fitted.read_options}
 
     @property
     def sparse(self) -> bool:
@@ -84,10 +125,6 @@ class Input:
     @property
     def cols(self) -> int:
         return self.handle.shape[1]
-
-    def require_cols(self, expected: int) -> None:
-        if self.cols != expected:
-            raise ValueError(f"X has {self.cols} columns, but {expected} were expected")
 
     def map(self, function: Callable[[Any], Any], tail: tuple[int, ...], dtype: Any = None) -> Any:
         """function(handle), with a row for each row of X: lazily by blocks on Dask."""
@@ -110,13 +147,16 @@ def reading(
     sample_weight: Any = None,
     one_pass: bool = False,
     single: bool = False,
+    gaps: bool = False,
+    fitted: Fitted = _NOT_FITTED,
 ) -> Iterator[Input]:
     """With `single`, float32 is accurate enough to compute a small type in."""
     threads = check.threads(n_threads)
     if not (progress is None or callable(progress)):
         progress = check.flag("progress", progress)
     with ExitStack() as stack:
-        data = stack.enter_context(opened(X, one_pass))
+        data = stack.enter_context(opened(X, one_pass, gaps, fitted))
+        origin = partial(fitted_to, X, data)
         remote = is_dask(data)
         dtype = computed = working_dtype(data.dtype)
         if single and _is_large_and_small_typed(data):
@@ -127,6 +167,8 @@ def reading(
             data = DaskRows.of(data, sample_weight, threads, computed)
         stored = remote or isinstance(data, Source)
         handle = data._handle(computed) if stored else handle_of(data, computed)
+        if fitted.cols not in (None, handle.shape[1]):
+            raise ValueError(f"X has {handle.shape[1]} columns, but {fitted.cols} were expected")
         rows = handle.shape[0] if handle.shape[0] >= 0 else None
         if sample_weight is not None and not remote:
             handle.weigh(as_weights(sample_weight, rows))
@@ -134,8 +176,7 @@ def reading(
             progress = Bar(rows)
             stack.callback(progress.close)
         handle.n_threads, handle.progress = threads, progress or None
-        names = data.column_names or data._keys if isinstance(data, Source) else column_names_of(X)
-        yield Input(handle, data, remote, dtype, None if names is None else np.array(names, str))
+        yield Input(handle, data, remote, dtype, origin)
 
 
 def settings(dtype: Any, n_threads: int | None) -> Any:

@@ -13,6 +13,26 @@ def is_arrow_list(kind: Any) -> bool:
     return "List" in type(getattr(kind, "storage_type", kind)).__name__
 
 
+def is_spark_vector(kind: Any) -> bool:
+    return type(kind).__name__ == "StructType" and [part.name for part in kind] == [
+        "type",
+        "size",
+        "indices",
+        "values",
+    ]
+
+
+def _spark_rows(vectors: Any, name: object, dtype: Any) -> Array:
+    """Each vector is dense, or sparse with a size and indices."""
+    rows = []
+    for vector in vectors.to_pylist():
+        sparse = vector["type"] == 0
+        rows.append(np.zeros(vector["size"] if sparse else len(vector["values"]), dtype))
+        rows[-1][vector["indices"] if sparse else slice(None)] = vector["values"]
+    _require_one_length(np.array(list(map(len, rows))), np.ones(len(rows)), name)
+    return np.array(rows)
+
+
 def _require_one_length(lengths: Array, present: Array, name: object) -> None:
     if (odd := np.flatnonzero(lengths != lengths[:1])).size:
         raise ValueError(
@@ -32,17 +52,23 @@ def _with_nulls(values: Array, present: Array) -> Array:
 def arrow_values(column: Any, name: object, dtype: Any = None, width: int = 1) -> Array:
     """A row for each of the column's. `width` serves where every list is null."""
     arrow, compute = import_module("pyarrow"), import_module("pyarrow.compute")
-    column = column.cast(getattr(column.type, "storage_type", column.type))
-    if not is_arrow_list(column.type):
-        if dtype is not None or column.null_count or arrow.types.is_decimal(column.type):
-            single = arrow.types.is_float32(column.type)
-            kind = arrow.from_numpy_dtype(dtype or (np.float32 if single else np.float64))
-            column = column.cast(kind, safe=False)
-        return column.to_numpy(zero_copy_only=False)[:, None]
+    if hasattr(column.type, "storage_type"):
+        column = column.cast(column.type.storage_type)
+    if not (
+        is_arrow_list(column.type) or is_spark_vector(column.type) or column.type == arrow.null()
+    ):
+        if (column.null_count and column.type == arrow.bool_()) or arrow.types.is_decimal(
+            column.type
+        ):
+            column = column.cast(arrow.float64(), safe=False)
+        with np.errstate(over="ignore"):
+            return np.asarray(column.to_numpy(zero_copy_only=False), dtype)[:, None]
     present = column.is_valid().to_numpy(zero_copy_only=False)
     if not present.any():
         return np.full((len(column), width), np.nan, dtype)
     lists = column.drop_null() if column.null_count else column
+    if is_spark_vector(column.type):
+        return _with_nulls(_spark_rows(lists, name, dtype), present)
     _require_one_length(np.asarray(compute.list_value_length(lists)), present, name)
     values = arrow_values(compute.list_flatten(lists), name, dtype)
     return _with_nulls(values.reshape(len(lists), values.size // len(lists)), present)

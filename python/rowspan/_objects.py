@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from ._bfloat16 import from_bits, is_bfloat16
+from ._columns import KnownColumns, is_numbering, list_names
 from ._list_columns import column_values, holds_lists
+
+_ROWS_FOR_A_WIDTH = 1000  # of a column of lists, whose first rows may be null
 
 
 def is_a(X: Any, module: str, *names: str) -> bool:
@@ -130,7 +133,7 @@ def unwrapped(X: Any) -> Any:
         return _from_tensor(X)
     if is_a(X, "dask.array", "Array") and is_bfloat16(X.dtype):
         return X.astype(np.float32)
-    if has_list_columns(X):
+    if has_list_columns(X) or is_a(X, "pyarrow", "Table", "RecordBatch"):
         return unwrapped(_side_by_side(X))
     if is_a(X, "xarray", "Dataset"):
         raise TypeError(f"X is a Dataset; choose one of its variables: {', '.join(map(str, X))}")
@@ -153,7 +156,41 @@ def unwrapped(X: Any) -> Any:
     return _sparse_frame(X) if sparse and frame_dtype(X) else X
 
 
+def is_table(X: Any) -> bool:
+    others = is_a(X, "polars", "DataFrame") or is_a(X, "pyarrow", "Table", "RecordBatch")
+    return is_frame(X) or is_dask_frame(X) or others
+
+
+def _titles_of(X: Any) -> list[str]:
+    return list(map(str, X.schema.names if hasattr(type(X), "num_columns") else X.columns))
+
+
 def column_names_of(X: Any) -> list[str] | None:
-    """A frame's column names, if they are all text."""
-    named = (is_frame(X) or is_dask_frame(X)) and all(isinstance(n, str) for n in X.columns)
-    return list(X.columns) if named else None
+    """None too where they only count from 0, as pandas' and AnnData's do by default."""
+    if isinstance(X, np.ndarray):
+        return None
+    names: list[str] = []
+    if is_table(X) and has_list_columns(X):
+        for name, column in columns_of(X) or ():
+            width = column_values(column[:_ROWS_FOR_A_WIDTH], name).shape[1]
+            names += list_names(name, width) if holds_lists(column) else [str(name)]
+    elif is_table(X):
+        names = _titles_of(X)
+    elif is_a(X, "anndata", "AnnData"):
+        names = list(X.var_names)
+    elif is_a(X, "xarray", "DataArray") and X.ndim == 2 and X.dims[1] in X.coords:
+        names = list(map(str, X[X.dims[1]].values))
+    return None if not names or (names[0] == "0" and is_numbering(names)) else names
+
+
+def without_extra_columns(X: Any, known: KnownColumns) -> Any:
+    """A table's other columns need not hold numbers, so they go before it is converted."""
+    if not (known.names and is_table(X)):
+        return X
+    titles = _titles_of(X)
+    places = known.among(titles)
+    if len(places) in (0, len(titles)) or is_numbering(titles):
+        return X
+    if is_frame(X) or is_dask_frame(X):
+        return X.iloc[:, places]
+    return X.select(places) if hasattr(type(X), "num_columns") else X[:, places]

@@ -14,7 +14,7 @@ from ._arrays import is_dask, is_sparse
 from .io.atomic import replacing
 from .io.numpy_files import check_archive
 
-FORMAT_VERSION = 2  # 1 lacks some fields, which then take their defaults
+FORMAT_VERSION = 3  # earlier ones lack some fields, which then take their defaults
 _KINDS = ("LowRank", "Selection", "CUR", "Sketch", "Flats", "Coreset")
 _CSR_PARTS = ("data", "indices", "indptr", "shape")
 

@@ -9,6 +9,7 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Array, Progress, Seed
 from ._arrays import checked_csr
+from ._columns import Fitted
 from ._input import Input, reading
 from ._native import core
 from ._result import Result
@@ -44,6 +45,7 @@ class Sketch(Result):
     columns, weights : when the sketch is ``X[:, columns] * weights``
     seed : the operator of a random projection
     column_names : those of the table that it was made from, or None
+    read_options : what `open` was told about that table's file, as JSON, or None
     """
 
     data: Any
@@ -58,11 +60,12 @@ class Sketch(Result):
     weights: Array | None = field(default=None, repr=False)
     passes: int = 0
     column_names: Array | None = field(default=None, repr=False)
+    read_options: str | None = field(default=None, repr=False)
 
     def transform(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
         """The sketch of new rows."""
-        with reading(X, n_threads, progress, one_pass=self.columns is None) as x:
-            x.require_cols(self.n_features)
+        fitted = Fitted.of(self, self.n_features)
+        with reading(X, n_threads, progress, one_pass=self.columns is None, fitted=fitted) as x:
             if self.columns is not None and x.sparse and not x.remote and x.handle.shape[0] != 0:
                 core.survey(x.handle, False)
             return self._apply(x)
@@ -79,8 +82,7 @@ class Sketch(Result):
 
         It is exact while min(n, d) is at most 1,200, and from a search of the likely ones beyond.
         """
-        with reading(X, n_threads, progress) as x:
-            x.require_cols(self.n_features)
+        with reading(X, n_threads, progress, fitted=Fitted.of(self, self.n_features)) as x:
             seed = check.seed(random_state)
             return core.distortion(x.handle, self._operator(), self.offset, self.k, seed)
 
@@ -161,7 +163,7 @@ def fit_sketch(
     return Sketch(
         method="low_rank" if model else method,
         n_features=x.cols,
-        column_names=x.column_names,
+        **x.table_fields,
         **found,
     )
 

@@ -9,8 +9,10 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Progress, Seed
 from ._arrays import as_floats, is_dask, rows_from
-from ._input import opened, reading, settings
+from ._columns import Fitted
+from ._input import fitted_to, opened, reading, settings
 from ._native import core
+from ._objects import has_list_columns
 from ._svd import LowRank
 from .io.source import Source
 
@@ -36,6 +38,8 @@ class StreamingSVD:
     >>> stream.result().singular_values
     array([5.])
     """
+
+    _names: Any = None  # of the first rows that had any
 
     def __init__(
         self,
@@ -64,25 +68,26 @@ class StreamingSVD:
         self._lock = threading.RLock()
 
     def update(self, block: Any) -> "StreamingSVD":
-        """Add rows: one block, or anything that has blocks. A bad block is left out whole."""
-        if getattr(block, "ndim", None) == 1:
+        """Add rows: one block, or anything that has blocks. If that fails, none is added."""
+        if getattr(block, "ndim", None) == 1 and not has_list_columns(block):
             block = block.reshape(1, -1)
-        with opened(block, one_pass=True) as data:
+        with self._lock, opened(block, True, fitted=Fitted(names=self._names)) as data:
             parts: Iterable[Any]
             if is_dask(data):
                 parts = (rows.compute() for rows in data.rechunk({1: -1}).to_delayed().ravel())
             else:
                 parts = data.blocks() if isinstance(data, Source) else [data]
-            first = 0
+            # The core takes care of a single block.
+            sketch = self._sketch if isinstance(parts, list) else self._sketch.copy()
+            first, single = 0, self._single
             for part in parts:
-                with (
-                    reading(part, self.n_threads, self.progress) as x,
-                    rows_from(first),
-                    self._lock,
-                ):
+                with reading(part, self.n_threads, self.progress) as x, rows_from(first):
                     first += part.shape[0]
-                    self._sketch.update(x.handle)
-                    self._single &= x.dtype == np.float32 or part.shape[0] == 0
+                    sketch.update(x.handle)
+                    single &= x.dtype == np.float32 or part.shape[0] == 0
+            self._sketch, self._single = sketch, single
+            if self._names is None and first > 0:
+                self._names = fitted_to(block, data).names
         return self
 
     def update_entries(self, rows: Any, cols: Any, values: Any) -> "StreamingSVD":
@@ -113,12 +118,15 @@ class StreamingSVD:
 
     def result(self) -> LowRank:
         """The approximation so far. Its error is the sketch's bound, or its estimate."""
+        return self._leading(self.k)
+
+    def _leading(self, k: int) -> LowRank:
         with self._lock:
-            found = self._sketch.result(settings(np.float64, self.n_threads))
+            found = self._sketch.result(settings(np.float64, self.n_threads), k)
         del found["rows"]
         for name in ("components", "singular_values", "mean") if self._single else ():
             found[name] = found[name].astype(np.float32)
-        return LowRank(**found)
+        return LowRank(**found, column_names=self._names)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:

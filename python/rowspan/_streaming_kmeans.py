@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import Array, Progress, Seed
+from ._arguments import Progress, Seed
 from ._clustering import kmeans_options, warn_of_empty_clusters
+from ._columns import Fitted
 from ._flats import Flats
 from ._input import reading, settings
 from ._native import typed
@@ -53,7 +54,7 @@ class StreamingKMeans:
             random_state=random_state,
         )
         self._dtype: Any = None  # until there are rows
-        self._names: Array | None = None
+        self._table: dict[str, Any] = {}
         self._summary = self._empty(np.float64)
         self._lock = threading.RLock()
 
@@ -62,7 +63,11 @@ class StreamingKMeans:
 
     def update(self, X: Any, sample_weight: Any = None) -> "StreamingKMeans":
         """Add rows: a batch of any size, or a file. If any is refused, none is added."""
-        with self._lock, reading(X, self.n_threads, self.progress, sample_weight, True) as x:
+        fitted = Fitted(names=self._table.get("column_names"))
+        with (
+            self._lock,
+            reading(X, self.n_threads, self.progress, sample_weight, True, fitted=fitted) as x,
+        ):
             if x.remote:
                 raise TypeError("a stream takes rows in this process; give it each Dask block")
             if self._dtype is not None:
@@ -70,14 +75,14 @@ class StreamingKMeans:
                 return self
             summary = self._empty(x.dtype)
             summary.update(x.handle)
-            self._summary, self._dtype, self._names = summary, x.dtype, x.column_names
+            self._summary, self._dtype, self._table = summary, x.dtype, x.table_fields
         return self
 
     def result(self) -> Flats:
         """The centres so far, without labels. `cost` and `sizes` are the summary's estimates."""
         with self._lock:
             found = self._summary.result(settings(np.float64, self.n_threads))
-        flats = Flats(**found | {"labels": None}, metric=self.metric, column_names=self._names)
+        flats = Flats(**found | {"labels": None}, metric=self.metric, **self._table)
         warn_of_empty_clusters(flats)
         return flats
 

@@ -8,7 +8,8 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Array, Progress, Seed
 from ._arrays import as_floats, is_dask
-from ._column_rules import column_options, in_type, with_gaps
+from ._column_rules import column_options, in_type
+from ._columns import Fitted
 from ._input import reading
 from ._native import core
 from ._result import Result
@@ -37,6 +38,7 @@ class LowRank(Result):
     scales : (d,) what each column is divided by, or None; all but `mean` is then in those units
     fills : (d,) what a NaN is read as in each column, or None
     column_names : those of the table that it was fitted to, or None
+    read_options : what `open` was told about that table's file, as JSON, or None
     """
 
     components: Array
@@ -52,11 +54,12 @@ class LowRank(Result):
     scales: Array | None = field(default=None, repr=False)
     fills: Array | None = field(default=None, repr=False)
     column_names: Array | None = field(default=None, repr=False)
+    read_options: str | None = field(default=None, repr=False)
 
     def transform(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
         """The coordinates of the rows of X, less the mean and scaled, along the components."""
-        with reading(with_gaps(X, self.fills is not None), n_threads, progress, one_pass=True) as x:
-            x.require_cols(self.components.shape[1])
+        gaps, fitted = self.fills is not None, Fitted.of(self, self.components.shape[1])
+        with reading(X, n_threads, progress, one_pass=True, gaps=gaps, fitted=fitted) as x:
             return x.map(self._coordinates, (len(self.components),))
 
     def inverse_transform(self, Y: Any) -> Any:
@@ -123,10 +126,9 @@ def svd(
         "seed": check.seed(random_state),
     }
     single = method == "auto" and min(eps or 1, rtol or 1) >= _SINGLE_TOLERANCE
-    X = with_gaps(X, missing == "mean")
-    with reading(X, n_threads, progress, sample_weight, single=single) as x:
+    with reading(X, n_threads, progress, sample_weight, single=single, gaps=missing == "mean") as x:
         computed = core.svd(x.handle, **options)
-    found: dict[str, Any] = in_type(computed, x.dtype) | {"column_names": x.column_names}
+        found = in_type(computed, x.dtype) | x.table_fields
     if computed["components"].dtype != x.dtype:
         # One Newton step makes the rows orthonormal in the wider type too.
         rows = found["components"]

@@ -75,12 +75,12 @@ def test_pickles_of_the_first_release_still_work():
 
 
 def test_what_is_no_result_is_refused(tmp_path):
-    np.savez(tmp_path / "later.npz", format_version=3, kind="LowRank")
+    np.savez(tmp_path / "later.npz", format_version=4, kind="LowRank")
     np.savez(tmp_path / "other.npz", x=X)
     np.savez(tmp_path / "pickled.npz", format_version=1, kind=np.array([print], object))
     (tmp_path / "text.npz").write_text("hello")
     for name, cause in (
-        ("later", "version 3"),
+        ("later", "version 4"),
         ("other", "no format"),
         ("pickled", "pickle"),
         ("text", "zip"),

@@ -132,6 +132,7 @@ def test_a_row_of_totals_is_pointed_out(read):
 
 def test_options_settle_ambiguity(read):
     assert read("a;b\n1.234;5\n", decimal=",").tolist() == [[1234, 5]]
+    assert read("a\n5\n6\n", header=True).tolist() == [[5], [6]]
     assert read("0,1\n5,5\n", header=True).tolist() == [[5, 5]]
     assert read("0,1\n5,5\n", header=False).tolist() == [[0, 1], [5, 5]]
 

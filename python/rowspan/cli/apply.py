@@ -10,8 +10,7 @@ import numpy as np
 import rowspan
 
 from .._arrays import rows_from
-from ..io.request import ByName, Request
-from ..io.views import narrowed
+from .._columns import Fitted
 from . import outputs, report, rows
 from .inputs import files_of, open_source
 
@@ -64,18 +63,11 @@ def mapped(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Iterator[An
 def _open_for(model: Any, arguments: Namespace) -> rowspan.Source:
     """The model's own columns, in its order. Its own means fill the gaps, if it has them."""
     changes: dict[str, Any] = {} if getattr(model, "fills", None) is None else {"missing": "nan"}
-    wanted = None if model.column_names is None else ByName(model.column_names.tolist())
-    if wanted is None or arguments.columns:
-        return open_source(arguments, **changes)
-    if not arguments.transpose:
-        return open_source(arguments, **changes, columns=wanted)
-    source = open_source(arguments, **changes)
-    try:
-        request = Request(arguments.model, columns=wanted)
-        return narrowed(source, request.choose_columns(source.column_names, source.shape[1]), None)
-    except BaseException:
-        source.close()
-        raise
+    if isinstance(model, rowspan.Sketch):
+        cols = model.n_features
+    else:
+        cols = (model.centers if isinstance(model, rowspan.Flats) else model.components).shape[1]
+    return open_source(arguments, Fitted.of(model, cols), **changes)
 
 
 def apply(arguments: Namespace) -> None:

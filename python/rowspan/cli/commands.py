@@ -3,6 +3,7 @@
 import sys
 import time
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 import rowspan
 
+from ..io.atomic import replacing
 from . import outputs, report, rows
 from .apply import apply, mapped, mapping_of
 from .files import convert, info
@@ -83,17 +85,25 @@ def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
 
 
 def _write_outputs(result: Any, table: Table, arguments: Namespace) -> None:
-    if arguments.output:
-        outputs.write(result, Path(arguments.output), table.source, arguments)
-    if arguments.scores:
-        header, function = mapping_of(result, arguments.threads)
-        rows.write_rows(arguments.scores, header, mapped(function, table.blocks()), table.source)
-    if arguments.labels:
-        rows.write_rows(arguments.labels, ["label"], [np.asarray(result.labels)], table.source)
-    if arguments.plot:
-        from . import plots
+    """No old output is replaced before all the new ones are written."""
+    with ExitStack() as stack:
 
-        plots.draw(result, table, Path(arguments.plot))
+        def staged(name: str) -> Path:
+            return stack.enter_context(replacing(name))
+
+        if arguments.output:
+            outputs.write(result, staged(arguments.output), table.source, arguments)
+        if arguments.scores:
+            header, function = mapping_of(result, arguments.threads)
+            scores = mapped(function, table.blocks())
+            rows.write_rows(staged(arguments.scores), header, scores, table.source)
+        if arguments.labels:
+            labels = [np.asarray(result.labels)]
+            rows.write_rows(staged(arguments.labels), ["label"], labels, table.source)
+        if arguments.plot:
+            from . import plots
+
+            plots.draw(result, table, staged(arguments.plot))
 
 
 def _run_job(arguments: Namespace) -> None:

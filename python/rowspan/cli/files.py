@@ -5,6 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import rowspan
 
 from ..io.atomic import replacing, require_space
@@ -33,7 +35,7 @@ def _facts_of_file(arguments: Namespace) -> dict[str, Any]:
         return report.model_facts(rowspan.load(path))
     single = not others and (path.is_file() or path.is_dir())
     try:
-        source = open_source(arguments)
+        source = open_source(arguments, missing="nan")
     except UnclearChoiceError as unclear:
         matrices = [str(variable) for variable in unclear.variables if variable.readable]
         rest = [str(variable) for variable in unclear.variables if not variable.readable]
@@ -44,8 +46,13 @@ def _facts_of_file(arguments: Namespace) -> dict[str, Any]:
         )
         if source._others:
             facts["matrices"] = list(source._others)
-        if source.sparse:
-            facts["nnz"] = sum(int(block.nnz) for block in source.blocks())
+        entries = missing = 0
+        for block in source.blocks():
+            values = block.data if source.sparse else block
+            entries, missing = entries + values.size, missing + int(np.isnan(values).sum())
+        facts |= ({"nnz": entries} if source.sparse else {}) | (
+            {"missing": missing} if missing else {}
+        )
     return facts
 
 

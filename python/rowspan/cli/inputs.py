@@ -9,7 +9,8 @@ from typing import Any
 
 import rowspan
 
-from ..io.formats import say_what_was_left_out
+from .._columns import Fitted
+from ..io.formats import open_for, say_what_was_left_out
 from ..io.paths import expanded
 from ..io.reading import errors_named, shards_in
 from ..io.recognise import format_of
@@ -35,16 +36,20 @@ def files_of(arguments: Namespace) -> list[str]:
     return [arguments.file] if isinstance(arguments.file, str) else arguments.file
 
 
-def open_source(arguments: Namespace, **changes: Any) -> rowspan.Source:
+def open_source(
+    arguments: Namespace, fitted: Fitted | None = None, **changes: Any
+) -> rowspan.Source:
     files = files_of(arguments)
-    same = ("dataset", "dtype", "header", "decimal", "encoding", "transpose", "missing")
+    same = ("dataset", "dtype", "header", "decimal", "encoding", "missing")
     options = {name: getattr(arguments, name) for name in (*same, "n_features", "zero_based")}
     options |= {
+        "transpose": arguments.transpose or None,
         "columns": _listed(arguments.columns),
         "exclude": _listed(",".join(arguments.exclude)),
         "delimiter": arguments.delimiter and arguments.delimiter.replace(r"\t", "\t"),
     }
-    return rowspan.open(files if len(files) > 1 else files[0], **options | changes)
+    path = files if len(files) > 1 else files[0]
+    return open_for(fitted or Fitted(), path, strict=not arguments.columns, **options | changes)
 
 
 @contextmanager

@@ -12,7 +12,8 @@ import numpy as np
 import rowspan
 
 _SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes")
-_INTERNAL = ("seed", "n_features", "weight", "column_names")
+_INTERNAL = ("seed", "n_features", "weight", "column_names", "read_options")
+_ONE_FOR_A_COLUMN = ("mean_shape", "scales_shape", "fills_shape")  # their lengths say nothing
 _LISTED_WHOLE = ("indices", "names", "left_out", "matrices", "other_variables")
 _HEAVIEST = 5  # columns, for each component
 _SHOWN_NUMBERS = 12
@@ -102,7 +103,7 @@ def show(facts: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print(json.dumps({name: _finite(value) for name, value in facts.items()}))
         return
-    facts = dict(facts)
+    facts = {name: value for name, value in facts.items() if name not in _ONE_FOR_A_COLUMN}
     components = zip(
         facts.pop("explained_variance_ratio", ()), facts.pop("heaviest_columns", ()), strict=True
     )

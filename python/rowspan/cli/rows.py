@@ -1,11 +1,13 @@
 """Writes a line for each input row, with its name first, a block at a time."""
 
 import csv
+import io
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain, islice
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TextIO
 
 import numpy as np
@@ -46,7 +48,9 @@ def _columns(values: Array) -> list[Array]:
 
 
 def _write_csv(file: TextIO, header: list[str], runs: Runs) -> None:
-    writer = csv.writer(file, lineterminator="\n")
+    # The writer quotes a carriage return in a name only if its own lines end in one.
+    lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
+    writer = csv.writer(lines, lineterminator="\r\n")
     writer.writerow(map(as_text, header))
     for named, values in runs:
         columns = [column.tolist() for column in _columns(values)]
@@ -73,7 +77,7 @@ def _write_parquet(path: Path, header: list[str], runs: Runs) -> None:
 
 
 def write_rows(
-    path: str | None, header: list[str], blocks: Iterable[Any], source: rowspan.Source
+    path: str | Path | None, header: list[str], blocks: Iterable[Any], source: rowspan.Source
 ) -> None:
     """To standard output without a path. A .npy file has the values alone."""
     runs = _runs(blocks, source, len(header))
@@ -81,6 +85,8 @@ def write_rows(
         title = source._row_title if source._row_title not in ("", *header) else "name"
         header = [title, *header]
     if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         _write_csv(sys.stdout, header, runs)
         return
     with replacing(path) as temporary:

@@ -13,10 +13,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._arguments import Seed
 from .._arrays import SMALL_TYPES, as_block, is_dask, is_sparse
 from .._column_rules import with_gaps
-from .._input import in_memory, opened
-from .._objects import column_names_of, has_list_columns, is_frame, unwrapped
+from .._columns import Fitted
+from .._input import fitted_to, in_memory, opened
+from .._objects import column_names_of, has_list_columns, is_dask_frame, is_table, unwrapped
 
 _READ_IN_PLACE = [np.dtype(np.float64), np.dtype(np.float32), *SMALL_TYPES]
+
+
+def _is_plain_frame(X: Any) -> bool:
+    return is_table(X) and not has_list_columns(X)
 
 
 class Estimator(BaseEstimator):
@@ -30,17 +35,25 @@ class Estimator(BaseEstimator):
         return getattr(self, "missing", None) == "mean"
 
     def _validated(self, X: Any, fitting: bool) -> Any:
+        """scikit-learn's checks, for input that it knows. Anything else stays as it is."""
         plain = (type(X) is np.ndarray or is_sparse(X)) and X.ndim == 2 and min(X.shape) > 0
         if plain and X.dtype in _READ_IN_PLACE and "feature_names_in_" not in vars(self):
             return X  # scikit-learn's checks take longer than one row's transform does
-        inner = unwrapped(X)
         if isinstance(X, np.ma.MaskedArray) and X.ndim == 2:
-            X = inner = as_block(with_gaps(X, self._fills_gaps()))
-        if not in_memory(inner):
-            self._note_names(column_names_of(X), fitting)
-            return inner
-        if not is_frame(X) or has_list_columns(X):
-            X = inner
+            X = as_block(with_gaps(X, self._fills_gaps()))
+        if is_dask_frame(X):
+            self._note_names(X, fitting)
+            return X
+        if _is_plain_frame(X):
+            known = vars(self).get("_column_names") is not None
+            if known and not fitting and "feature_names_in_" not in vars(self):
+                return X  # its names were no frame's
+        elif not in_memory(unwrapped(X)) or column_names_of(X):
+            if fitting:
+                self.__dict__.pop("feature_names_in_", None)
+            return X
+        inner = unwrapped(X)
+        X = X if _is_plain_frame(X) else inner
         if is_sparse(inner) and X.ndim == 2 and inner.dtype.kind != "c" and min(X.shape) > 0:
             validate_data(self, X, reset=fitting, skip_check_array=True)
             return inner
@@ -54,13 +67,14 @@ class Estimator(BaseEstimator):
             ensure_all_finite=False,
         )
 
-    def _note_names(self, names: list[str] | None, fitting: bool) -> None:
-        known = vars(self).get("feature_names_in_")
-        if fitting and names is None:
-            self.__dict__.pop("feature_names_in_", None)
-        elif fitting:
+    def _note_names(self, frame: Any, fitting: bool) -> None:
+        known, names = vars(self).get("feature_names_in_"), list(frame.columns)
+        named = all(isinstance(name, str) for name in names)
+        if fitting and named:
             self.feature_names_in_ = np.array(names, object)
-        elif names is not None and known is not None and names != list(known):
+        elif fitting:
+            self.__dict__.pop("feature_names_in_", None)
+        elif named and known is not None and names != list(known):
             raise ValueError("The feature names should match those that were passed during fit.")
 
     @contextmanager
@@ -68,13 +82,19 @@ class Estimator(BaseEstimator):
         """X as the functions take it. A file is opened once for all the calls on it."""
         if not fitting and "n_features_in_" not in vars(self):
             check_is_fitted(self)
-        with opened(self._validated(X, fitting)) as data:
+        own = {} if fitting else vars(self)
+        names = own.get("feature_names_in_", own.get("_column_names"))
+        fitted = Fitted(own.get("n_features_in_"), names, own.get("_read_options"))
+        with opened(self._validated(X, fitting), gaps=self._fills_gaps(), fitted=fitted) as data:
             if fitting and is_dask(data):
                 from .._dask import known_chunks
 
                 data = known_chunks(data)
             if fitting:
-                self.n_features_in_ = data.shape[1]
+                self.n_features_in_, fitted = data.shape[1], fitted_to(X, data)
+                # A plain frame's names are scikit-learn's to keep.
+                self._column_names = None if _is_plain_frame(X) else fitted.names
+                self._read_options = fitted.read_options
             elif data.shape[1] != vars(self).get("n_features_in_", data.shape[1]):
                 raise ValueError(
                     f"X has {data.shape[1]} features, but {type(self).__name__} "

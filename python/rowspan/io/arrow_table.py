@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 from .._arguments import Array
-from .._list_columns import arrow_values, is_arrow_list
-from .names import is_date, is_identifier, mostly_distinct
-from .request import ByName, Request, import_extra
+from .._columns import list_names
+from .._list_columns import arrow_values, is_arrow_list, is_spark_vector
+from .names import is_date, is_identifier, is_index_name, mostly_distinct
+from .request import Request, import_extra
 from .source import Source, block_rows
 from .streams import BlockStream, read_ahead
 
 arrow = import_extra("pyarrow", "io")
-_HEAD_ROWS = 2048  # these decide what each column is
+_HEAD_ROWS = 2048  # these show what each column is, unless that would be more than a block
 
 
 @dataclass(frozen=True)
@@ -25,49 +28,46 @@ class Shard:
     batches: Callable[[int, list[str]], Iterator[Any]]  # of so many rows, with these columns
     keys: dict[str, Any] = field(default_factory=dict)  # from the names of its folders
 
+    @cached_property
+    def fields(self) -> dict[str, Any]:
+        return {column.name: column for column in self.schema}
+
+    @cached_property
+    def index(self) -> list[Any]:
+        """pandas' index: the names of columns, or the description of a range."""
+        return (self.schema.pandas_metadata or {}).get("index_columns", [])
+
 
 def _item_type(kind: Any) -> Any:
     kind = getattr(kind, "storage_type", kind)
+    if is_spark_vector(kind):
+        return arrow.float64()
     return _item_type(kind.value_type) if is_arrow_list(kind) else kind
 
 
-def _is_number(kind: Any) -> bool:
-    types = arrow.types
-    tests = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
-    return any(test(_item_type(kind)) for test in tests)
+def _holds_numbers(column: Any) -> bool:
+    types, metadata = arrow.types, column.metadata or {}
+    tests = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal, types.is_null
+    # A period is stored as an integer, under a type that is known only once pandas has named it.
+    period = "pandas.period" in f"{column.type} {metadata.get(b'ARROW:extension:name')}"
+    return any(test(_item_type(column.type)) for test in tests) and not period
 
 
-def _width(column: Any) -> int | None:
-    """None if its lists differ in length."""
-    try:
-        return arrow_values(column, "", np.float32).shape[1]
-    except ValueError:
-        return None
-
-
-def values_of(batch: Any, names: list[str], dtype: Any, keys: dict[str, Any]) -> Array:
+def _values(columns: list[tuple[str, int]], dtype: Any, keys: dict[str, Any], batch: Any) -> Array:
     """Missing values become NaN, which the first pass reports with its row and column."""
-    parts, present = [], set(batch.schema.names)
-    for name in names:
-        if name not in present:
-            parts.append(np.full((1, batch.num_rows), keys.get(name, np.nan), dtype))
+    stored = dict(zip(batch.schema.names, batch.columns, strict=True))
+    parts = []
+    for name, width in columns:
+        if name not in stored:
+            parts.append(np.full((width, len(batch)), keys.get(name, np.nan), dtype))
             continue
-        parts.append(arrow_values(batch.column(name), name, dtype).T)
-    return np.vstack(parts).T
-
-
-def _unified(shards: Sequence[Shard]) -> Any:
-    keys = [arrow.RecordBatch.from_pylist([shard.keys]).schema for shard in shards if shard.keys]
-    try:
-        schemas = [shard.schema for shard in shards]
-        schema = (
-            arrow.unify_schemas(schemas, promote_options="permissive") if shards[1:] else schemas[0]
-        )
-    except arrow.ArrowException as error:
-        raise ValueError(f"its parts disagree on the type of a column: {error}") from error
-    for key in keys[0] if keys else ():
-        schema = schema if key.name in schema.names else schema.append(key)
-    return schema
+        parts.append(arrow_values(stored[name], name, dtype, width).T)
+        if len(parts[-1]) != width:
+            raise ValueError(
+                f"the lists in column {name!r} differ in length: some have {len(parts[-1])} "
+                f"values, and the first has {width}; exclude leaves it out"
+            )
+    return parts[0].T if len(parts) == 1 else np.vstack(parts).T
 
 
 class ArrowTable:
@@ -75,59 +75,84 @@ class ArrowTable:
         self.shards = [shard for shard in shards if shard.rows > 0]
         if not self.shards:
             raise ValueError("it has no rows")
-        schema = _unified(self.shards)
-        self._index = (schema.pandas_metadata or {}).get("index_columns", [])
-        self._head = next(self.shards[0].batches(_HEAD_ROWS, self.shards[0].schema.names))
-        reasons = {f.name: why for f in schema if (why := self._reason_against(f, request))}
-        usual = [j for j, name in enumerate(schema.names) if name not in reasons]
-        # Names were kept for columns of single numbers, so they cannot stand for a list.
-        listed = any(_item_type(schema.field(j).type) != schema.field(j).type for j in usual)
-        if (
-            isinstance(request.columns, ByName)
-            and listed
-            and request.columns[0] not in schema.names
-        ):
-            request = Request(request.path, dtype=request.dtype)
-        fields = [schema.field(j) for j in request.choose_columns(schema.names, len(schema), usual)]
-        if not fields or not all(_is_number(f.type) for f in fields):
+        first = self.shards[0]
+        if len(first.fields) < len(first.schema):
+            raise ValueError("several of its columns have the same name")
+        self._fields: dict[str, list[Any]] = {}  # each column, in every shard that has it
+        for name, column in chain.from_iterable(shard.fields.items() for shard in self.shards):
+            self._fields.setdefault(name, []).append(column)
+        self._fields |= {key: [] for key in first.keys if key not in self._fields}
+        self._index = {name for s in self.shards for name in s.index if isinstance(name, str)}
+        head = next(
+            first.batches(min(_HEAD_ROWS, block_rows(len(first.fields))), list(first.fields))
+        )
+        self._head = dict(zip(head.schema.names, head.columns, strict=True))
+
+        names = list(self._fields)
+        reasons = {name: why for name in names if (why := self._reason_against(name, request))}
+        if any(is_spark_vector(column.type) for column in first.fields.values()):
+            plain = (name for name in names if name not in reasons and not self._is_list(name))
+            reasons |= dict.fromkeys(plain, "beside Spark's vectors")
+        usual = [j for j, name in enumerate(names) if name not in reasons]
+        self.names = [names[j] for j in request.choose_columns(names, len(names), usual)]
+        chosen = [column for name in self.names for column in self._fields[name]]
+        text_keys = any(isinstance(first.keys.get(name), str) for name in self.names)
+        if not self.names or text_keys or not all(map(_holds_numbers, chosen)):
             found = ", ".join(f"{name} ({why})" for name, why in reasons.items())
             raise ValueError(
                 f"the columns to read must hold numbers, or lists of one length; it has {found}"
             )
-        self.names = [f.name for f in fields]
-        self.left_out = [name for name in schema.names if name not in self.names]
-        asked = {schema.names[j] for j in request.excluded(schema.names, len(schema))}
+        read = set(self.names)
+        self.left_out = [name for name in names if name not in read]
         self.name_column = self._name_column({n: reasons[n] for n in self.left_out if n in reasons})
-        self.reasons = (
-            {}
-            if request.columns is not None
-            else {n: why for n, why in reasons.items() if n not in asked}
-        )
+        excluded = {names[j] for j in request.excluded(names, len(names))}
+        asked = set(names) if request.names_columns(names) else excluded
+        self.reasons = {name: why for name, why in reasons.items() if name not in asked}
         if self.name_column in self.reasons:
             self.reasons[self.name_column] = "row names"
-        single = all(str(_item_type(f.type)) == "float" for f in fields)
+        single = {str(_item_type(column.type)) for column in chosen} == {"float"}
         self.dtype = np.dtype(request.dtype or (np.float32 if single else np.float64))
-        self.cols = next(self.blocks(1)).shape[1]
+        self._columns = [(name, self._width(name)) for name in self.names]
+        self.cols = sum(width for _, width in self._columns)
 
-    def _reason_against(self, column: Any, request: Request) -> str | None:
-        name, held = column.name, [column.name in shard.schema.names for shard in self.shards]
-        if name in self._index:
+    def _is_list(self, name: str) -> bool:
+        return any(_item_type(column.type) != column.type for column in self._fields[name])
+
+    def _width(self, name: str) -> int:
+        """That of the first list that is not null."""
+        holders = (shard for shard in self.shards if name in shard.fields and self._is_list(name))
+        for batch in chain.from_iterable(shard.batches(256, [name]) for shard in holders):
+            if len(lists := batch.column(0).drop_null()) > 0:
+                return arrow_values(lists[:1], name).shape[1]
+        return 1
+
+    def _reason_against(self, name: str, request: Request) -> str | None:
+        held = self._fields[name]
+        if name in self._index or is_index_name(name):
             return "an index"
-        if not any(held):
+        if not held:
             return "a partition key"
-        if not _is_number(column.type):
-            return "text" if "string" in str(column.type) else "not numbers"
-        if not all(held) and not request.gaps:
+        if odd := [str(column.type) for column in held if not _holds_numbers(column)]:
+            what = "text" if "string" in odd[0] else "not numbers"
+            return what if len(odd) == len(held) else f"{what} in some shards"
+        if len(held) < len(self.shards) and not request.gaps:
             return "missing from some rows or shards"
-        if not held[0]:
+        if all(arrow.types.is_null(column.type) for column in held):
+            return "empty"
+        if (head := self._head.get(name)) is None:
             return None
-        head = self._head.column(name)
-        if _item_type(column.type) != column.type:
-            return "lists of unequal length" if _width(head) is None else None
+        if self._is_list(name):
+            try:
+                arrow_values(head[: block_rows(self._width(name))], name)
+            except ValueError:
+                return "lists of unequal length"
+            return None
         if head.null_count == len(head) == sum(shard.rows for shard in self.shards):
             return "empty"
         if is_identifier(name) and head.null_count == 0:
             values = head.to_pylist()
+            if isinstance(values[0], float) and max(map(abs, values)) >= 2**53:
+                return "an id too long to keep"
             return (
                 "an id"
                 if len(set(values)) == len(values) and all(v % 1 == 0 for v in values)
@@ -139,7 +164,7 @@ class ArrowTable:
         found = [
             name
             for name, why in reasons.items()
-            if all(name in shard.schema.names for shard in self.shards)
+            if len(self._fields[name]) == len(self.shards)
             and (why in ("an index", "an id") or (why == "text" and self._distinct(name)))
         ]
         return min(
@@ -147,22 +172,35 @@ class ArrowTable:
         )
 
     def _distinct(self, name: str) -> bool:
-        return mostly_distinct(list(map(str, self._head.column(name).to_pylist())))
+        return mostly_distinct(list(map(str, self._head[name].to_pylist())))
+
+    def _ranges(self) -> list[range]:
+        """pandas' RangeIndex, which is stored as no column; none where it only counts the rows."""
+        found = [i for shard in self.shards for i in shard.index if isinstance(i, dict)]
+        ranges = [range(index["start"], index["stop"], index["step"]) for index in found]
+        if list(map(len, ranges)) != [shard.rows for shard in self.shards]:
+            return []
+        counts = all(
+            b.step == 1 and b.start in (0, a.stop) for a, b in pairwise([range(0), *ranges])
+        )
+        return [] if counts else ranges
 
     def columns_in(self, shard: Shard) -> list[str]:
-        present = set(shard.schema.names)
-        return [
-            name for name in dict.fromkeys(self.names) if name in present
-        ] or shard.schema.names[:1]
+        names = [name for name in dict.fromkeys(self.names) if name in shard.fields]
+        return names or list(shard.fields)[:1]
 
-    def blocks(self, rows: int) -> Iterator[Array]:
+    def converter(self, shard: Shard) -> Callable[[Any], Array]:
+        return partial(_values, self._columns, self.dtype, shard.keys)
+
+    def blocks(self) -> Iterator[Array]:
         for shard in self.shards:
-            for batch in shard.batches(rows, self.columns_in(shard)):
-                if batch.num_rows > 0:
-                    yield values_of(batch, self.names, self.dtype, shard.keys)
+            batches = shard.batches(block_rows(self.cols), self.columns_in(shard))
+            yield from map(self.converter(shard), filter(len, batches))
 
     def __iter__(self) -> Iterator[str]:
         """The row names."""
+        if not self.name_column:
+            yield from map(str, chain.from_iterable(self._ranges()))
         for shard in self.shards if self.name_column else ():
             for batch in shard.batches(1 << 16, [str(self.name_column)]):
                 yield from (
@@ -171,13 +209,18 @@ class ArrowTable:
 
     def describe(self, source: Any) -> None:
         source.column_names = self.names if len(self.names) == self.cols else None
+        source._keys = [
+            key
+            for name, width in self._columns
+            for key in (list_names(name, width) if self._is_list(name) else [name])
+        ]
         source.left_out, source._reasons = self.left_out, self.reasons
-        if self.name_column:
-            source._row_names = self
-            source._row_title = "" if self.name_column.startswith("__") else self.name_column
+        if self.name_column or self._ranges():
+            title = str(self.name_column or self.shards[0].index[0]["name"] or "")
+            source._row_names, source._row_title = self, "" if is_index_name(title) else title
 
     def source(self) -> Source:
         rows = sum(shard.rows for shard in self.shards)
-        source = BlockStream(lambda: read_ahead(self.blocks(block_rows(self.cols))), rows)
+        source = BlockStream(lambda: read_ahead(self.blocks()), rows)
         self.describe(source)
         return source

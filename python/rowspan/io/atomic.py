@@ -18,7 +18,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     if target.exists() and not target.is_file():
         raise FileExistsError(errno.EEXIST, "Exists and is not a regular file", str(path))
     with tempfile.TemporaryDirectory(prefix=".rowspan-", dir=target.parent) as folder:
-        temporary = Path(folder, target.name)
+        temporary = Path(folder, Path(path).name)
         yield temporary
         for written in temporary.iterdir() if temporary.is_dir() else [temporary]:
             with written.open("rb") as file:

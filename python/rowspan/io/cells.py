@@ -3,9 +3,12 @@
 import re
 from functools import lru_cache
 
+from .text import LineError
+
 _GROUPS = " \u00a0\u202f'\u2019"
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?", "-", "."}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -29,6 +32,8 @@ def number(cell: str, decimal: str) -> float | None:
     cell = cell.strip().replace("\u2212", "-")
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_PLAIN[decimal]))
+    if (bare := _CURRENCY.sub(r"\1", cell, count=1)) != cell:
+        return number(bare, decimal) if _NUMBER[decimal].fullmatch(bare) else None
     # Accountants' negatives, and percentages.
     if (
         cell[:1] + cell[-1:] == "()"
@@ -53,3 +58,30 @@ def is_gap(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return number(cell, ".") is None and not is_missing(cell) and number(cell, ",") is None
+
+
+def vector(cell: str) -> list[float] | None:
+    """The numbers of a cell such as [1, 2.5], as Python, NumPy and pgvector write one."""
+    cell = cell.strip()
+    try:
+        listed = cell[:1] + cell[-1:] == "[]"
+        return list(map(float, cell[1:-1].replace(",", " ").split())) if listed else None
+    except ValueError:
+        return None
+
+
+def decimal_mark(cells: list[tuple[int, str]], usual: str) -> str | None:
+    """The mark that these cells, each with its line, show to be the decimal one; None if none does.
+
+    1,234 may be a thousand or one. It is an error where the `usual` mark would make it a thousand.
+    """
+    marked = [(line, cell) for line, cell in cells if "." in cell or "," in cell]
+    for mark in (usual, other := ",."[usual == ","]):
+        rival = ",."[mark == ","]
+        if any(number(c, rival) is None and number(c, mark) is not None for _, c in marked):
+            return mark
+    for line, cell in marked:
+        if other in cell and number(cell, usual) is not None:
+            cause = f"{other!r} may mark decimals or thousands; give decimal"
+            raise LineError(line, f"{cell!r} is ambiguous: {cause}")
+    return None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+from .cells import decimal_mark, number
 from .limits import require_modest_zip
 from .request import Request, import_extra
 from .source import Source
@@ -17,6 +18,7 @@ from .table import read_table
 from .variables import UnclearChoiceError, Variable
 
 _MOST_EXPANSION = 100  # real sheets expand about tenfold, and are slow to parse
+_FREE_CELLS = 1 << 20
 
 
 def _choose_sheet(book: Any, dataset: str | None) -> Any:
@@ -40,17 +42,32 @@ def _choose_sheet(book: Any, dataset: str | None) -> Any:
     return filled[0]
 
 
-def _write_table(sheet: Any, path: Path) -> None:
+def _as_cell(value: Any, line: int, decimal: str | None) -> str:
+    """A number that is stored as text may have a decimal mark of its own."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    mark = decimal or decimal_mark([(line, value)], ".") or "."
+    parsed = number(value, mark) if mark == "," else None
+    return " ".join(value.splitlines()) if parsed is None or value.isdecimal() else repr(parsed)
+
+
+def _write_table(sheet: Any, path: Path, decimal: str | None) -> None:
     """Rows come without their empty ends, so they wait in a file until the width is known."""
     sheet.reset_dimensions()
-    width = height = 0
+    width = height = filled = 0
     with path.with_suffix(".rows").open("w+b") as waiting:
-        for number, row in enumerate(sheet.values, 1):
-            cells = ["" if value is None else " ".join(str(value).splitlines()) for value in row]
+        for line, row in enumerate(sheet.values, 1):
+            cells = [_as_cell(value, line, decimal) for value in row]
             while cells and not cells[-1]:
                 cells.pop()
-            width, height = max(width, len(cells)), number if cells else height
+            width, height = max(width, len(cells)), line if cells else height
+            filled += sum(map(bool, cells))
             pickle.dump(cells, waiting)
+        if width * height > _MOST_EXPANSION * filled + _FREE_CELLS:
+            raise ValueError(
+                f"its {filled} cells reach row {height} and column {width}, past the limit of "
+                f"{_MOST_EXPANSION} empty ones for each; delete the cells outside the table"
+            )
         waiting.seek(0)
         with path.open("w", newline="", encoding="utf-8") as file:
             rows = (pickle.load(waiting) for _ in range(height))
@@ -67,7 +84,7 @@ def read_excel(request: Request) -> Source:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                _write_table(_choose_sheet(book, request.dataset), table)
+                _write_table(_choose_sheet(book, request.dataset), table, request.decimal)
                 book.close()
         except (ParseError, SyntaxError, OSError) as error:
             raise ValueError(f"the workbook is damaged: {error}") from error

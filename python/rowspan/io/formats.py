@@ -1,8 +1,12 @@
 """`rowspan.open`: checks its arguments, and says what was left out."""
 
+import json
 import os
+import zlib
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,21 +14,42 @@ import numpy as np
 
 from .. import _arguments as check
 from .. import _arrays as arrays
+from .._columns import Fitted, KnownColumns
 from .._warnings import warn
 from .paths import STANDARD_INPUT, expanded
 from .reading import errors_named, read, read_pipe, read_shards
-from .request import ByName, Request
+from .request import Mask, Request
 from .source import Source
-from .views import filled, transposed
+from .views import aligned, filled, transposed
 
 OnePath: TypeAlias = str | os.PathLike[str]
 Columns: TypeAlias = Sequence[int | str] | None
+_REMEMBERED = (
+    "dataset",
+    "columns",
+    "exclude",
+    "header",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "n_features",
+    "zero_based",
+)
 
 
 def _listed(name: str, columns: Any) -> Any:
-    if columns is None or isinstance(columns, ByName):
-        return columns
-    columns = [columns] if isinstance(columns, str | int) else list(columns)
+    """Names and positions, also from a mask."""
+    if columns is None:
+        return None
+    columns = [columns] if isinstance(columns, str | Integral) else list(columns)
+    if columns and all(isinstance(column, bool | np.bool_) for column in columns):
+        columns = Mask(map(int, np.flatnonzero(columns)), len(columns))
+    elif any(isinstance(column, bool | np.bool_) for column in columns):
+        raise TypeError(f"{name} mixes True or False with names or positions")
+    else:
+        columns = [
+            column.item() if isinstance(column, np.generic) else column for column in columns
+        ]
     if not columns and name == "columns":
         raise ValueError("columns is empty")
     return columns
@@ -62,33 +87,48 @@ def open(
     path : a file; a folder, a pattern or a list of shards; or "-" for standard input
     dataset : which matrix or sheet, in a file that holds several
     dtype : float32 or float64; by default float32 only for a file that stores it
-    columns, exclude : the file's columns to read, and to leave out: names, positions from 0, or
-        ranges such as "2-5" and "first:last"
+    columns, exclude : the file's columns to read, and to leave out: names, positions from 0,
+        ranges such as "2-5" and "first:last", or a mask
     transpose : the file has a point in each column
     missing : "mean" reads an empty cell, NA or NaN as its column's mean; "nan" reads it as NaN
     header, delimiter, decimal, encoding : for a text table, in place of what is detected
     n_features, zero_based : for svmlight, which records neither
     """
+    options = {name: value for name, value in locals().items() if name != "path"}
+    return _open(path, None, **options)
+
+
+def _request(
+    known: KnownColumns | None, dtype: Any = None, missing: str | None = None, **given: Any
+) -> Request:
     if dtype is not None and np.dtype(dtype) != arrays.working_dtype(dtype, "dtype"):
         raise ValueError(f"dtype must be float32 or float64, got {np.dtype(dtype)}")
-    if decimal not in (None, ".", ","):
+    if (decimal := given.get("decimal")) not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
+    delimiter = given.get("delimiter")
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
         raise ValueError(f"delimiter must be one character, got {delimiter!r}")
-    request = Request(
-        Path(),
-        dataset,
-        None if dtype is None else np.dtype(dtype).type,
-        _listed("columns", columns),
-        header,
-        delimiter,
-        decimal,
-        encoding,
-        _listed("exclude", exclude) or (),
-        check.choice("missing", missing or "error", ("error", "mean", "nan")) > 0,
-        check.optional(check.integer, "n_features", n_features),
-        check.optional(check.flag, "zero_based", zero_based),
-    )
+    given |= {
+        "dtype": None if dtype is None else np.dtype(dtype).type,
+        "columns": _listed("columns", given.get("columns")),
+        "exclude": _listed("exclude", given.get("exclude")) or (),
+        "gaps": check.choice("missing", missing or "error", ("error", "mean", "nan")) > 0,
+        "n_features": check.optional(check.integer, "n_features", given.get("n_features")),
+        "zero_based": check.optional(check.flag, "zero_based", given.get("zero_based")),
+    }
+    return Request(Path(), known=known, **given)
+
+
+def _fingerprint(paths: list[Path]) -> int | None:
+    """Of a file's first bytes, by which a model knows its training file."""
+    if not (paths and paths[0].is_file()):
+        return None
+    with paths[0].open("rb") as file:
+        return zlib.crc32(file.read(1024))
+
+
+def _open(path: Any, known: KnownColumns | None, transpose: bool = False, **options: Any) -> Source:
+    request = _request(None if transpose else known, **options)
     transpose, piped = (
         check.flag("transpose", transpose),
         isinstance(path, str) and path == STANDARD_INPUT,
@@ -105,9 +145,47 @@ def open(
     try:
         with errors_named(name):
             source = transposed(source) if transpose else source
-            source = filled(source) if missing == "mean" else source
+            source = filled(source) if options.get("missing") == "mean" else source
         say_what_was_left_out(name, source)
     except BaseException:
         source.close()
         raise
+    given = {name: getattr(request, name) for name in _REMEMBERED} | {
+        "transpose": transpose or None
+    }
+    if given := {name: value for name, value in given.items() if value not in (None, ())}:
+        source._options = json.dumps(given | {"start": _fingerprint(paths)}, default=str)
     return source
+
+
+def open_for(fitted: Fitted, path: Any, strict: bool = False, **given: Any) -> Source:
+    """A file with a model's columns.
+
+    The options that its training file needed come first for that file. Another may be written
+    another way, so it gets them only if it cannot be read without.
+    """
+    given = {name: value for name, value in given.items() if value is not None}
+    attempts, paths = [given], [] if path == STANDARD_INPUT else expanded(path)
+    if fitted.read_options and paths and not paths[0].is_fifo():
+        remembered = json.loads(fitted.read_options)
+        same = remembered.pop("start") == _fingerprint(paths)
+        attempts.insert(
+            0 if same else 1,
+            {n: v for n, v in remembered.items() if n in (*_REMEMBERED, "transpose")} | given,
+        )
+    errors = []
+    for options in attempts:
+        try:
+            with ExitStack() as on_error:
+                known = fitted.columns if fitted.names is not None else None
+                source = on_error.enter_context(_open(path, known, **options))
+                source = aligned(source, fitted.columns, strict)
+                if len(attempts) > 1 and fitted.cols not in (None, source.shape[1]):
+                    raise ValueError(
+                        f"X has {source.shape[1]} columns, but {fitted.cols} were expected"
+                    )
+                on_error.pop_all()
+                return source
+        except ValueError as error:
+            errors.append(error)
+    raise errors[0]

@@ -1,15 +1,19 @@
 """HDF5, NetCDF-4 and Zarr, whose matrices are 2-D arrays or groups of CSR or CSC arrays."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from .entries import from_csc
+from .mapped import chunked_source
 from .packing import unpacked
 from .request import Request, import_extra
 from .source import Source
-from .streams import csr_source, sliced_source
+from .streams import csr_source
 from .tenx import is_tenx_group, tenx_source
 from .variables import Variable, choose_variable, several
 from .views import narrowed
@@ -43,6 +47,8 @@ def _variables(node: Any, name: str = "") -> Iterator[Variable]:
         what = "text" if text else "" if kind in "biuf" else "complex" if kind == "c" else "records"
         modest = bool(matlab) and (min(shape, default=0) < 2 or "/" in name)
         yield Variable(name, shape[::-1] if matlab else shape, what, modest)
+    elif not hasattr(node, "keys"):  # a named type
+        return
     elif (sparse := _sparse_shape(node)) is not None:
         yield Variable(name, sparse)
     elif name.count("/") < 8:  # links can form a cycle
@@ -70,9 +76,10 @@ def sparse_source(group: Any) -> Source:
 class _Transposed:
     def __init__(self, array: Any) -> None:
         self._array, self.shape, self.dtype = array, array.shape[::-1], array.dtype
+        self.chunks = array.chunks and array.chunks[::-1]
 
-    def __getitem__(self, rows: slice) -> Any:
-        return self._array[:, rows].T
+    def __getitem__(self, index: Any) -> Any:
+        return self._array[index[::-1] if isinstance(index, tuple) else (slice(None), index)].T
 
 
 def _labels(node: Any, count: int) -> list[str] | None:
@@ -90,12 +97,33 @@ def _labels(node: Any, count: int) -> list[str] | None:
     ]
 
 
+def _is_loom(root: Any, name: str) -> bool:
+    """Loom has a cell in each column."""
+    counts = name == "matrix" or name.startswith("layers/")
+    return counts and "row_attrs" in root and "col_attrs" in root
+
+
+def _column_coordinate(root: Any, node: Any) -> Any:
+    """The values along the second dimension, as netCDF or xarray's Zarr keeps them."""
+    if "DIMENSION_LIST" in node.attrs:
+        scales = node.dims[1].values()
+        return next((s for s in scales if "not a netCDF" not in _text(s.attrs.get("NAME"))), None)
+    names = getattr(getattr(node, "metadata", None), "dimension_names", None)
+    names = names or node.attrs.get("_ARRAY_DIMENSIONS")
+    return root.get(names[1]) if names and names[1] else None
+
+
 def _name_axes(source: Source, root: Any, name: str) -> None:
     (rows, cols), node, place = source.shape, root[name], name.partition("/")[0]
     if not _is_array(node) and is_tenx_group(node):
         features = node.get("features/name") if "features" in node else node.get("gene_names")
         source._row_names, source._row_title = _labels(node["barcodes"], rows), "barcode"
         source.column_names = _labels(features, cols)
+    elif _is_loom(root, name):
+        source._row_names = _labels(root["col_attrs"].get("CellID"), rows)
+        source.column_names = _labels(root["row_attrs"].get("Gene"), cols)
+    elif (coordinate := _column_coordinate(root, node)) is not None:
+        source._keys = _labels(coordinate, cols)
     elif place in ("X", "layers", "raw", "obsm"):
         source._row_names = _labels(root.get("obs"), rows)
         if place != "obsm":
@@ -103,7 +131,10 @@ def _name_axes(source: Source, root: Any, name: str) -> None:
 
 
 def _chosen(root: Any, request: Request) -> tuple[str, Any]:
-    name = "" if _is_array(root) else choose_variable(list(_variables(root)), request.dataset)
+    dataset = request.dataset or (
+        "matrix" if not _is_array(root) and _is_loom(root, "matrix") else None
+    )
+    name = "" if _is_array(root) else choose_variable(list(_variables(root)), dataset)
     return name, root[name] if name else root
 
 
@@ -112,7 +143,10 @@ def _source(root: Any, request: Request, column_major: bool = False) -> Source:
     if not _is_array(node):
         source = sparse_source(node)
     else:
-        source = sliced_source(_Transposed(node) if column_major else unpacked(node))
+        flipped = column_major or _is_loom(root, name)
+        source = chunked_source(_Transposed(node) if flipped else unpacked(node))
+    if request.dataset is None and name not in ("X", "") and "obs" in root and "var" in root:
+        source._notes = [f"it has no X, so {name} is read; dataset says which matrix to read"]
     if name:
         _name_axes(source, root, name)
         source._others = several(list(_variables(root)))
@@ -121,14 +155,19 @@ def _source(root: Any, request: Request, column_major: bool = False) -> Source:
 
 def read_hdf5(request: Request, column_major: bool = False) -> Source:
     h5py = import_extra("h5py", "io")
+    with suppress(ImportError):
+        import_module("hdf5plugin")  # registers its filters
     try:
         file = h5py.File(request.path, "r")
     except OSError as error:
         raise ValueError(f"it is truncated, or not an HDF5 file: {error}") from error
     try:
         source = _source(file, request, column_major)
-    except BaseException:
+    except BaseException as error:
         file.close()
+        if isinstance(error, OSError) and re.search("filter|plugin|open directory", str(error)):
+            cause = "it is damaged, or compressed by a filter that h5py lacks"
+            raise ValueError(f"{cause}: pip install hdf5plugin ({error})") from error
         raise
     source.on_close(file.close)
     return source

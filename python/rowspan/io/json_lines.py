@@ -9,6 +9,7 @@ from .arrow_table import ArrowTable, arrow
 from .mapped import spooled
 from .names import KeptNames
 from .parquet import shard_at
+from .recognise import suffix_of
 from .request import Request, import_extra
 from .source import Source
 from .spool import Spool
@@ -17,8 +18,10 @@ from .text import LineError, byte_chunks, lines_of
 
 def _parse(chunk: bytes, first_line: int) -> Any:
     reader = import_extra("pyarrow.json", "io")
-    listed = chunk.lstrip().startswith(b"[")
-    objects = re.sub(rb"(?m)^[ \t]*\[.*\]", rb'{"values":\g<0>}', chunk) if listed else chunk
+    # Python writes NaN, which JSON lacks.
+    objects = re.sub(rb"(?<=[\[:, ])NaN(?= *[,\]}])", b"null", chunk) if b"NaN" in chunk else chunk
+    if chunk.lstrip().startswith((b"[", b"null")):
+        objects = re.sub(rb"(?m)^[ \t]*(\[.*\]|null)", rb'{"values":\g<0>}', objects)
     try:
         options = reader.ReadOptions(block_size=len(objects) + 1)
         return reader.read_json(arrow.BufferReader(objects), options)
@@ -48,6 +51,12 @@ def read_json_lines(request: Request) -> Source:
                         writer.write_table(table)
                     shards.append(shard_at(part))
                 line += chunk.count(b"\n")
+        single = [shard.rows for shard in shards] == [1] and suffix_of(request.path) not in (
+            ".jsonl",
+            ".ndjson",
+        )
+        if single and any(column.type.num_fields for column in shards[0].schema):
+            raise ValueError("it is one JSON document; write it as JSON Lines, a row on each line")
         whole = ArrowTable(shards, request)
         kept, names = KeptNames(), iter(whole)
         while run := list(islice(names, 1 << 16)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from .. import _arrays as arrays
 from .._native import typed
-from .source import Source
+from .atomic import require_space
+from .source import Source, block_rows
 from .spool import Spool
-from .streams import csr_source, sliced_source
+from .streams import csr_source, has_tall_chunks, require_few_enough_columns, sliced_source
 
 CSR_ARRAYS = ("data", "indices", "indptr", "shape")
 
@@ -117,12 +119,33 @@ def spooled(
     blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool, as_columns: bool = False
 ) -> MappedSource:
     """The blocks in a temporary binary copy, which lives as long as the source."""
-    if cols >= 2**31:
-        raise ValueError(f"it has {cols} columns; the limit is {2**31 - 1}")
+    require_few_enough_columns(cols)
     with ExitStack() as on_error:
         spool = on_error.enter_context(Spool())
         path = spool.path / ("rows.csr" if sparse else "rows.npy")
         write_blocks(path, blocks, cols, dtype, sparse, as_columns)
+        source = owning(spool, path)
+        on_error.pop_all()
+    return source
+
+
+def chunked_source(array: Any) -> Source:
+    """An HDF5 or Zarr array. Each block would decompress tall chunks again, so they are copied."""
+    arrays.require_matrix(array.shape)
+    require_few_enough_columns(array.shape[1])
+    if not has_tall_chunks(array):
+        return sliced_source(array)
+    (rows, cols), (height, width) = array.shape, array.chunks
+    width *= block_rows(height * width)
+    dtype = array.dtype if array.dtype in arrays.SMALL_TYPES else arrays.working_dtype(array.dtype)
+    with ExitStack() as on_error:
+        spool = on_error.enter_context(Spool())
+        path = spool.path / "columns.npy"
+        require_space(spool.path, float(rows) * cols * dtype.itemsize, "it is chunked by column")
+        np.lib.format.open_memmap(path, "w+", dtype, (rows, cols), fortran_order=True)
+        for top, left in product(range(0, rows, height), range(0, cols, width)):
+            tile = slice(top, top + height), slice(left, left + width)
+            np.load(path, mmap_mode="r+")[tile] = array[tile]
         source = owning(spool, path)
         on_error.pop_all()
     return source

@@ -1,14 +1,14 @@
 """Matrix Market files, with entries in any order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._arguments import Array
 from .atomic import require_space
-from .cells import number
+from .cells import is_gap, number
 from .entries import Entries
 from .mapped import spooled
 from .request import Request
@@ -26,6 +26,7 @@ class _Header:
     values: int  # on each line: 1, or 0 for a pattern
     mirror: int  # the sign of an entry's image above the diagonal
     line: int
+    gaps: bool = False  # NaN is a missing value, and no error
 
 
 def _read_header(file: Any) -> _Header:
@@ -59,7 +60,8 @@ def _read_header(file: Any) -> _Header:
 def _faults(table: Array, header: _Header) -> Array:
     index = table[:, : header.indices]
     inside = (index >= 1) & (index <= header.shape[: header.indices]) & (index == np.floor(index))
-    return ~(inside.all(axis=1) & np.isfinite(table).all(axis=1))
+    allowed = ~np.isinf(table) if header.gaps else np.isfinite(table)
+    return ~(inside.all(axis=1) & allowed.all(axis=1))
 
 
 def _parse(lines: list[str], first: int, header: _Header) -> Array:
@@ -77,7 +79,8 @@ def _parse(lines: list[str], first: int, header: _Header) -> Array:
         if len(cells) != width:
             raise LineError(line, f"expected {width} numbers, found {len(cells)}")
         row = [number(cell, ".") if "," not in cell else None for cell in cells]
-        if None in row or not np.isfinite(np.array(row, float)).all():
+        row[-1] = np.nan if header.gaps and is_gap(cells[-1]) else row[-1]
+        if None in row or np.isinf(np.array(row, float)).any():
             raise LineError(line, f"{text.strip()[:60]!r} has a value that is not a finite number")
         if _faults(np.array([row]), header)[0]:
             raise LineError(
@@ -115,7 +118,7 @@ def _positions(seen: int, count: int, header: _Header) -> tuple[Array, Array]:
 def read_matrix_market(request: Request) -> Source:
     dtype = request.dtype or np.float64
     with open_text(request.path, request.encoding) as file, Entries() as entries:
-        header = _read_header(file)
+        header = replace(_read_header(file), gaps=request.gaps)
         try:
             if header.count > most_characters(request.path):
                 raise ValueError(f"the file is truncated: it cannot hold {header.count} entries")

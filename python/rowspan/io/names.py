@@ -20,6 +20,11 @@ def is_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.fullmatch(name))
 
 
+def is_index_name(name: str) -> bool:
+    """What pandas calls an index that had no name, once it is written or read back."""
+    return bool(re.fullmatch(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__", name))
+
+
 def is_date(name: str, values: Iterable[float]) -> bool:
     """True for a column that is called a date and has the numbers of one."""
     if not _DATE.fullmatch(name) or not (numbers := list(values)):
@@ -38,8 +43,10 @@ class KeptNames:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
+        self.last = ""
 
     def extend(self, names: list[str]) -> None:
+        self.last = names[-1] if names else self.last
         self._file.seek(0, 2)
         self._file.write(json.dumps(names).encode() + b"\n")
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 STANDARD_INPUT = "-"
 
@@ -23,12 +24,28 @@ def in_natural_order(paths: Iterable[Path]) -> list[Path]:
 
 def is_hidden(path: Path) -> bool:
     """Writers keep their notes and unfinished work under such names."""
-    return any(part.startswith(("_", ".")) for part in path.parts)
+    return any(part.startswith(("_", ".", "~$")) for part in path.parts)
+
+
+def partition_keys(path: Path, root: Path) -> dict[str, Any]:
+    """Hive's folders, such as year=2024, between a folder of shards and one of its files."""
+    folders = path.parent.relative_to(root) if path.is_relative_to(root) else path.parent
+    pairs = (map(unquote, part.split("=", 1)) for part in folders.parts if "=" in part)
+    return {key: int(text) if re.fullmatch(r"-?\d+", text) else text for key, text in pairs}
 
 
 def expanded(given: Any) -> list[Path]:
     """A list keeps its own order; the matches of a pattern come in natural order."""
     if not isinstance(given, str | os.PathLike):
+        if (
+            hasattr(given, "columns")
+            or len(getattr(given, "shape", ())) > 1
+            or not isinstance(given, Iterable)
+        ):
+            raise TypeError(
+                f"open takes a path or a list of paths, got {type(given).__name__}; "
+                "a matrix in memory is passed as X, as it is"
+            )
         if not (paths := [path for one in given for path in expanded(one)]):
             raise ValueError("the list of files is empty")
         return paths

@@ -12,16 +12,17 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from .._columns import KnownColumns
 from .atomic import require_space
 from .limits import require_modest_zip
-from .paths import in_natural_order, is_hidden
-from .recognise import format_of, is_named_as_data, suffix_of
-from .request import ByName, Request
+from .paths import in_natural_order, is_hidden, partition_keys
+from .recognise import SUFFIXES_OF_DATA, format_of, is_named_as_data, is_parquet, suffix_of
+from .request import Request
 from .source import Source
 from .spool import Spool
 from .text import LineError
 from .variables import UnclearChoiceError
-from .views import joined, narrowed
+from .views import aligned, joined, narrowed
 
 # A format's name, and the module and function that read it.
 _READERS = {
@@ -75,8 +76,8 @@ def _read_as(kind: str, request: Request) -> Source:
         if source.shape[0] == 0 or source.shape[1] == 0:
             raise ValueError(f"it has no {'columns' if source.shape[0] else 'rows'}")
         names, chosen = source.column_names, None
-        if kind not in _CHOOSE_COLUMNS and (request.exclude or request.names_columns(names)):
-            chosen = request.choose_columns(names, source.shape[1])
+        if kind not in _CHOOSE_COLUMNS and (request.exclude or request.columns is not None):
+            chosen = replace(request, known=None).choose_columns(names, source.shape[1])
         if chosen is None and source.dtype == (request.dtype or source.dtype):
             return source
         return narrowed(source, chosen, request.dtype)
@@ -86,22 +87,23 @@ def _read_as(kind: str, request: Request) -> Source:
 
 
 def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
-    """A folder's files of data, and the others that are not hidden."""
+    """A folder's files of data, and the others that are neither hidden nor its documentation."""
     files = [p for p in folder.rglob("*") if not is_hidden(p.relative_to(folder)) and p.is_file()]
-    if any(path.suffix.lower() in (".parquet", ".pq") for path in files):
-        from .parquet import files_in
-
-        data = files_in(folder)
-    else:
-        named = [path for path in files if path.name.lower().partition(".")[0] not in _NOTES]
-        data = in_natural_order(filter(is_named_as_data, named))
-        if len(kinds := sorted({suffix_of(path) for path in data} - {""})) > 1:
-            raise ValueError(
-                f"it holds files of several kinds ({', '.join(kinds)}); give a pattern"
-            )
+    files = [
+        path
+        for path in files
+        if path.name.lower().partition(".")[0] not in _NOTES or path.suffix == ".parquet"
+    ]
+    data = [path for path in files if is_named_as_data(path)]
+    # Hive, and the command `split`, give shards no suffix.
+    data = data or [path for path in files if suffix_of(path).lstrip(".0123456789") == ""]
+    if any(suffix_of(path) in (".parquet", ".pq") for path in data):
+        data = [path for path in files if is_parquet(path)]
+    elif len(kinds := sorted({suffix_of(path) for path in data} & SUFFIXES_OF_DATA)) > 1:
+        raise ValueError(f"it holds files of several kinds ({', '.join(kinds)}); give a pattern")
     if not data:
         raise ValueError("this folder holds no files of a kind that rowspan reads")
-    return data, sorted(set(files) - set(data))
+    return in_natural_order(data), sorted(set(files) - set(data))
 
 
 def _require_alike(part: Source, first: Source) -> None:
@@ -117,6 +119,18 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
             try:
                 with errors_named(path.name):
                     part = stack.enter_context(read(replace(later, path=path, shards=())))
+                    if parts and later.known:
+                        own = part.column_names or part._keys or ()
+                        extra = [
+                            *part.left_out,
+                            *(own if part.shape[1] > parts[0].shape[1] else ()),
+                        ]
+                        seen = {*parts[0].left_out, *later.known.names}
+                        new = [
+                            name for name in extra if name not in seen and request.columns is None
+                        ]
+                        part._reasons = dict.fromkeys(new, "not in the first file")
+                        part = aligned(part, later.known, strict=True)
                     _require_alike(part, parts[0] if parts else part)
             except ValueError as error:
                 if not str(error).endswith(("file is empty", "no rows", "no rows of numbers")):
@@ -124,18 +138,18 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
                 notes.append(f"left out {error}")
                 continue
             notes += [f"{path.name}: {note}" for note in part._notes]
-            if parts and later is not request:
-                new = [name for name in part.left_out if name not in parts[0].left_out]
-                part._reasons = (
-                    dict.fromkeys(new, "not in the first file") if request.columns is None else {}
-                )
-            elif part.column_names and len(set(part.column_names)) == len(part.column_names):
-                later = replace(request, columns=ByName(part.column_names), exclude=())
+            if not parts and part.column_names:
+                known = KnownColumns(part.column_names, *part._places)
+                later = replace(request, columns=None, exclude=(), known=known)
+            elif not parts and part._keys:
+                later = replace(request, known=KnownColumns(part._keys))
             parts.append(part)
         if not parts:
             raise ValueError("it has no rows")
         source = joined(parts, stack.pop_all())
-    source._notes = notes
+    keys = {key: "a partition key" for path in paths for key in partition_keys(path, request.path)}
+    source._notes, source._reasons = notes, {**source._reasons, **keys}
+    source.left_out = [*source.left_out, *keys]
     return source
 
 
@@ -151,8 +165,8 @@ def read_shards(request: Request, paths: Sequence[Path]) -> Source:
 def _read_folder(request: Request) -> Source:
     data, others = shards_in(request.path)
     source = read_shards(request, data)
-    if others := [path for path in others if is_named_as_data(path)]:
-        names = ", ".join(path.name for path in others[:10])
+    if others:
+        names = ", ".join(path.name for path in others[:10]) + (", ..." if others[10:] else "")
         source._notes = [*source._notes, f"left out, as no shards of the rest: {names}"]
     return source
 

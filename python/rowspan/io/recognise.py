@@ -12,6 +12,7 @@ _MAGIC = {
     b"\x89HDF": "hdf5",
     b"PAR1": "parquet",
     b"ARROW1": "arrow",
+    b"\xff\xff\xff\xff": "arrow",
     b"MATLAB ": "mat",
 }
 _SUFFIXES = {
@@ -21,8 +22,9 @@ _SUFFIXES = {
     ".libsvm": "svmlight", ".csv": "table", ".tsv": "table", ".vec": "table", ".xlsx": "xlsx",
     ".jsonl": "jsonl", ".ndjson": "jsonl", ".safetensors": "safetensors", ".fvecs": "vectors",
     ".bvecs": "vectors", ".ivecs": "vectors", ".fbin": "vectors", ".u8bin": "vectors",
-    ".i8bin": "vectors",
+    ".i8bin": "vectors", ".arrows": "arrow", ".ipc": "arrow", ".loom": "hdf5",
 }  # fmt: skip
+SUFFIXES_OF_DATA = {*_SUFFIXES, ".txt", ".dat", ".json", ".zip", ".part"}
 _UNPACK, _SAVE = "unpack it first", "save it as .npy, Parquet or CSV"
 # What is recognised and not read: the start of its content, its suffixes, and what to do.
 _UNREAD = {
@@ -81,9 +83,12 @@ def suffix_of(path: Path) -> str:
 
 
 def is_named_as_data(path: Path) -> bool:
-    return suffix_of(path) in (*_SUFFIXES, ".txt", ".dat", ".json", ".zip") or path.name.startswith(
-        "part"
-    )
+    return suffix_of(path) in SUFFIXES_OF_DATA or path.name.startswith("part")
+
+
+def is_parquet(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1" or path.suffix.lower() in (".parquet", ".pq")
 
 
 def _refuse_unread(start: bytes, suffix: str) -> None:

@@ -1,16 +1,22 @@
 """What the caller asked of a file, and the columns that every reader chooses from it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from .._columns import KnownColumns
 
-class ByName(list[str]):
-    """Columns that a model or an earlier shard had. A file without names gives all of its own."""
+
+class Mask(list[int]):
+    """The positions at which a mask of this length is true."""
+
+    def __init__(self, places: Iterable[int], length: int) -> None:
+        super().__init__(places)
+        self.length = length
 
 
 class _Columns:
@@ -68,11 +74,12 @@ class Request:
     gaps: bool = False  # a missing value is read as NaN, and is no error
     n_features: int | None = None
     zero_based: bool | None = None
+    known: KnownColumns | None = None  # of a model or an earlier shard; others need not be read
     shards: Sequence[Path] = ()  # all the files, for a reader that takes several
 
     def names_columns(self, names: Sequence[str] | None) -> bool:
         """Whether the caller chose the columns of a file that has these names."""
-        return self.columns is not None and not (isinstance(self.columns, ByName) and not names)
+        return self.columns is not None or bool(self.known and self.known.among(names))
 
     def excluded(self, names: Sequence[str] | None, count: int) -> set[int]:
         columns = _Columns(names if self.exclude else None, count)
@@ -82,15 +89,16 @@ class Request:
         self, names: Sequence[str] | None, count: int, usual: Sequence[int] | None = None
     ) -> list[int]:
         """Those that were asked for, or else the usual ones; less those that were excluded."""
+        for mask in (self.columns, self.exclude):
+            if isinstance(mask, Mask) and mask.length != count:
+                raise ValueError(f"it has {count} columns, and the mask has {mask.length} values")
         chosen = range(count) if usual is None else usual
-        if self.columns is not None and self.names_columns(names):
+        if self.columns is not None:
             columns = _Columns(names, count)
-            if not isinstance(self.columns, ByName):
-                chosen = [place for column in self.columns for place in columns.find(column)]
-            elif list(names or ()) != self.columns:
-                chosen = [columns.named(name) for name in self.columns]
-            else:
-                chosen = range(count)
+            chosen = [place for column in self.columns for place in columns.find(column)]
+        elif self.known:
+            headless = not names and count == self.known.width
+            chosen = self.known.places if headless else self.known.among(names) or chosen
         excluded = self.excluded(names, count)
         if chosen and excluded >= set(chosen):
             raise ValueError("exclude leaves it no columns")

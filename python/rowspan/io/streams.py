@@ -142,16 +142,28 @@ def from_blocks(factory: Factory) -> Source:
     return BlockStream(factory)
 
 
+def require_few_enough_columns(cols: int) -> None:
+    if cols >= 2**31:
+        raise ValueError(f"it has {cols} columns; the limit is {2**31 - 1}")
+
+
+def has_tall_chunks(array: Any) -> bool:
+    """Whether the rows that one chunk spans are far more than a block."""
+    height = min((getattr(array, "chunks", None) or (1,))[0], array.shape[0])
+    return height > 8 * block_rows(array.shape[1])
+
+
 def sliced_source(array: Any) -> BlockStream:
     """An array that reads ranges of rows from storage."""
     arrays.require_matrix(array.shape)
     small = array.dtype in arrays.SMALL_TYPES
     dtype = array.dtype if small else arrays.working_dtype(array.dtype)
     rows, cols = array.shape
+    require_few_enough_columns(cols)
     step = block_rows(cols)
-    # Whole chunks, so that none is decompressed twice, unless they are far larger than a block.
+    # Whole chunks, so that none is decompressed twice.
     chunk = (getattr(array, "chunks", None) or (1,))[0]
-    if chunk <= 8 * step:
+    if not has_tall_chunks(array):
         step = max(step // chunk, 1) * chunk
 
     def slices() -> Iterator[Any]:

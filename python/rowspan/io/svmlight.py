@@ -1,12 +1,14 @@
 """The svmlight and LIBSVM format: a label, then index:value pairs. Labels are left out."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._arguments import Array
+from .._columns import is_numbering
 from .entries import Entries
-from .request import ByName, Request
+from .request import Request
 from .source import Source
 from .text import LineError, chunks, open_text
 
@@ -16,38 +18,51 @@ _PAIR = r"\d{1,10}:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIRS = re.compile(rf"(?:{_PAIR}(?:\s+|$))*", re.ASCII)
 
 
-def _parse(lines: list[str], first: int) -> tuple[list[int], Array]:
+class _WeightedLabelsError(Exception):
+    """A line starts with label:weight, so every line's first pair is one."""
+
+
+def _starts_with_label(text: str) -> bool:
+    """Indices rise and have no sign, so a first one that breaks this is a label."""
+    found = re.match(r"([-+]?[\d.]+):\S+(?:\s+(\d+):)?", text)
+    if found is None:
+        return False
+    return not found[1].isdecimal() or int(found[1]) >= int(found[2] or 2**31)
+
+
+def _parse(lines: list[str], first: int, weighted: bool, gaps: bool) -> tuple[list[int], Array]:
     """The number of pairs in each row, and the pairs."""
     texts, counts, numbers = [], [], []
     for line, whole in enumerate(lines, first):
         text = whole.partition("#")[0].rstrip()
-        if not text:
+        if not text and whole != " \n":  # that is a row with no labels and no values
             continue
+        if weighted:
+            text = re.sub(r"^([-+\d.]+):\S+", r"\1", text)
+        elif _starts_with_label(text):
+            raise _WeightedLabelsError
         text = _START.sub("", text, count=1)
-        if not _PAIRS.fullmatch(text):
+        if not _PAIRS.fullmatch(re.sub("(?i):nan", ":0", text) if gaps else text):
             bad = next((pair for pair in text.split() if not re.fullmatch(_PAIR, pair)), text)
             raise LineError(line, f"expected index:value with a finite value, found {bad[:40]!r}")
         texts.append(text)
         counts.append(text.count(":"))
         numbers.append(line)
     pairs = np.array(" ".join(texts).replace(":", " ").split(), float).reshape(-1, 2)
-    faults = (pairs[:, 0] >= 2**31 - 1) | ~np.isfinite(pairs[:, 1])
+    faults = (pairs[:, 0] >= 2**31 - 1) | np.isinf(pairs[:, 1])
     if faults.any():
         line = np.repeat(numbers, counts)[faults.argmax()]
         raise LineError(line, f"a value is not finite, or an index is past the limit {2**31 - 2}")
     return counts, pairs
 
 
-def _layout(request: Request) -> tuple[int | None, int | None]:
-    """The first index and the width, as far as the caller or a model's columns give them."""
-    columns = request.columns
-    if isinstance(columns, ByName):
-        if columns[0] not in ("0", "1") or columns[-1] != str(int(columns[0]) + len(columns) - 1):
-            raise ValueError(f"it has no column {columns[0]!r}, since svmlight has no names")
-        return int(columns[0]), len(columns)
+def _layout(request: Request, known: Sequence[str]) -> tuple[int | None, int | None]:
+    """The first index and the width, as far as the caller or else a model's columns give them."""
     if request.n_features is not None and request.n_features < 1:
         raise ValueError(f"n_features must be at least 1, got {request.n_features}")
-    return None if request.zero_based is None else int(not request.zero_based), request.n_features
+    base = int(known[0]) if known else None
+    base = base if request.zero_based is None else int(not request.zero_based)
+    return base, request.n_features or len(known) or None
 
 
 def _declared_base(lines: list[str]) -> int | None:
@@ -57,17 +72,28 @@ def _declared_base(lines: list[str]) -> int | None:
 
 
 def read_svmlight(request: Request) -> Source:
-    (base, width), rows, least, most, extra = _layout(request), 0, 1, 0, False
+    try:
+        return _read(request, weighted=False)
+    except _WeightedLabelsError:
+        source = _read(request, weighted=True)
+    source._notes = [*source._notes, "left out each line's first pair, as its label and weight"]
+    return source
+
+
+def _read(request: Request, weighted: bool) -> Source:
+    names = request.known.names if request.known else ()
+    known = names if is_numbering(names) else ()
+    (base, width), rows, least, most, extra = _layout(request, known), 0, 1, 0, False
     with Entries() as entries:
         for path in request.shards or [request.path]:
             with open_text(path, request.encoding) as file:
                 for first, lines in chunks(file):
                     base = _declared_base(lines) if base is None and first == 1 else base
-                    counts, pairs = _parse(lines, first)
+                    counts, pairs = _parse(lines, first, weighted, request.gaps)
                     owners = np.repeat(np.arange(rows, rows + len(counts)), counts)
-                    if isinstance(request.columns, ByName):
-                        known = pairs[:, 0] <= int(request.columns[-1])
-                        owners, pairs, extra = owners[known], pairs[known], extra or not known.all()
+                    if known:
+                        kept = pairs[:, 0] < (base or 0) + len(known)
+                        owners, pairs, extra = owners[kept], pairs[kept], extra or not kept.all()
                     entries.add(owners, *pairs.T)
                     rows += len(counts)
                     least, most = (
@@ -84,6 +110,8 @@ def read_svmlight(request: Request) -> Source:
                 f"outside {width} columns that count from {base}"
             )
         source = entries.to_source((rows, width), request.dtype or np.float64, base)
-    source._keys = list(map(str, range(base, base + width))) if width <= _MOST_KEYS else None
+    source._keys = (
+        list(map(str, range(base, base + width))) if width <= _MOST_KEYS and not names else None
+    )
     source._notes = [f"left out indices past {base + width - 1}, which the model lacks"] * extra
     return source

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .cells import is_text, number
+from .cells import is_text, number, vector
 from .text import LineError
 
 WHITESPACE = " "
@@ -15,6 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _WORD = re.compile(r'"(?:[^"]|"")*"(?![^ \t\n])|[^ \t\n]+')
 # The first cells of a line show the dialect as well as all would.
 _SCORED_CHARACTERS = 400
+_LONGEST_CELL = 1 << 24
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -70,6 +71,7 @@ class Dialect:
             ended.append(True)
 
         reader = csv.reader(supply(), delimiter=self.delimiter, skipinitialspace=True)
+        limit = csv.field_size_limit(_LONGEST_CELL)
         try:
             cells = next(reader)
         except _StrayQuoteError:
@@ -77,6 +79,8 @@ class Dialect:
         except csv.Error as error:
             cause = f"a quote is never closed, or a cell is too long ({error})"
             raise LineError(line, cause) from None
+        finally:
+            csv.field_size_limit(limit)
         if ended:
             raise OpenQuoteError(line)
         return cells, reader.line_num
@@ -105,6 +109,8 @@ class Dialect:
         """A row name may start with # too, but numbers follow it."""
         if not cells[0].startswith("#") or cells[0].upper().startswith(("#N/A", "#NUM!")):
             return False
+        if cells[0].startswith("# of ") and len(cells) > 1:  # a column of counts
+            return False
         texts = sum(map(is_text, cells[1:]))
         if self.delimiter == WHITESPACE and cells[0] == "#":
             return texts > 0 or len(cells) == 1
@@ -113,7 +119,11 @@ class Dialect:
 
 def usual_width(rows: list[Row]) -> int:
     """The commonest number of cells among the rows with numbers; the earliest, in a tie."""
-    counted = [cells for _, cells in rows if not all(map(is_text, cells[:8] + cells[-8:]))]
+    counted = [
+        cells
+        for _, cells in rows
+        if not all(is_text(c) and not vector(c) for c in cells[:8] + cells[-8:])
+    ]
     widths = Counter(len(cells) for cells in counted or [cells for _, cells in rows])
     return widths.most_common(1)[0][0]
 
@@ -131,7 +141,7 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
         sum(map(str.isdigit, cell)) or 1
         for _, cells in rows
         for cell in cells
-        if number(cell, dialect.decimal) is not None
+        if (number(cell, dialect.decimal) is not None or vector(cell))
         and not (dialect.delimiter == WHITESPACE and cell.endswith(","))
     )
     if width == 1:
@@ -144,17 +154,14 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
     return digits * (2 if headed else 1.5 if regular else 1)
 
 
-def _require_clear_decimal(dialect: Dialect, lines: list[str]) -> None:
-    """1,234 may be a thousand or one. A point after a comma or a tab is taken as decimal."""
-    doubtful = "." if dialect.delimiter == ";" else ","
-    for line, cells in dialect.content(lines):
-        for cell in cells:
-            if doubtful in cell and number(cell, ".") != number(cell, ",") and not is_text(cell):
-                raise LineError(
-                    line,
-                    f"{cell!r} is ambiguous: {doubtful!r} may mark decimals or thousands; "
-                    "give decimal",
-                )
+def _fits_its_header(dialect: Dialect, lines: list[str]) -> bool:
+    """Whether a row of names and all the rows below it have the same several cells."""
+    try:
+        rows = [cells for _, cells in dialect.content(lines)]
+    except LineError:
+        return False
+    alike = len(rows) > 1 and len(set(map(len, rows))) == 1
+    return alike and len(rows[0]) > 1 and all(map(is_text, rows[0][1:]))
 
 
 def _shortened(line: str) -> str:
@@ -178,7 +185,8 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
         for point in [decimal] if decimal else ",." if mark == ";" else ".,":
             scores[Dialect(mark, point)] = _score(Dialect(mark, point), lines)
     best = max(scores, key=lambda dialect: scores[dialect])
-    other = Dialect(best.delimiter, "." if best.decimal == "," else ",")
-    if scores.get(other) == scores[best] and re.search(r"\d[.,]\d", text):
-        _require_clear_decimal(best, lines)
+    # Another delimiter can cut more digits out of cells such as "6,10 kg", but not to fit a header.
+    fitting = [d for d in scores if d.delimiter in "\t;|" and _fits_its_header(d, lines)]
+    if fitting and not _fits_its_header(best, lines):
+        return max(fitting, key=lambda dialect: scores[dialect])
     return best

@@ -14,6 +14,7 @@ from .table_layout import Layout
 from .text import lines_of
 
 Parsed = tuple[Array, list[str], int]  # the values, the row names, and the lines that they took
+_MOST_ARROW_COLUMNS = 20_000  # it takes kilobytes for each
 _GAPS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL", "None"]
 
 
@@ -41,7 +42,7 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
         arrow, csv = import_module("pyarrow"), import_module("pyarrow.csv")
     except ImportError:
         return None
-    if not hasattr(arrow.RecordBatch, "to_tensor"):  # before pyarrow 16
+    if not hasattr(arrow.RecordBatch, "to_tensor") or layout.width > _MOST_ARROW_COLUMNS:
         return None
     spaced, quoted = dialect.delimiter == WHITESPACE, b'"' in chunk
     if (b"\t" in chunk if spaced else _oddly_quoted(chunk)) or not dialect.delimiter.isascii():

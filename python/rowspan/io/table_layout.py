@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 
-from .cells import is_gap, is_text, number
-from .names import is_date, is_identifier, mostly_distinct
+from .cells import is_gap, is_text, number, vector
+from .names import is_date, is_identifier, is_index_name, mostly_distinct
 from .request import Request
 from .table_dialect import Dialect, is_blank, usual_width
 from .table_header import Header, counts_up, find_header, holds_numbers
@@ -24,10 +25,15 @@ class Layout:
     name_column: int | None
     reasons: dict[int, str]  # for the columns that were left out unasked
     gaps: bool
+    vectors: dict[int, int]  # the width of each chosen column that holds a list in a cell
 
     def label(self, column: int) -> str:
         names = self.header.names
         return names[column] if names and names[column] else f"column {column}"
+
+    @property
+    def cols(self) -> int:
+        return sum(self.vectors.get(column, 1) for column in self.chosen)
 
     def left_out(self) -> list[int]:
         known = {*self.chosen, *self.padding}
@@ -35,7 +41,8 @@ class Layout:
 
 
 def _is_index(names: list[str], column: int, cells: list[str]) -> bool:
-    if any(names) and all(_INDEX_NAME.fullmatch(name) for name in names[: column + 1]):
+    unnamed = all(map(_INDEX_NAME.fullmatch, islice(names, column + 1)))
+    if is_index_name(names[column]) or (unnamed and any(names)):
         return True
     return column == 0 and names[0] == "index" and cells[0].strip() == "0" and counts_up(cells)
 
@@ -48,6 +55,8 @@ def _reason_against(column: int, cells: list[str], header: Header, decimal: str)
         return _EMPTY
     if not holds_numbers(cells, column == 0):
         return _TEXT
+    if len({len(values) for values in map(vector, cells) if values}) > 1:
+        return "lists of unequal length"
     if not header.names:
         return None
     name, values = header.names[column], (number(cell, decimal) for cell in cells)
@@ -91,7 +100,7 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     width = usual_width(
         rows[1:] if len(rows) == 2 and rows[0][1][0] == "1" and is_text(rows[1][1][0]) else rows
     )
-    header = find_header(rows, width, dialect, request.header)
+    header = find_header(rows, width, dialect, request)
     names = header.names
     full = [cells for _, cells in header.data if len(cells) == width] or [[""] * width]
     columns = [list(cells) for cells in zip(*full, strict=True)]
@@ -106,6 +115,12 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
         j: why for j in real if (why := _reason_against(j, columns[j], header, dialect.decimal))
     }
     usual = [j for j in real if j not in reasons]
+    vectors = {j: len(v) for j in usual if (v := next(filter(None, map(vector, columns[j])), None))}
+    # Whichever holds more values is taken for the data.
+    embeds = sum(vectors.values()) > len(usual) - len(vectors)
+    why = "beside vectors" if embeds else "lists beside more numbers"
+    reasons |= {j: why for j in usual if (j in vectors) != embeds}
+    usual = [j for j in usual if j not in reasons]
     chosen = request.choose_columns(names, width, usual)
     if not chosen:
         raise ValueError(
@@ -121,5 +136,14 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     empty = [j for j, why in unasked.items() if why == _EMPTY]
     first_line = _first_line(lines, header, dialect, width)
     return Layout(
-        header, first_line, width, chosen, padding, empty, name_column, unasked, request.gaps
+        header,
+        first_line,
+        width,
+        chosen,
+        padding,
+        empty,
+        name_column,
+        unasked,
+        request.gaps,
+        {j: vectors[j] for j in vectors.keys() & set(chosen)},
     )

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
@@ -54,9 +55,9 @@ def open_bytes(path: Path) -> Any:
     return io.BufferedReader(Bounded(module.open(path, "rb"), path.stat().st_size), 1 << 16)
 
 
-def first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path, count: int = 1024) -> bytes:
     with open_bytes(path) as file:
-        return file.read(1024)
+        return file.read(count)
 
 
 def _encoding_of(start: bytes) -> str:
@@ -90,12 +91,10 @@ def chunks(file: TextIO, first_line: int = 1) -> Iterator[tuple[int, list[str]]]
 
 def byte_chunks(path: Path, encoding: str | None, first_line: int = 1) -> Iterator[bytes]:
     """Runs of whole lines from this one on, in UTF-8. `lines_of` decodes one."""
-    start = first_bytes(path)
-    as_it_is = (
-        not encoding
-        and _encoding_of(start) == "utf-8"
-        and b"\r" not in start.replace(b"\r\n", b"")[:-1]
-    )
+    start = first_bytes(path, CHUNK_CHARACTERS + 1024)
+    # Bytes are cut into lines at line feeds alone.
+    plain_ends = b"\n" in start and not re.search(b"\r[^\n]", start)
+    as_it_is = not encoding and _encoding_of(start[:1024]) == "utf-8" and plain_ends
     opened: Any = open_bytes(path) if as_it_is else open_text(path, encoding)
     with opened as file:
         for _ in range(first_line - 1):

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _arrays as arrays
+from .._column_rules import warn_of_empty_columns
+from .._columns import KnownColumns
 from .._native import core
 from .mapped import spooled
 from .source import Source
@@ -22,6 +24,7 @@ _DESCRIPTION = (
     "_row_title",
     "_keys",
     "_others",
+    "_options",
 )
 
 
@@ -43,13 +46,19 @@ def narrowed(source: Source, chosen: list[int] | None, dtype: Any) -> Source:
     view = _mapped(source, change)
     if chosen is not None:
         view.column_names = source.column_names and [source.column_names[j] for j in chosen]
-        view._keys = None
+        view._keys = source._keys and [source._keys[j] for j in chosen]
     return view
+
+
+def aligned(source: Source, known: KnownColumns, strict: bool) -> Source:
+    places = known.match(source.column_names or source._keys, strict)
+    return source if places is None else narrowed(source, places, None)
 
 
 def filled(source: Source) -> Source:
     """With each NaN read as its column's mean."""
-    means = core.column_means(source._handle(source.dtype))
+    means, empty = core.column_means(source._handle(source.dtype))
+    warn_of_empty_columns(empty)
 
     def change(block: Any) -> Any:
         if not arrays.is_sparse(block):
@@ -93,6 +102,7 @@ def joined(parts: Sequence[Source], stack: ExitStack) -> Source:
 
     view = BlockStream(blocks, sum(part.shape[0] for part in parts))
     view.column_names, view._row_title = parts[0].column_names, parts[0]._row_title
+    view._keys = parts[0]._keys
     view.left_out = list(dict.fromkeys(name for part in parts for name in part.left_out))
     view._reasons = {name: why for part in parts for name, why in part._reasons.items()}
     if all(part._row_names is not None for part in parts):
