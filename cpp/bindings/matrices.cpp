@@ -149,9 +149,11 @@ void bind_matrices(py::module_& module) {
   module.def("vector_layout", &vector_layout);
   module.def("column_means", [](const Handle& x) {
     return call(
-        x,
-        [](auto matrix) { return detail::standardise(matrix, false, Missing::kMean, false).fills; },
-        [](auto means) { return to_array(std::move(means)); });
+        x, [](auto matrix) { return detail::standardise(matrix, false, Missing::kMean, false); },
+        [](auto rules) {
+          return py::make_tuple(to_array(std::move(rules.fills)),
+                                to_array(std::move(rules.empty_columns)));
+        });
   });
   module.def("survey", [](const Handle& x, bool center) {
     return with_matrix(x, [&](auto matrix) {

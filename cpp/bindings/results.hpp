@@ -9,6 +9,8 @@ template <class S>
 py::dict with_rules(py::dict fields, ColumnRules<S> rules) {
   if (rules.scales.size() > 0) fields["scales"] = to_array(std::move(rules.scales));
   if (rules.fills.size() > 0) fields["fills"] = to_array(std::move(rules.fills));
+  if (!rules.empty_columns.empty())
+    fields["empty_columns"] = to_array(std::move(rules.empty_columns));
   return fields;
 }
 

@@ -12,10 +12,11 @@ target_link_libraries(rowspan_tests PRIVATE rowspan::rowspan doctest::doctest)
 rowspan_resolve_isas(best isa)
 rowspan_tune(rowspan_tests ${isa})
 
-option(ROWSPAN_SANITIZE "Run the tests under AddressSanitizer and UBSan" ON)
+option(ROWSPAN_SANITIZE "Run the tests under sanitizers" ON)
+set(ROWSPAN_SANITIZERS "address,undefined" CACHE STRING "Which ones")
 if(ROWSPAN_SANITIZE)
   # Without optimisation this builds in a third of the time, and the sanitizers see every access.
-  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  set(sanitizers -fsanitize=${ROWSPAN_SANITIZERS} -fno-sanitize-recover=all)
   target_compile_options(rowspan_tests PRIVATE ${sanitizers} -O0 -g1)
   target_link_options(rowspan_tests PRIVATE ${sanitizers})
 endif()

@@ -61,6 +61,22 @@ TEST_CASE("files of vectors") {
   }
 }
 
+TEST_CASE("a container's memory limit is the least along its control groups") {
+  const Folder folder;
+  fs::create_directories(folder.path / "pod" / "job");
+  fs::create_directories(folder.path / "memory");
+  folder.write("pod/job/memory.max", "max\n");
+  folder.write("pod/memory.max", "3000\n");
+  folder.write("memory/memory.limit_in_bytes", "500\n");
+  const auto limit = [&](const char* listed) {
+    std::istringstream groups(listed);
+    return control_group_limit(groups, folder.path);
+  };
+  CHECK(limit("0::/pod/job\n") == 3000);
+  CHECK(limit("3:cpu:/a\n2:memory:/hidden/by/the/container\n") == 500);
+  CHECK(limit("0::/\n") == kInfinity);
+}
+
 TEST_CASE("a folder of CSR arrays") {
   const Folder folder;
   folder.write("data.npy", npy<float>("<f4", "3,", {1, 2, 3}));

@@ -79,6 +79,12 @@ def test_a_sample_that_falls_in_one_chunk_is_still_the_local_one(client):
     np.testing.assert_array_equal(remote, local)
 
 
+def test_workers_of_another_version_are_refused(client, monkeypatch):
+    monkeypatch.setattr(rowspan, "__version__", "99.0")
+    with pytest.raises(ImportError, match=r"worker .* has rowspan 0.*99\.0"):
+        rowspan.svd(da.from_array(X), 1)
+
+
 def test_unknown_chunk_sizes(client):
     rows = da.from_array(X, chunks=(700, -1))
     kept = rows[rows[:, 0] > 0]

@@ -80,7 +80,6 @@ def test_columns_of_any_magnitude(rng):
     [
         ([1, np.nan], {}, 'row 1, column 1.*missing="mean"'),
         ([1, np.nan], {"scale": True}, 'missing="mean"'),
-        ([np.nan, np.nan], {"missing": "mean"}, "only NaN in column 1"),
         ([np.nan, np.inf], {"missing": "mean"}, "inf.*row 1, column 1"),
         ([1, 2], {"missing": "median"}, "missing must be"),
     ],

@@ -1,6 +1,6 @@
 """What TruncatedSVD and PCA share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -20,6 +20,9 @@ _ARPACK_RTOL = 1e-14  # ARPACK's default is working precision
 
 
 class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+    # scikit-learn's take no weights, so a pipeline's do not come here unless they are requested.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
     n_components: Any
     eps: float | None
     rtol: float | None
@@ -85,7 +88,10 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
     def __getattr__(self, name: str) -> Any:
         fitted = name == "_model" or (name.endswith("_") and not name.startswith(("_", "feature")))
         if fitted and "_stream" in vars(self) and "_model" not in vars(self):
-            self._publish(self._stream.result())
+            # As in `fit`, all the components are no more than there are rows.
+            stream = self._stream
+            most = stream._sketch.rows if self.n_components is None else stream.k
+            self._publish(stream._leading(int(np.clip(most, 1, stream.k))))
         return object.__getattribute__(self, name)
 
     def _axes(self) -> LowRank:

@@ -5,11 +5,23 @@ from scipy.special import gammaln
 
 from .._arguments import Array
 
-_NO_VARIANCE = 1e-15
+_NO_VARIANCE = 1e-15  # of the largest
+_TIED = 1e-6  # the relative gap up to which two variances are the same but for rounding
 
 
-def likeliest_dimension(variances: Array, rows: float) -> int:
-    """The number of components, under d, with the most evidence; `variances` has all d, falling."""
+def _untied(variances: Array, rows: float) -> Array:
+    """Laplace's approximation has a pole at a tie, so ties are spread as sampling would."""
+    starts = np.flatnonzero(variances[1:] < (1 - _TIED) * variances[:-1]) + 1
+    runs = [
+        run * (1 + np.linspace(1, -1, len(run)) * min(np.sqrt((len(run) - 1) / rows), 0.5))
+        for run in np.split(variances, starts)
+    ]
+    return np.sort(np.concatenate(runs))[::-1]
+
+
+def likeliest_dimension(singular_values: Array, rows: float) -> int:
+    """The number of components, under d, with the most evidence, from all d singular values."""
+    variances = _untied((singular_values.astype(float) / (singular_values[0] or 1)) ** 2, rows)
     cols, best, most = len(variances), 0, -np.inf
     prior = gaps = inverse_gaps = 0.0  # sums over the components so far
     with np.errstate(divide="ignore", invalid="ignore"):

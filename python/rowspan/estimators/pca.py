@@ -120,8 +120,8 @@ class PCA(Decomposition):
             if rows < cols:
                 raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
             model = solve(cols)
-            variances = model.singular_values.astype(float) ** 2 / max(model.weight - 1, 1)
-            return _cut(model, likeliest_dimension(variances, model.weight))
+            counted = (_light_weights(sample_weight, model.weight) or [rows])[-1]
+            return _cut(model, likeliest_dimension(model.singular_values, counted))
         if isinstance(wanted, float | np.floating) and 0 < wanted < 1:
             return self._explaining(solve, float(wanted), min(rows, cols))
         raise ValueError(
@@ -210,13 +210,23 @@ class PCA(Decomposition):
         return self._with_spectrum(inverses, 1 / (self.noise_variance_ or np.inf))
 
     def score_samples(self, X: Any) -> Any:
-        """Each row's log-likelihood under the probabilistic PCA model."""
+        """Each row's log-likelihood under the probabilistic PCA model.
+
+        Where its covariance is singular, that is the density on the data's own subspace.
+        """
         with self._checked(X, fitting=False) as data:
             axes, noise = self._axes(), self.noise_variance_
             coordinates = axes.transform(data, n_threads=self.n_threads)
-            variances = np.maximum(self._variances(), np.finfo(axes.components.dtype).tiny)
-            terms = (coordinates**2 / variances).sum(axis=1) + np.log(2 * np.pi * variances).sum()
-            if noise > 0:
+            variances = self._variances().astype(float)
+            rounding = _ROUNDING * np.finfo(float).eps * variances.sum()
+            real = np.flatnonzero(variances > rounding)
+            terms = (coordinates[:, real] ** 2 / variances[real].astype(coordinates.dtype)).sum(
+                axis=1
+            )
+            terms += np.log(2 * np.pi * variances[real]).sum()
+            # What is left of rows that lie in the components' span is the rounding of their values.
+            blur = (_ROUNDING * np.finfo(axes.components.dtype).eps) ** 2 * variances.sum()
+            if noise > max(rounding, blur):
                 flat = Flats(
                     axes.mean[None], axes.components[None], scales=axes.scales, fills=axes.fills
                 )

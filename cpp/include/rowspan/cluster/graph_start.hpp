@@ -42,13 +42,26 @@ struct GraphPlan {
 template <class S>
 class GraphStart {
  public:
-  // Uses the first rows of a sample, which are a sample too.
+  // Uses the first distinct rows of a sample: a row's copies would be its only neighbours.
   GraphStart(const WeightedRows<S>& sample, const GraphPlan& plan, Random random)
-      : plan_(plan),
-        random_(random),
-        all_(sample.size()),
-        weights_(sample.weights.head(std::min(all_, plan.most_rows()))) {
-    reduce(sample.block().slice(0, weights_.size()));
+      : plan_(plan), random_(random), nodes_(sample.size(), -1) {
+    const Block<S> rows = sample.block();
+    const auto bytes = [](const auto* data, Index count) {
+      return std::string_view(reinterpret_cast<const char*>(data), count * sizeof *data);
+    };
+    std::map<std::pair<std::string_view, std::string_view>, Index> seen;
+    Indices distinct;
+    weights_.setZero(plan.most_rows());
+    for (Index i = 0; i < rows.rows && std::ssize(distinct) < plan.most_rows(); ++i) {
+      const auto columns =
+          rows.sparse() ? bytes(rows.columns_of(i), rows.length(i)) : std::string_view();
+      const auto [at, added] =
+          seen.try_emplace({bytes(rows.row(i), rows.length(i)), columns}, std::ssize(distinct));
+      if (added) distinct.push_back(i);
+      weights_[nodes_[i] = at->second] += sample.weights[i];
+    }
+    weights_.conservativeResize(std::ssize(distinct));
+    reduce(gather(borrowed_matrix(rows), distinct).block());
   }
 
   // For the whole sample, with -1 for rows that are not in the graph.
@@ -56,8 +69,10 @@ class GraphStart {
     Indices found = first_indices(std::min(size(), plan_.groups));
     if (size() > plan_.groups && values_[0] > 0)
       found = plan_.spanned() <= GraphPlan::kFewDimensions ? among_all_pairs() : among_neighbours();
-    found.resize(all_, -1);
-    return found;
+    found.resize(size(), -1);
+    Indices labels;
+    for (const Index node : nodes_) labels.push_back(node < 0 ? -1 : found[node]);
+    return labels;
   }
 
  private:
@@ -86,7 +101,7 @@ class GraphStart {
 
   GraphPlan plan_;
   Random random_;
-  Index all_;
+  Indices nodes_;  // for each row of the sample; -1 if it is not in the graph
   Vector<double> weights_, values_;
   Dense<S> rows_;  // U S, but for the length of each row
 };

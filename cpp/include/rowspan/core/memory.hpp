@@ -5,6 +5,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <filesystem>
+#include <fstream>
 
 #include "rowspan/core/errors.hpp"
 #include "rowspan/core/parallel.hpp"
@@ -16,9 +18,31 @@ namespace rowspan::detail {
                          static_cast<Index>(rows), " x ", static_cast<Index>(cols)));
 }
 
+// The least memory limit of a control group and its ancestors. `groups` lists this process's, as
+// /proc/self/cgroup does, and they are mounted under `root`.
+inline double control_group_limit(std::istream& groups, const std::filesystem::path& root) {
+  double least = kInfinity;
+  for (std::string line; std::getline(groups, line);) {
+    const bool unified = line.starts_with("0::");
+    if (!unified && line.find(":memory:") == line.npos) continue;
+    std::filesystem::path group = line.substr(line.find(':', line.find(':') + 1) + 1);
+    for (group = group.relative_path();; group = group.parent_path()) {
+      std::ifstream file(unified ? root / group / "memory.max"
+                                 : root / "memory" / group / "memory.limit_in_bytes");
+      if (double limit = 0; file >> limit && limit > 0) least = std::min(least, limit);
+      if (group.empty()) break;
+    }
+  }
+  return least;
+}
+
+// What this process may use: the machine's memory, or its container's.
 inline double installed_memory() {
-  static const double bytes =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  static const double bytes = [] {
+    std::ifstream groups("/proc/self/cgroup");
+    return std::min(double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGESIZE)),
+                    control_group_limit(groups, "/sys/fs/cgroup"));
+  }();
   return bytes;
 }
 

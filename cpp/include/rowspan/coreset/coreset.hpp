@@ -111,6 +111,7 @@ double cost(const Coreset<S>& summary, const Flats<S>& flats) {
   require(flats.metric == Metric::kEuclidean && flats.rules.scales.size() == 0,
           "a coreset estimates Euclidean costs on unscaled columns only");
   require(flats.p == 2, "a coreset estimates costs for p = 2 only");
+  require(summary.basis.size() > 0, "the coreset has an empty basis");
   const Index rows = summary.points.rows();
   double sum = summary.offset;
   // In double, since points far from the origin would lose their spread on the way back.
@@ -136,6 +137,7 @@ Coreset<S> merge(const Coreset<S>& first, const Coreset<S>& second, const Corese
   const Coreset<double> a = coreset_as<double>(first), b = coreset_as<double>(second);
   require(a.basis.cols() == b.basis.cols(), "coresets of ", a.basis.cols(), " and ", b.basis.cols(),
           " columns cannot merge");
+  require(a.basis.size() > 0 && b.basis.size() > 0, "the coreset has an empty basis");
   Small joint = span_of(side_by_side(view(a.basis).t(), view(b.basis).t()), 0);
   if (joint.size() == 0) joint.setIdentity(a.basis.cols(), a.basis.cols());
   Small points = allocate<double>(a.points.rows() + b.points.rows(), joint.cols());

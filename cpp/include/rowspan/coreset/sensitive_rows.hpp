@@ -14,7 +14,8 @@ struct SensitivityPlan {
   static constexpr double kUniform = 1.5, kByFlat = 0.5, kLeverage = 0.5, kByNorm = 1;
   // A rough flat, or a calibrated total, needs about this many draws for each of its dimensions.
   static constexpr Index kDrawsEach = 16;
-  static constexpr int kRoughSteps = 3;
+  static constexpr int kRoughSteps = 3, kMostRounds = 12;
+  static constexpr double kBoost = 3;     // for a flat that was missed, in each round
   static constexpr Index kMostAxes = 24;  // the leading ones, whose moments are calibrated
 };
 
@@ -41,14 +42,31 @@ class SensitiveRows {
     measure(in_frame(projective_clustering(y, rough), {}));
   }
 
+  // A flat whose rows were all passed over gets more of the draws, until each flat has one.
   RowSample<S> draw() {
+    Vector<double> boosts = Vector<double>::Ones(flats_.count());
+    for (int round = 1;; ++round) {
+      RowSample<S> sample = draw_with(boosts);
+      if (sample.complete() || round == SensitivityPlan::kMostRounds) return sample;
+      const Dense<S> rows = sample.rows().dense;
+      const Vector<double> drawn = label_rows(borrowed_matrix(rows), flats_, 2).sizes;
+      const Eigen::ArrayX<bool> missed = drawn.array() == 0 && sizes_.array() > 0;
+      if (!missed.any()) return sample;
+      boosts = missed.select(SensitivityPlan::kBoost * boosts, boosts);
+    }
+  }
+
+  Vector<double> weights_of(const RowSample<S>& sample) const;
+
+ private:
+  RowSample<S> draw_with(const Vector<double>& boosts) {
     const Index count = flats_.count();
     const double cost = cost_ > 0 ? cost_ : 1e-100, even = cost / double(count);
     Assign<S> pass = assignment_to(flats_, 2);
     pass.sample = {size_, random_.fork("rows")};
     pass.floors = (sizes_.array() > 0)
                       .select(SensitivityPlan::kUniform * cost / sizes_.sum() +
-                                  SensitivityPlan::kByFlat * even / sizes_.array(),
+                                  SensitivityPlan::kByFlat * even * boosts.array() / sizes_.array(),
                               0);
     pass.leverages = inverse_spreads_ *
                      (SensitivityPlan::kLeverage * even / double(std::max<Index>(flats_.dim, 1)));
@@ -57,9 +75,6 @@ class SensitiveRows {
     return std::move(pass.sample);
   }
 
-  Vector<double> weights_of(const RowSample<S>& sample) const;
-
- private:
   // Finds each flat's weight, and turns its basis to its rows' principal axes.
   void measure(FlatSet<S> flats) {
     Assign<S> pass = assignment_to(std::move(flats), 2);

@@ -21,6 +21,9 @@ struct FlatSet {
   void fields(Archive& archive) { archive(centers, bases, dim, affine); }
 };
 
+// Scratch space stays with its thread, so it holds at most this many scores.
+inline constexpr Index kMostKeptScores = 1 << 20;
+
 // The flats as the columns of one matrix, so that one product scores a block against them all.
 template <class S>
 class FlatTable {
@@ -236,8 +239,10 @@ template <class S>
 template <class S>
 void squared_distances(const FlatTable<S>& table, Index count, const Block<S>& x, S* out,
                        Index stride) {
-  thread_local Scratch<S> scratch;
-  S* scores = scratch.get(x.rows * table.stride());
+  thread_local Scratch<S> kept;
+  Scratch<S> passing;
+  const Index size = x.rows * table.stride();
+  S* scores = (size <= kMostKeptScores ? kept : passing).get(size);
   table.score(x, scores);
   for (Index i = 0; i < x.rows; ++i, scores += table.stride(), out += stride) {
     const S norm = table.base(x, i);

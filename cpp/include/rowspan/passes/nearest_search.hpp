@@ -39,11 +39,9 @@ class NearestSearch {
   Index find(const Block<S>& x, Index count, const Index* guesses, Index* labels,
              S* squared) const {
     if (integers_) return find_by_bounds(x, count, guesses, labels, squared);
-    // Scores stay with the thread, so their number is bounded.
-    constexpr Index kMostScores = 1 << 20;
-    const Index stride = table_->stride(), step = std::max<Index>(kMostScores / stride, 1);
+    const Index stride = table_->stride(), step = std::max<Index>(kMostKeptScores / stride, 1);
     thread_local Scratch<S> scratch;
-    std::vector<S> wide(stride > kMostScores ? stride : 0);
+    std::vector<S> wide(stride > kMostKeptScores ? stride : 0);
     S* scores = wide.empty() ? scratch.get(std::min(step, x.rows) * stride) : wide.data();
     for (Index first = 0; first < x.rows; first += step) {
       const Block<S> part = x.slice(first, std::min(step, x.rows - first));

@@ -12,8 +12,9 @@ enum class Missing : std::uint8_t { kError, kMean };
 // How a result reads rows: its own, and new ones.
 template <class S>
 struct ColumnRules {
-  Vector<S> scales{};  // each column is divided by its own; empty for none
-  Vector<S> fills{};   // what a NaN is read as in each column; empty when NaN is an error
+  Vector<S> scales{};       // each column is divided by its own; empty for none
+  Vector<S> fills{};        // what a NaN is read as in each column; empty when NaN is an error
+  Indices empty_columns{};  // those that had only NaN, and are read as a constant 0
 };
 
 namespace detail {
@@ -52,7 +53,6 @@ ColumnSpreads<S> column_spreads(const Matrix<S>& x, Missing missing) {
     // The zeros that a sparse column leaves out, unless their weight is only rounding.
     const double zeros = pass.weight - column.weight - column.missing;
     if (x.sparse() && zeros > 1e-11 * pass.weight) column.join({.weight = zeros});
-    require(column.weight > 0, "X has only NaN in column ", j, ", which leaves it without a mean");
   }
   return pass;
 }
@@ -84,6 +84,7 @@ ColumnRules<S> standardise(Matrix<S>& x, bool scale, Missing missing, bool centr
   Vector<S> means(x.cols());
   for (Index j = 0; j < x.cols(); ++j) {
     const Spread& column = found.columns[j];
+    if (!(column.weight > 0)) rules.empty_columns.push_back(j);
     const double deviation = std::sqrt(column.scatter / found.weight);
     const bool constant = deviation <= 2 * kEpsilon<double> * std::abs(column.mean);
     if (scale)
