@@ -8,7 +8,7 @@ TOOLS := scikit-build-core pybind11 'cmeel-eigen<4' cmake ninja build ruff mypy 
 CMAKE := cmake -G Ninja -DROWSPAN_WERROR=ON
 
 .PHONY: test test-cpp test-python examples install lint format portability packages bench \
-        check drop-in cross-tools aarch64 libcxx clang-module avx2
+        check drop-in cross-tools aarch64 libcxx threads clang-module avx2 oldest
 
 # One long compile leaves a core free for the examples.
 test: test-python
@@ -93,7 +93,7 @@ define numerical_tests_with
 	    python -S -m pytest -q $(NUMERICAL)
 endef
 
-portability: aarch64 libcxx clang-module avx2
+portability: aarch64 libcxx threads clang-module avx2
 
 cross-tools: install
 	.ci/system-packages g++-aarch64-linux-gnu qemu-user clang libc++-dev libc++abi-dev libomp-dev
@@ -105,11 +105,26 @@ libcxx: cross-tools
 	$(call cpp_tests_with,libcxx,-DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS=-stdlib=libc++ \
 	    -DROWSPAN_OPENMP=OFF)
 
+# ThreadSanitizer cannot see into OpenMP's runtime, so this is built without it.
+threads: .venv/ready
+	$(CMAKE) -S . -B build/threads -DROWSPAN_TESTS=ON -DROWSPAN_OPENMP=OFF \
+	    -DROWSPAN_SANITIZERS=thread -DCMAKE_PREFIX_PATH=$(EIGEN)
+	cmake --build build/threads -j 2
+	setarch -R ctest --test-dir build/threads --output-on-failure
+
 clang-module: cross-tools
 	$(call numerical_tests_with,clang-module,CXX=clang++,baseline)
 
 avx2: install
 	$(call numerical_tests_with,avx2,,avx2)
+
+# The readers, on the least version of each optional dependency.
+OLDEST := pyarrow==17.0.0 h5py==3.11.0 zarr==2.18.0 'numcodecs<0.16' openpyxl==3.1.0 matplotlib==3.8.4 \
+          dask==2024.8.0 distributed==2024.8.0 dask-expr==1.1.10 anndata==0.11.4 xarray==2024.7.0
+READERS := $(patsubst %,tests/python/test_%.py,text files awkward_files guesses embeddings cli)
+oldest: install
+	$(BIN)/pip install -q --no-deps --upgrade --target build/oldest $(OLDEST) asciitree fasteners
+	PYTHONPATH=$(CURDIR)/build/oldest $(QUIET) $(BIN)/pytest -q -n 2 -W ignore::DeprecationWarning $(READERS)
 
 packages: .venv/ready
 	.ci/packages

@@ -3,9 +3,12 @@
 import tempfile
 from pathlib import Path
 
+import h5py
 import numpy as np
+import pandas as pd
 import pyarrow.csv
 import scipy.sparse
+import zarr
 from sklearn.decomposition import PCA, IncrementalPCA
 
 import rowspan
@@ -104,4 +107,60 @@ def text():
     publish("text", ["CSV", "`open`, seconds", "`pyarrow.csv.read_csv`", "ratio"], rows)
 
 
-JOBS = (on_disk, streaming, text)
+def _write_hdf5(frame, path, **options):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("X", data=frame.to_numpy(), **options)
+
+
+WRITERS = {
+    ".npy": lambda frame, path: np.save(path, np.ascontiguousarray(frame)),
+    ".csv": lambda frame, path: pyarrow.csv.write_csv(pyarrow.table(frame), path),
+    ".jsonl": lambda frame, path: frame.to_json(path, orient="records", lines=True),
+    ".parquet": lambda frame, path: frame.to_parquet(path, row_group_size=10_000),
+    ".feather": lambda frame, path: frame.to_feather(path, chunksize=10_000),
+    ".h5": _write_hdf5,
+    " by column.h5": lambda frame, path: _write_hdf5(frame, path, chunks=(len(frame), 1)),
+    ".zarr": lambda frame, path: zarr.save_array(path, frame.to_numpy()),
+}
+
+
+def scaling():
+    """Opening and one pass, in a fresh process."""
+    random, rows = np.random.default_rng(0), {suffix: [suffix] for suffix in WRITERS}
+    for shape in ((25_000, 200), (250_000, 200), (25_000, 2_000)):
+        frame = pd.DataFrame(random.integers(1000, size=shape) / 8).add_prefix("c")
+        for suffix, write in WRITERS.items():
+            with tempfile.TemporaryDirectory(dir=workloads.CACHE) as folder:
+                path, clock = Path(folder, f"x{suffix}"), Path(folder, "seconds")
+                write(frame, path)
+                work = f"t = time.time(); rowspan.project({str(path)!r}, 1)"
+                work += f"; open({str(clock)!r}, 'w').write(str(time.time() - t))"
+                extra = peak_megabytes("import time, h5py, zarr, pandas, pyarrow.parquet", work)[1]
+                rows[suffix].append(f"{float(clock.read_text()):.2f} s, {extra:.0f} MB")
+    header = ["format", "25,000 x 200, 40 MB", "ten times the rows", "ten times the columns"]
+    publish("formats", header, list(rows.values()))
+
+
+def small_batches():
+    def fed(model, X, size, transforms):
+        for first in range(0, len(X), size):
+            model.partial_fit(X[first : first + size])
+            if transforms:
+                model.transform(X[first : first + size])
+        return model.components_
+
+    rows, X = [], workloads.wide(640, 2000)
+    for job, part, k, size, transforms in (
+        ("640 x 768 by 32, each transformed; 16", X[:, :768].copy(), 16, 32, True),
+        ("200 x 2,000 at once; all", X[:200], None, 200, False),
+    ):
+        ours, theirs = (
+            timed(lambda m=model, k=k, a=(part, size, transforms): fed(m(k), *a))[1]
+            for model in (rowspan.PCA, IncrementalPCA)
+        )
+        rows.append([job, ours, theirs, at_least(theirs / ours, 1)])
+    header = ["`partial_fit`; components", "seconds", "`IncrementalPCA`", "faster by"]
+    publish("small-batches", header, rows)
+
+
+JOBS = (on_disk, streaming, small_batches, text, scaling)
