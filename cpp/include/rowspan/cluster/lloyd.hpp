@@ -72,6 +72,7 @@ class Lloyd {
   static constexpr double kHopefulPrice = 0.7;
   // A swap sets off many more steps, so it must gain this many tolerances, within these fractions.
   static constexpr double kSwapTolerances = 100, kLeastSwapGain = 1e-6, kSureSwapGain = 1e-3;
+  static constexpr double kLeastMoveGain = 1e-5;
   // A capped assignment is itself about this far from the best, so smaller gains are not sought.
   static constexpr double kCappedTolerance = 1e-3;
   static constexpr int kMostRefills = 64, kMostMoves = 24;
@@ -147,7 +148,8 @@ void Lloyd<S>::try_moves() {
     done_ = done;
     relax(false);
     const bool gained = steps_.cost() < (1 - kSureSwapGain) * best.cost;
-    if (steps_.cost() < best.cost) {
+    // A gain that may be rounding would only number the same clusters anew.
+    if (steps_.cost() < (1 - kLeastMoveGain) * best.cost) {
       best = steps_.state();
     } else {
       steps_.restore(best);
