@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from . import _arguments as check
-from ._arrays import SMALL_TYPES, is_dask, working_dtype
+from ._arguments import Array
+from ._arrays import SMALL_TYPES, is_dask, is_sparse, working_dtype
 from ._warnings import warn
 
 
@@ -28,6 +29,17 @@ def _filled(X: Any, dtype: Any) -> Any:
     values = np.ma.getdata(X).astype(dtype)
     np.putmask(values, np.ma.getmaskarray(X), np.nan)
     return values
+
+
+def with_fills(block: Any, fills: Array | None) -> Any:
+    """With each NaN as its column's fill."""
+    if fills is None:
+        return block
+    if not is_sparse(block):
+        return np.where(np.isnan(block), fills, block)
+    block = block.copy()
+    block.data = np.where(np.isnan(block.data), fills[block.indices], block.data)
+    return block
 
 
 def warn_of_empty_columns(columns: Any) -> None:

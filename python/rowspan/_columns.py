@@ -17,9 +17,16 @@ Names = Sequence[str]
 
 
 def _plain(name: str) -> str:
-    """Writers differ in the spaces around a name, in a comment's mark, and in 400 against 400.0."""
-    name = name.strip().removeprefix("#").lstrip()
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", name) if "." in name else name
+    """Writers differ in a name's spaces, in a comment's mark, and in a number's digits."""
+    name = " ".join(name.strip().removeprefix("#").split())
+    if re.fullmatch(r"-?\d+\.\d*", name):
+        return f"{float(name):.0f}" if float(name) % 1 == 0 else f"{float(name):.7g}"
+    return name
+
+
+def _without_count(name: str) -> str:
+    """pandas and AnnData tell repeated names apart as x.1 or x-1."""
+    return re.sub(r"(?<=\D)[.-]\d+$", "", name)
 
 
 def list_names(name: str, width: int) -> list[str]:
@@ -47,7 +54,15 @@ class KnownColumns:
 
     def among(self, names: Names | None) -> list[int]:
         """The places of a table's columns that are worth reading."""
-        return [place for place, name in enumerate(names or ()) if _plain(name) in self._wanted]
+        counted = names and (is_numbering(names) or is_numbering(self.names))
+        if counted and not set(self.names) <= set(names or ()):
+            return []
+        repeats = len(set(self.names)) < len(self.names)
+        return [
+            place
+            for place, name in enumerate(names or ())
+            if _plain(name) in self._wanted or (repeats and _without_count(name) in self._wanted)
+        ]
 
     def match(self, found: Names | None, strict: bool = False) -> list[int] | None:
         """The place in `found` of each known column, or None to go by position.
@@ -63,8 +78,18 @@ class KnownColumns:
             places[spelling(found[place])].append(place)
         chosen = [(places[spelling(name)] or [-1]).pop() for name in self.names]
         missing = [name for name, place in zip(self.names, chosen, strict=True) if place < 0]
+        for name in map(spelling, self.names):
+            if places[name]:
+                raise ValueError(f"X has more columns called {name!r} than were expected")
+            item = name.endswith("]") and re.fullmatch(r"(.*)\[(\d+)\]", name)
+            if item and places[f"{item[1]}[{int(item[2]) + 1}]"]:
+                raise ValueError(f"the lists in X's column {item[1]!r} are longer than expected")
         if not missing:
             return chosen
+        if len(set(found)) != len(set(self.names)) and list(map(_without_count, found)) == list(
+            map(_without_count, self.names)
+        ):
+            return None
         if len(found) == len(chosen) and not strict:
             if is_numbering(found) or is_numbering(self.names):
                 return None
@@ -75,10 +100,9 @@ class KnownColumns:
                 )
                 return None
         more = f", nor {_some(missing[1:])}" if missing[1:] else ""
-        raise ValueError(
-            f"X has no column {missing[0]!r}{more}; it has {len(found)} columns, "
-            f"and {len(chosen)} were expected"
-        )
+        if len(missing) == len(chosen):
+            more += f"; it has {len(found)} columns, and {len(chosen)} were expected"
+        raise ValueError(f"X has no column {missing[0]!r}{more}")
 
 
 def _some(names: Names, most: int = 4) -> str:

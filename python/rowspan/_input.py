@@ -21,12 +21,12 @@ from ._arrays import (
     working_dtype,
 )
 from ._column_rules import with_gaps
-from ._columns import Fitted
+from ._columns import Fitted, is_numbering
 from ._objects import column_names_of, is_stored, is_stored_sparse, unwrapped, without_extra_columns
 from ._progress import Bar
 from .io.mapped import chunked_source
 from .io.source import Source
-from .io.streams import BlockStream, refuse_iterator
+from .io.streams import CallersBlocks, refuse_iterator
 from .io.views import narrowed
 
 # With fewer values than this, a small type takes no time to speak of in float64.
@@ -46,13 +46,9 @@ def in_memory(X: Any) -> bool:
 
 
 @contextmanager
-def _as_rows(X: Any, one_pass: bool) -> Iterator[Any]:
+def _as_rows(X: Any) -> Iterator[Any]:
     if type(X) is np.ndarray or is_sparse(X):
         yield as_block(X)
-    elif isinstance(X, Iterator):
-        if not one_pass:
-            refuse_iterator()
-        yield BlockStream(lambda: X)
     elif is_stored_sparse(X):
         from .io.hierarchies import sparse_source
 
@@ -82,11 +78,15 @@ def opened(
         with open_for(fitted, X, missing="nan" if gaps else None) as source:
             yield source
         return
+    if isinstance(X, Iterator):
+        if not one_pass:
+            refuse_iterator()
+        X = CallersBlocks(partial(iter, X))
     places = None
     if fitted.names is not None and not isinstance(X, np.ndarray):
         X = without_extra_columns(X, fitted.columns)
         places = fitted.columns.match(names_of(X))
-    with _as_rows(with_gaps(unwrapped(X), gaps), one_pass) as rows:
+    with _as_rows(with_gaps(unwrapped(X), gaps)) as rows:
         if places is None:
             yield rows
         else:
@@ -99,7 +99,15 @@ def names_of(X: Any) -> Sequence[str] | None:
 
 def fitted_to(X: Any, data: Any) -> Fitted:
     """What a model should remember of X, which `opened` gave as `data`."""
-    names, cols = names_of(data if is_path(X) else X), data.shape[1]
+    names, cols = names_of(X) or names_of(data), data.shape[1]
+    # Those that pandas and AnnData give by default say nothing.
+    if (
+        names
+        and names[0] == "0"
+        and is_numbering(names)
+        and not (is_path(X) or isinstance(X, Source))
+    ):
+        names = None
     known = np.array(names, str) if names and len(names) == cols else None
     return Fitted(cols, known, data._options if isinstance(data, Source) else None)
 
@@ -110,12 +118,13 @@ class Input:
     data: Any  # a block, a Source, or rows on Dask
     remote: bool
     dtype: np.dtype[Any]  # of the results
-    origin: Callable[[], Fitted]
+    given: Any  # X as it was passed
+    rows: Any  # and as `opened` gave it
 
     @property
     def table_fields(self) -> dict[str, Any]:
         """For a result that maps new rows."""
-        fitted = self.origin()
+        fitted = fitted_to(self.given, self.rows)
         return {"column_names": fitted.names, "read_options": fitted.read_options}
 
     @property
@@ -155,8 +164,7 @@ def reading(
     if not (progress is None or callable(progress)):
         progress = check.flag("progress", progress)
     with ExitStack() as stack:
-        data = stack.enter_context(opened(X, one_pass, gaps, fitted))
-        origin = partial(fitted_to, X, data)
+        data = matrix = stack.enter_context(opened(X, one_pass, gaps, fitted))
         remote = is_dask(data)
         dtype = computed = working_dtype(data.dtype)
         if single and _is_large_and_small_typed(data):
@@ -176,7 +184,7 @@ def reading(
             progress = Bar(rows)
             stack.callback(progress.close)
         handle.n_threads, handle.progress = threads, progress or None
-        yield Input(handle, data, remote, dtype, origin)
+        yield Input(handle, data, remote, dtype, X, matrix)
 
 
 def settings(dtype: Any, n_threads: int | None) -> Any:

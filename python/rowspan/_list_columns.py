@@ -1,5 +1,6 @@
 """Columns of equally long lists, from pandas, Polars or Arrow. A null list is a row of NaN."""
 
+import math
 from collections.abc import Sized
 from importlib import import_module
 from typing import Any
@@ -91,9 +92,12 @@ def column_values(column: Any, name: object) -> Array:
         column = import_module("pyarrow").array(column)
     if hasattr(type(column), "type"):
         return arrow_values(column, name)
-    cells = column.to_numpy()
-    if cells.dtype != object or not holds_lists(column):
-        return cells.reshape(len(cells), -1)
+    nullable = getattr(column.dtype, "kind", "O") in "biuf" and not isinstance(
+        column.dtype, np.dtype
+    )
+    cells = column.to_numpy(float, na_value=np.nan) if nullable else column.to_numpy()
+    if cells.dtype != object or not holds_lists(column) or len(cells) == 0:
+        return cells.reshape(len(cells), math.prod(cells.shape[1:]))
     present = np.fromiter(map(_is_list, cells), bool, len(cells))
     _require_one_length(np.fromiter(map(len, cells[present]), int), present, name)
     return _with_nulls(np.array(list(cells[present])).reshape(present.sum(), -1), present)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._bfloat16 import from_bits, is_bfloat16
-from ._columns import KnownColumns, is_numbering, list_names
+from ._columns import KnownColumns, list_names
 from ._list_columns import column_values, holds_lists
 
 _ROWS_FOR_A_WIDTH = 1000  # of a column of lists, whose first rows may be null
@@ -166,7 +166,6 @@ def _titles_of(X: Any) -> list[str]:
 
 
 def column_names_of(X: Any) -> list[str] | None:
-    """None too where they only count from 0, as pandas' and AnnData's do by default."""
     if isinstance(X, np.ndarray):
         return None
     names: list[str] = []
@@ -180,7 +179,7 @@ def column_names_of(X: Any) -> list[str] | None:
         names = list(X.var_names)
     elif is_a(X, "xarray", "DataArray") and X.ndim == 2 and X.dims[1] in X.coords:
         names = list(map(str, X[X.dims[1]].values))
-    return None if not names or (names[0] == "0" and is_numbering(names)) else names
+    return names or None
 
 
 def without_extra_columns(X: Any, known: KnownColumns) -> Any:
@@ -189,7 +188,7 @@ def without_extra_columns(X: Any, known: KnownColumns) -> Any:
         return X
     titles = _titles_of(X)
     places = known.among(titles)
-    if len(places) in (0, len(titles)) or is_numbering(titles):
+    if len(places) in (0, len(titles)):
         return X
     if is_frame(X) or is_dask_frame(X):
         return X.iloc[:, places]

@@ -1,7 +1,6 @@
 """A low-rank approximation from one look at the data."""
 
 import threading
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from . import _arguments as check
 from ._arguments import Progress, Seed
 from ._arrays import as_floats, is_dask, rows_from
-from ._columns import Fitted
+from ._blocks import blocks_of
+from ._columns import Fitted, KnownColumns
 from ._input import fitted_to, opened, reading, settings
 from ._native import core
 from ._objects import has_list_columns
@@ -70,15 +70,12 @@ class StreamingSVD:
     def update(self, block: Any) -> "StreamingSVD":
         """Add rows: one block, or anything that has blocks. If that fails, none is added."""
         if getattr(block, "ndim", None) == 1 and not has_list_columns(block):
-            block = block.reshape(1, -1)
+            block = (block if hasattr(block, "reshape") else np.asarray(block)).reshape(1, -1)
         with self._lock, opened(block, True, fitted=Fitted(names=self._names)) as data:
-            parts: Iterable[Any]
-            if is_dask(data):
-                parts = (rows.compute() for rows in data.rechunk({1: -1}).to_delayed().ravel())
-            else:
-                parts = data.blocks() if isinstance(data, Source) else [data]
-            # The core takes care of a single block.
-            sketch = self._sketch if isinstance(parts, list) else self._sketch.copy()
+            # The core takes care of a block in memory.
+            whole = not (is_dask(data) or isinstance(data, Source))
+            parts = [data] if whole else blocks_of(data)
+            sketch = self._sketch if whole else self._sketch.copy()
             first, single = 0, self._single
             for part in parts:
                 with reading(part, self.n_threads, self.progress) as x, rows_from(first):
@@ -104,7 +101,9 @@ class StreamingSVD:
         """Add, in place, what another sketch has seen, or the rows that a result stands for."""
         if isinstance(other, LowRank):
             with self._lock:
+                names = self._names_with(other.column_names)
                 self._sketch.merge_result(other)
+                self._names = names
                 self._single &= other.components.dtype == np.float32
             return self
         if not isinstance(other, StreamingSVD):
@@ -112,9 +111,18 @@ class StreamingSVD:
         with other._lock:
             copy = other._sketch.copy()
         with self._lock:
+            names = self._names_with(other._names)
             self._sketch.merge(copy)
+            self._names = names
             self._single &= other._single
         return self
+
+    def _names_with(self, others: Any) -> Any:
+        if self._names is None:
+            return others
+        if others is not None and KnownColumns(list(self._names)).match(list(others)) is not None:
+            raise ValueError("sketches merge only if their columns have the same order")
+        return self._names
 
     def result(self) -> LowRank:
         """The approximation so far. Its error is the sketch's bound, or its estimate."""

@@ -167,3 +167,60 @@ def test_a_shard_without_a_header_follows_the_first():
 def test_open_takes_no_matrix_in_memory(kind):
     with pytest.raises(TypeError, match="open takes a path"):
         rowspan.open(KINDS[kind](FRAME))
+
+
+@pytest.mark.parametrize("kind", ["pandas", "parquet"])
+def test_a_longer_list_is_not_cut(kind):
+    short, long = (KINDS[kind](pd.DataFrame({"e": rows.tolist()})) for rows in (X[:, :2], X))
+    with pytest.raises(ValueError, match="column 'e' are longer"):
+        rowspan.svd(short, 1).transform(long)
+
+
+@pytest.mark.parametrize(
+    ("known", "found"),
+    [
+        ("a\n(mm)|b|c|d", "a (mm)|b|c|d"),
+        ("400.100006|2|3|4", "400.1|2|3|4"),
+        ("x|x|y|y", "x|x.1|y|y-1"),
+        ("1|2|3|4", "0|1|2|3"),
+    ],
+)
+def test_names_that_writers_spell_differently(known, found):
+    fit = rowspan.svd(FRAME.set_axis(known.split("|"), axis=1), 2)
+    name = KINDS["parquet"](FRAME.set_axis(found.split("|"), axis=1))
+    np.testing.assert_allclose(fit.transform(name), fit.transform(X))
+
+
+def test_a_file_in_the_layout_of_the_training_file():
+    for name, rows in (("a", X), ("b", X[::-1])):
+        np.savez(f"{name}.npz", X=rows, log=2 * rows)
+        Path(f"{name}.csv").write_text("x,y,x,y\n" + body(rows))
+    fit = rowspan.svd(rowspan.open("a.npz", dataset="log"), 2)
+    np.testing.assert_allclose(fit.transform("b.npz"), fit.transform(2 * X[::-1]))
+    fit = rowspan.svd(rowspan.open("a.csv", columns=[2, 3]), 2)
+    np.testing.assert_allclose(fit.transform("b.csv"), fit.transform(X[::-1, 2:]))
+
+
+def test_svmlight_from_1_for_a_model_that_counts_from_0():
+    fit = rowspan.svd(KINDS["parquet"](FRAME.set_axis(list("0123"), axis=1)), 2)
+    Path("x.svm").write_text("1 1:5 4:7\n")
+    with pytest.warns(UserWarning, match="count from 1"):
+        np.testing.assert_allclose(fit.transform("x.svm"), fit.transform([[5, 0, 0, 7]]))
+
+
+def test_blocks_that_are_frames():
+    fit, reverse = rowspan.svd(FRAME, 2), FRAME[list("dcba")]
+    np.testing.assert_allclose(fit.transform(iter([reverse, FRAME])), fit.transform(np.r_[X, X]))
+    streams = [rowspan.StreamingSVD(1, 4).update(rows) for rows in (FRAME, reverse)]
+    with pytest.raises(ValueError, match="same order"):
+        streams[0].merge(streams[1])
+
+
+def test_shards_after_a_first_without_a_header():
+    for number, content in enumerate(("1,2\n", "a,b\n3,4\n", "b,a\n6,5\n")):
+        Path(f"p{number}.csv").write_text(content)
+    assert next(rowspan.open("p*.csv").blocks()).tolist() == [[1, 2], [3, 4], [5, 6]]
+    Path("q0.csv").write_text("1.5,,3\n2.5,,1\n")
+    Path("q1.csv").write_text("1.5,7,4\n2.5,9,2\n")
+    with pytest.raises(ValueError, match="column 1 has numbers, but was empty"):
+        rowspan.open("q*.csv")

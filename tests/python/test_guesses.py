@@ -335,3 +335,18 @@ def test_a_random_table_reads_back_or_the_option_is_named(writer, seed):
         return
     same = rows.shape == frame.shape and np.allclose(rows, frame, 1e-9, 1e-9)
     assert same or re.search("give header|exclude leaves", said)
+
+
+@pytest.mark.parametrize("limits", [np.float32([-1.5, 9]), np.int16([-1500, 9000]), "-1.5 9"])
+def test_limits_on_packed_values_in_either_unit(limits):
+    with h5py.File("x.nc", "w") as file:
+        file["v"] = np.round(X * 1000).astype("i2")
+        file["v"].attrs.update(scale_factor=0.001, valid_range=limits, missing_value="none")
+    np.testing.assert_allclose(read("x.nc")[0], np.where(X < -1.5, np.nan, X), atol=1e-12)
+
+
+def test_a_table_that_is_named_like_documentation_gets_a_note():
+    Path("shards").mkdir()
+    for name in ("city.csv", "state.csv", "README.md"):
+        write(f"shards/{name}", HEAD + lines())
+    assert read("shards")[2].endswith("rest: state.csv")

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._arguments import Seed
 from .._arrays import SMALL_TYPES, as_block, is_dask, is_sparse
 from .._column_rules import with_gaps
-from .._columns import Fitted
+from .._columns import Fitted, is_numbering
 from .._input import fitted_to, in_memory, opened
 from .._objects import column_names_of, has_list_columns, is_dask_frame, is_table, unwrapped
 
@@ -22,6 +22,10 @@ _READ_IN_PLACE = [np.dtype(np.float64), np.dtype(np.float32), *SMALL_TYPES]
 
 def _is_plain_frame(X: Any) -> bool:
     return is_table(X) and not has_list_columns(X)
+
+
+def _has_own_names(X: Any) -> bool:
+    return not is_numbering(column_names_of(X) or ["0"])
 
 
 class Estimator(BaseEstimator):
@@ -48,7 +52,7 @@ class Estimator(BaseEstimator):
             known = vars(self).get("_column_names") is not None
             if known and not fitting and "feature_names_in_" not in vars(self):
                 return X  # its names were no frame's
-        elif not in_memory(unwrapped(X)) or column_names_of(X):
+        elif not in_memory(unwrapped(X)) or _has_own_names(X):
             if fitting:
                 self.__dict__.pop("feature_names_in_", None)
             return X

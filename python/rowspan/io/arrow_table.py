@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import chain, pairwise
+from itertools import chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -103,8 +103,9 @@ class ArrowTable:
                 f"the columns to read must hold numbers, or lists of one length; it has {found}"
             )
         read = set(self.names)
-        self.left_out = [name for name in names if name not in read]
+        self.left_out = [name for name in names if name not in read or name == request.names_from]
         self.name_column = self._name_column({n: reasons[n] for n in self.left_out if n in reasons})
+        self.name_column = request.names_from if request.names_from in names else self.name_column
         excluded = {names[j] for j in request.excluded(names, len(names))}
         asked = set(names) if request.names_columns(names) else excluded
         self.reasons = {name: why for name, why in reasons.items() if name not in asked}
@@ -202,6 +203,9 @@ class ArrowTable:
         if not self.name_column:
             yield from map(str, chain.from_iterable(self._ranges()))
         for shard in self.shards if self.name_column else ():
+            if self.name_column not in shard.fields:
+                yield from repeat(str(shard.keys.get(str(self.name_column), "")), shard.rows)
+                continue
             for batch in shard.batches(1 << 16, [str(self.name_column)]):
                 yield from (
                     "" if name is None else str(name) for name in batch.column(0).to_pylist()

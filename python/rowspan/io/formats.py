@@ -161,18 +161,25 @@ def _open(path: Any, known: KnownColumns | None, transpose: bool = False, **opti
 def open_for(fitted: Fitted, path: Any, strict: bool = False, **given: Any) -> Source:
     """A file with a model's columns.
 
-    The options that its training file needed come first for that file. Another may be written
-    another way, so it gets them only if it cannot be read without.
+    Its training file gets all the options that it needed. Another file first gets those that chose
+    the matrix; it may be written another way, so the rest come only if it cannot be read without.
     """
     given = {name: value for name, value in given.items() if value is not None}
     attempts, paths = [given], [] if path == STANDARD_INPUT else expanded(path)
     if fitted.read_options and paths and not paths[0].is_fifo():
-        remembered = json.loads(fitted.read_options)
-        same = remembered.pop("start") == _fingerprint(paths)
-        attempts.insert(
-            0 if same else 1,
-            {n: v for n, v in remembered.items() if n in (*_REMEMBERED, "transpose")} | given,
-        )
+        stored = json.loads(fitted.read_options)
+
+        def recalled(*names: str) -> dict[str, Any]:
+            return {name: stored[name] for name in names if name in stored} | given
+
+        everything = recalled(*_REMEMBERED, "transpose")
+        choice = recalled("dataset", "transpose", *("columns", "exclude") * (fitted.names is None))
+        ordered = [everything] * (stored["start"] == _fingerprint(paths)) + [
+            choice,
+            given,
+            everything,
+        ]
+        attempts = [options for at, options in enumerate(ordered) if options not in ordered[:at]]
     errors = []
     for options in attempts:
         try:

@@ -149,6 +149,9 @@ def _source(root: Any, request: Request, column_major: bool = False) -> Source:
         source._notes = [f"it has no X, so {name} is read; dataset says which matrix to read"]
     if name:
         _name_axes(source, root, name)
+        if request.names_from and "obs" in root and request.names_from in root["obs"]:
+            source._row_names = _labels(root["obs"][request.names_from], source.shape[0])
+            source._row_title = request.names_from
         source._others = several(list(_variables(root)))
     return source
 

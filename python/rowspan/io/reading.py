@@ -89,12 +89,9 @@ def _read_as(kind: str, request: Request) -> Source:
 def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
     """A folder's files of data, and the others that are neither hidden nor its documentation."""
     files = [p for p in folder.rglob("*") if not is_hidden(p.relative_to(folder)) and p.is_file()]
-    files = [
-        path
-        for path in files
-        if path.name.lower().partition(".")[0] not in _NOTES or path.suffix == ".parquet"
-    ]
-    data = [path for path in files if is_named_as_data(path)]
+    notes = {p for p in files if p.name.lower().partition(".")[0] in _NOTES and not is_parquet(p)}
+    files = [path for path in files if path not in notes or suffix_of(path) in (".csv", ".tsv")]
+    data = [path for path in files if is_named_as_data(path) and path not in notes]
     # Hive, and the command `split`, give shards no suffix.
     data = data or [path for path in files if suffix_of(path).lstrip(".0123456789") == ""]
     if any(suffix_of(path) in (".parquet", ".pq") for path in data):
@@ -107,6 +104,11 @@ def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
 
 
 def _require_alike(part: Source, first: Source) -> None:
+    if filled := [name for name in part._spare if first._reasons.get(name) == "empty"]:
+        raise ValueError(
+            f"{filled[0]} has numbers, but was empty in the first file; "
+            "give exclude, or name it in columns and give missing"
+        )
     if part.shape[1] != first.shape[1]:
         raise ValueError(f"it has {part.shape[1]} columns, and the first file has {first.shape[1]}")
 
@@ -114,12 +116,13 @@ def _require_alike(part: Source, first: Source) -> None:
 def _read_each(request: Request, paths: Sequence[Path]) -> Source:
     """Later files give the columns that the first one did, by name where they have names."""
     parts, notes, later = list[Source](), list[str](), request
+    names: Sequence[str] = ()  # of the first file that has any
     with ExitStack() as stack:
         for path in paths:
             try:
                 with errors_named(path.name):
                     part = stack.enter_context(read(replace(later, path=path, shards=())))
-                    if parts and later.known:
+                    if parts and later.known and names:
                         own = part.column_names or part._keys or ()
                         extra = [
                             *part.left_out,
@@ -138,11 +141,14 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
                 notes.append(f"left out {error}")
                 continue
             notes += [f"{path.name}: {note}" for note in part._notes]
-            if not parts and part.column_names:
-                known = KnownColumns(part.column_names, *part._places)
-                later = replace(request, columns=None, exclude=(), known=known)
-            elif not parts and part._keys:
-                later = replace(request, known=KnownColumns(part._keys))
+            if not names and part.column_names:
+                names = part.column_names
+                later = replace(
+                    request, columns=None, exclude=(), known=KnownColumns(names, *part._places)
+                )
+            elif not parts:
+                names = part._keys or ()
+                later = replace(request, known=KnownColumns(names, *part._places))
             parts.append(part)
         if not parts:
             raise ValueError("it has no rows")

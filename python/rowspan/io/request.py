@@ -74,6 +74,7 @@ class Request:
     gaps: bool = False  # a missing value is read as NaN, and is no error
     n_features: int | None = None
     zero_based: bool | None = None
+    names_from: str | None = None  # the column to take the row names from, if the file has it
     known: KnownColumns | None = None  # of a model or an earlier shard; others need not be read
     shards: Sequence[Path] = ()  # all the files, for a reader that takes several
 

@@ -37,6 +37,7 @@ class Source(ABC):
     _row_title = ""  # the name of their column
     _keys: Sequence[str] | None = None  # what a model knows the columns by, where they lack names
     _places: tuple[Sequence[int], int] = ((), 0)  # of its columns in its table, and its width
+    _spare: Sequence[str] = ()  # columns of numbers that were left out
     _options: str | None = None  # those that `open` was given, as JSON
     _others: Sequence[str] = ()  # all the matrices of its file, if there are several
     _small: bool = False  # stored in a type that the core widens

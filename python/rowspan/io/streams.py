@@ -8,7 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .. import _arrays as arrays
+from .._columns import KnownColumns, is_numbering
 from .._native import typed
+from .._objects import column_names_of, without_extra_columns
 from .source import Source, block_rows
 
 Factory = Callable[[], Iterable[Any]]
@@ -76,7 +78,10 @@ class BlockStream(Source):
         if blocks is self._latest:
             refuse_iterator(ValueError)
         self._latest = blocks
-        return (arrays.as_block(block, "a block of X") for block in blocks)
+        return map(self._as_block, blocks)
+
+    def _as_block(self, block: Any) -> Any:
+        return arrays.as_block(block, "a block of X")
 
     def _kind(self) -> tuple[int, np.dtype[Any], bool]:
         if self._first is None:
@@ -125,6 +130,27 @@ class BlockStream(Source):
         )
 
 
+class CallersBlocks(BlockStream):
+    """Blocks that may be frames. The first that has names sets the order of the columns."""
+
+    _known: KnownColumns | None = None
+
+    def _as_block(self, block: Any) -> Any:
+        if self._known is None:
+            names = column_names_of(block)
+            self._known = KnownColumns(names) if names else None
+            return super()._as_block(block)
+        block = without_extra_columns(block, self._known)
+        places, rows = self._known.match(column_names_of(block)), super()._as_block(block)
+        return rows if places is None else rows[:, places]
+
+    def _names(self) -> Any:
+        self._kind()
+        return self._known.names if self._known and not is_numbering(self._known.names) else None
+
+    _keys: Any = property(_names)
+
+
 def from_blocks(factory: Factory) -> Source:
     """A source whose rows are the blocks, dense or sparse, of a fresh ``factory()`` on each pass.
 
@@ -139,7 +165,7 @@ def from_blocks(factory: Factory) -> Source:
         refuse_iterator()
     if not callable(factory):
         raise TypeError(f"factory must be a function that returns blocks, got {factory!r}")
-    return BlockStream(factory)
+    return CallersBlocks(factory)
 
 
 def require_few_enough_columns(cols: int) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -82,16 +83,19 @@ def read_svmlight(request: Request) -> Source:
 
 def _read(request: Request, weighted: bool) -> Source:
     names = request.known.names if request.known else ()
-    known = names if is_numbering(names) else ()
+    known = names if is_numbering(names) and request.columns is None and not request.exclude else ()
     (base, width), rows, least, most, extra = _layout(request, known), 0, 1, 0, False
+    reach = 0  # the largest index, also of those that the model lacks
     with Entries() as entries:
         for path in request.shards or [request.path]:
             with open_text(path, request.encoding) as file:
                 for first, lines in chunks(file):
-                    base = _declared_base(lines) if base is None and first == 1 else base
+                    if first == 1 and request.zero_based is None:
+                        base = base if (declared := _declared_base(lines)) is None else declared
                     counts, pairs = _parse(lines, first, weighted, request.gaps)
                     owners = np.repeat(np.arange(rows, rows + len(counts)), counts)
                     if known:
+                        reach = max(reach, int(pairs[:, 0].max(initial=0)))
                         kept = pairs[:, 0] < (base or 0) + len(known)
                         owners, pairs, extra = owners[kept], pairs[kept], extra or not kept.all()
                     entries.add(owners, *pairs.T)
@@ -102,6 +106,12 @@ def _read(request: Request, weighted: bool) -> Source:
                     )
         if rows == 0:
             raise ValueError("it has no rows")
+        if known and request.zero_based is None and (base, least, reach) == (0, 1, len(known)):
+            source = _read(replace(request, zero_based=False), weighted)
+            source._notes = [
+                "its indices fit the model if they count from 1; zero_based says otherwise"
+            ]
+            return source
         base = least if base is None else base  # indices count from 1, unless there is a 0
         width = most + 1 - base if width is None else width
         if least < base or most >= base + width:

@@ -268,6 +268,7 @@ def _describe(source: Source, layout: Layout, body: _Body, notes: list[str]) -> 
     ]
     source.column_names, source._places = keys or None, (layout.chosen, layout.width)
     source.left_out = [layout.label(column) for column in layout.left_out()]
+    source._spare = [layout.label(column) for column in layout.spare]
     source._reasons = {layout.label(column): why for column, why in layout.reasons.items()}
     if layout.name_column is not None:
         source._row_names = body.names

@@ -248,7 +248,7 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
     (line, top), starts = rows[0], [cells[0] for _, cells in rows[1:]]
     # A model knows its own header, also one of numbers.
     if known := request.known:
-        header = header or 2 * len(known.among(list(set(top)))) > max(len(known.names), 2)
+        header = header or 2 * len(known.among(sorted(set(top)))) > max(len(known.names), 2)
     if len(top) == width - 1 > 1 and not any(map(is_text, top)) and len(starts) > 1:
         counted = starts[0] == "1" and counts_up(starts)
         if header or counted or all(map(is_text, starts)):

@@ -26,6 +26,7 @@ class Layout:
     reasons: dict[int, str]  # for the columns that were left out unasked
     gaps: bool
     vectors: dict[int, int]  # the width of each chosen column that holds a list in a cell
+    spare: list[int]  # columns of numbers that were not chosen
 
     def label(self, column: int) -> str:
         names = self.header.names
@@ -114,6 +115,8 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     reasons = {
         j: why for j in real if (why := _reason_against(j, columns[j], header, dialect.decimal))
     }
+    asked_names = [j for j, name in enumerate(names or ()) if name == request.names_from][:1]
+    reasons |= dict.fromkeys(asked_names, _TEXT)
     usual = [j for j in real if j not in reasons]
     vectors = {j: len(v) for j in usual if (v := next(filter(None, map(vector, columns[j])), None))}
     # Whichever holds more values is taken for the data.
@@ -121,7 +124,7 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     why = "beside vectors" if embeds else "lists beside more numbers"
     reasons |= {j: why for j in usual if (j in vectors) != embeds}
     usual = [j for j in usual if j not in reasons]
-    chosen = request.choose_columns(names, width, usual)
+    chosen = [j for j in request.choose_columns(names, width, usual) if j not in asked_names]
     if not chosen:
         raise ValueError(
             "it has no columns of numbers, but for any ids; columns names those to read"
@@ -129,6 +132,7 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     name_column = _name_column(
         {j: reasons[j] for j in reasons.keys() - set(chosen)}, columns, header
     )
+    name_column = asked_names[0] if asked_names else name_column
     asked = set(real) if request.names_columns(names) else request.excluded(names, width)
     unasked = {j: why for j, why in reasons.items() if j not in asked}
     if name_column in unasked:
@@ -146,4 +150,5 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
         unasked,
         request.gaps,
         {j: vectors[j] for j in vectors.keys() & set(chosen)},
+        sorted(set(usual) - set(chosen)),
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _arrays as arrays
-from .._column_rules import warn_of_empty_columns
+from .._column_rules import warn_of_empty_columns, with_fills
 from .._columns import KnownColumns
 from .._native import core
 from .mapped import spooled
@@ -25,10 +25,12 @@ _DESCRIPTION = (
     "_keys",
     "_others",
     "_options",
+    "_spare",
 )
 
 
-def _mapped(source: Source, change: Callable[[Any], Any]) -> Source:
+def changed(source: Source, change: Callable[[Any], Any]) -> Source:
+    """With each block passed through a function."""
     view = BlockStream(lambda: map(change, source.blocks()), source.shape[0])
     for name in _DESCRIPTION:
         setattr(view, name, getattr(source, name))
@@ -43,7 +45,7 @@ def narrowed(source: Source, chosen: list[int] | None, dtype: Any) -> Source:
         with np.errstate(over="ignore"):
             return (block if chosen is None else block[:, chosen]).astype(dtype or source.dtype)
 
-    view = _mapped(source, change)
+    view = changed(source, change)
     if chosen is not None:
         view.column_names = source.column_names and [source.column_names[j] for j in chosen]
         view._keys = source._keys and [source._keys[j] for j in chosen]
@@ -59,15 +61,7 @@ def filled(source: Source) -> Source:
     """With each NaN read as its column's mean."""
     means, empty = core.column_means(source._handle(source.dtype))
     warn_of_empty_columns(empty)
-
-    def change(block: Any) -> Any:
-        if not arrays.is_sparse(block):
-            return np.where(np.isnan(block), means, block)
-        block = block.copy()
-        block.data = np.where(np.isnan(block.data), means[block.indices], block.data)
-        return block
-
-    return _mapped(source, change)
+    return changed(source, lambda block: with_fills(block, means))
 
 
 def transposed(source: Source) -> Source:

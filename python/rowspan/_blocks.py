@@ -1,0 +1,48 @@
+"""The rows of any opened matrix, a block at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array
+from ._arrays import as_block, is_dask, is_sparse, like, working_dtype
+from ._column_rules import with_fills
+from .io.source import Source, block_rows
+from .io.streams import stacked
+
+
+def blocks_of(data: Any) -> Iterator[Any]:
+    if isinstance(data, Source):
+        return data.blocks()
+    if is_dask(data):
+        return (as_block(part.compute()) for part in data.rechunk({1: -1}).to_delayed().ravel())
+    rows, cols = data.shape
+    step = block_rows(data.nnz // max(rows, 1) if is_sparse(data) else cols)
+    return (data[first : first + step] for first in range(0, rows, step))
+
+
+def sample_of(data: Any, most: int) -> tuple[Array, Any, int]:
+    """Some rows' numbers, the same in every call; those rows; and the count of all the rows."""
+    count = data.shape[0]
+    if not isinstance(count, int | np.integer):
+        count = sum(block.shape[0] for block in blocks_of(data))
+    chosen = np.sort(np.random.default_rng(0).choice(count, min(most, count), replace=False))
+    parts, first = [], 0
+    for block in blocks_of(data):
+        begin, end = np.searchsorted(chosen, [first, first + block.shape[0]])
+        part = block[chosen[begin:end] - first]
+        parts.append(like(part, working_dtype(block.dtype), is_sparse(part)))
+        first += block.shape[0]
+    return chosen, stacked(parts), int(count)
+
+
+def as_clustered(rows: Any, flats: Any) -> Any:
+    """Filled, scaled and of unit length, as the flats read them."""
+    from scipy.sparse import diags_array
+    from sklearn.preprocessing import normalize
+
+    rows = with_fills(rows, flats.fills).astype(float)
+    if flats.scales is not None:
+        rows = rows @ diags_array(1 / flats.scales.astype(float))
+    return normalize(rows) if flats.metric == "cosine" else rows
