@@ -41,7 +41,7 @@ check: install
 	$(QUIET) $(BIN)/pytest -q -n 2 $(QUICK)
 
 DROP_IN := $(addprefix sklearn.decomposition.tests.test_,pca truncated_svd incremental_pca) \
-           sklearn.cluster.tests.test_k_means
+           sklearn.cluster.tests.test_k_means scipy.sparse.linalg._eigen.tests.test_svds
 drop-in: install
 	PYTHONPATH=tests/drop_in $(QUIET) $(BIN)/pytest -q -n 2 -p swap -o filterwarnings= \
 	    --pyargs $(DROP_IN)
@@ -123,7 +123,8 @@ OLDEST := pyarrow==17.0.0 h5py==3.11.0 zarr==2.18.0 'numcodecs<0.16' openpyxl==3
           dask==2024.8.0 distributed==2024.8.0 dask-expr==1.1.10 anndata==0.11.4 xarray==2024.7.0
 READERS := $(patsubst %,tests/python/test_%.py,text files awkward_files guesses embeddings cli)
 oldest: install
-	$(BIN)/pip install -q --no-deps --upgrade --target build/oldest $(OLDEST) asciitree fasteners
+	$(BIN)/pip install -q --no-deps --upgrade --target build/oldest $(OLDEST) asciitree fasteners \
+	    deprecated wrapt
 	PYTHONPATH=$(CURDIR)/build/oldest $(QUIET) $(BIN)/pytest -q -n 2 -W ignore::DeprecationWarning $(READERS)
 
 packages: .venv/ready

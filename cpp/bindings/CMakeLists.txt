@@ -14,7 +14,7 @@ install(TARGETS _cpu DESTINATION rowspan)
 
 foreach(isa IN LISTS isas)
   set(target _core_${isa})
-  pybind11_add_module(${target} NO_EXTRAS clustering.cpp low_rank.cpp remote.cpp
+  pybind11_add_module(${target} NO_EXTRAS clustering.cpp low_rank.cpp triplets.cpp remote.cpp
                       sampling.cpp sketches.cpp ptas.cpp coresets.cpp matrices.cpp module.cpp)
   target_link_libraries(${target} PRIVATE rowspan::rowspan)
   target_compile_definitions(${target} PRIVATE ROWSPAN_MODULE=${target})

@@ -114,6 +114,7 @@ void bind_state(py::class_<Stream>& bound) {
 void bind_matrices(py::module_& module);
 void bind_remote(py::module_& module);
 void bind_low_rank(py::module_& module);
+void bind_triplets(py::module_& module);
 void bind_sampling(py::module_& module);
 void bind_sketches(py::module_& module);
 void bind_clustering(py::module_& module);

@@ -155,6 +155,16 @@ void bind_matrices(py::module_& module) {
                                 to_array(std::move(rules.empty_columns)));
         });
   });
+  module.def("column_moments", [](const Handle& x) {
+    return call(
+        x, [](const auto& matrix) { return detail::column_spreads(matrix, Missing::kError); },
+        [](const auto& found) {
+          Dense<double> moments(2, std::ssize(found.columns));
+          for (Index j = 0; j < moments.cols(); ++j)
+            moments.col(j) << found.columns[j].mean, found.columns[j].scatter;
+          return to_array(std::move(moments));
+        });
+  });
   module.def("survey", [](const Handle& x, bool center) {
     return with_matrix(x, [&](auto matrix) {
       const auto first = released(x, [&] { return detail::survey(matrix, {}, center); });

@@ -25,6 +25,7 @@ PYBIND11_MODULE(ROWSPAN_MODULE, module) {
   bind_matrices(module);
   bind_remote(module);
   bind_low_rank(module);
+  bind_triplets(module);
   bind_sampling(module);
   bind_sketches(module);
   bind_clustering(module);

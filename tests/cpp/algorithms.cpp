@@ -114,6 +114,13 @@ TEST_CASE("threads share a Matrix") {
   for (const Indices& own : labels) check_planted(own);
 }
 
+TEST_CASE("singular triplets past the rank") {
+  const Dense<double> x = product(normal(9, 2), normal(2, 12, 1));
+  const SingularTriplets<double> found = svds(x, {.rank = 4});
+  CHECK(gap(product(found.u * found.singular_values.asDiagonal(), found.v.transpose()), x) < 1e-13);
+  CHECK(gap(product(found.u.transpose(), found.u), Dense<double>::Identity(4, 4)) < 1e-14);
+}
+
 TEST_CASE("the enumerator finds two lines from a poor start") {
   Dense<double> x(4, 2);
   x << 1, 2, 2, 4.1, 3, -1, 6, -2.1;

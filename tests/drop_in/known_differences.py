@@ -1,4 +1,7 @@
-"""scikit-learn's tests that our estimators fail, by cause. "docs" is docs/estimators.md's table."""
+"""scikit-learn's and SciPy's tests that we fail, by cause.
+
+"docs" is the table of differences in docs/estimators.md, or for svds in docs/switching.md.
+"""
 
 KNOWN = {
     "private API": (
@@ -22,4 +25,20 @@ KNOWN = {
     "docs: algorithm is not used, and an array for init gives no warning": (
         "warning_elkan_1_cluster|warning_n_init_precomputed_centers"
     ),
+    "docs: svds refuses the smallest values and complex input": (
+        r"svds?_\w+\[(.*-)?(SM|complex\d*)\b.*|small_sigma(2|_sparse)|small_sigma\[complex.*"
+        r"|svds_diff0_docstring_example|svd_linop|svd_simple\[\w+-\w+-False.*"
+    ),
+    "docs: svds words its errors differently, takes a path, and allows k = min(A.shape)": (
+        "svds_input_validation_(A|k_1|k_2|maxiter_2|tol_2|v0_1|v0_3)"
+    ),
+    "docs: svds does not use ncv, and a small problem needs no maxiter": (
+        "svds_input_validation_ncv_[12]|svd_maxiter"
+    ),
+    "docs: svds solves a small problem without random numbers": "svd_(v0|rng|rng_3)",
 }
+# These expect LOBPCG's own warning about a small problem.
+LOBPCG = (
+    "svds_int_A|svds_parameter_k_which|svd_return_singular_vectors|svd_simple|svd_LM_ones_matrix"
+    "|zero_matrix"
+)

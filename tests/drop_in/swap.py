@@ -1,4 +1,4 @@
-"""A pytest plugin that runs scikit-learn's own tests on our estimators: `make drop-in`.
+"""A pytest plugin that runs scikit-learn's and SciPy's own tests on our code: `make drop-in`.
 
 The tests in `known_differences` may fail, and all the others must pass.
 """
@@ -6,9 +6,10 @@ The tests in `known_differences` may fail, and all the others must pass.
 import re
 
 import pytest
+import scipy.sparse.linalg
 import sklearn.cluster
 import sklearn.decomposition
-from known_differences import KNOWN
+from known_differences import KNOWN, LOBPCG
 from sklearn.utils import check_array
 
 import rowspan
@@ -36,10 +37,12 @@ sklearn.decomposition.PCA = rowspan.PCA
 sklearn.decomposition.TruncatedSVD = rowspan.TruncatedSVD
 sklearn.decomposition.IncrementalPCA = IncrementalPCA
 sklearn.cluster.KMeans = rowspan.KMeans
+scipy.sparse.linalg.svds = rowspan.svds
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        for reason, pattern in KNOWN.items():
+        own = {"docs: svds does not use solver": LOBPCG} if "LOBPCG" in item.nodeid else {}
+        for reason, pattern in (KNOWN | own).items():
             if re.fullmatch(rf"test_({pattern})(\[.*)?", item.name):
                 item.add_marker(pytest.mark.xfail(reason=reason, strict=False))

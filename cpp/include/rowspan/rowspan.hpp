@@ -5,6 +5,7 @@
 #include "rowspan/coreset/coreset.hpp"
 #include "rowspan/io/open.hpp"
 #include "rowspan/lowrank/streaming_svd.hpp"
+#include "rowspan/lowrank/svds.hpp"
 #include "rowspan/matrix/views.hpp"
 #include "rowspan/ptas/ptas.hpp"
 #include "rowspan/sampling/cur.hpp"
@@ -20,6 +21,7 @@ namespace rowspan {
   }
 
 ROWSPAN_TAKE_EIGEN(svd, SvdOptions)
+ROWSPAN_TAKE_EIGEN(svds, SvdsOptions)
 ROWSPAN_TAKE_EIGEN(select_rows, SelectOptions)
 ROWSPAN_TAKE_EIGEN(select_columns, SelectOptions)
 ROWSPAN_TAKE_EIGEN(cur, CurOptions)

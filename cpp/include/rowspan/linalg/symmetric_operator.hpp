@@ -13,6 +13,9 @@ class SymmetricOperator {
 
   // A times a block of columns.
   virtual Dense<S> apply(const Dense<S>& block) = 0;
+
+  // What a cap on the work counts so far: passes over a matrix, or products.
+  virtual int passes() const = 0;
 };
 
 }  // namespace rowspan::detail

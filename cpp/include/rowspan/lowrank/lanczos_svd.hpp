@@ -10,11 +10,11 @@ namespace rowspan::detail {
 template <class S>
 class LanczosSvd {
  public:
-  // `a` is XᵀX for the matrix `x`, which counts the passes.
-  LanczosSvd(SymmetricOperator<S>& a, const Matrix<S>& x, StoppingRule<S>& rule,
-             const Accuracy& accuracy, const Plan& plan)
-      : a_(a), x_(x), rule_(rule), accuracy_(accuracy), plan_(plan), narrow_(plan.narrow) {
-    fit_.basis.resize(x.cols(), 0);
+  // `a` is XᵀX, for an X with this many columns.
+  LanczosSvd(SymmetricOperator<S>& a, Index cols, StoppingRule<S>& rule, const Accuracy& accuracy,
+             const Plan& plan)
+      : a_(a), cols_(cols), rule_(rule), accuracy_(accuracy), plan_(plan), narrow_(plan.narrow) {
+    fit_.basis.resize(cols, 0);
   }
 
   // `start` has columns near the leading directions, or none. Empty if forming XᵀX proves cheaper.
@@ -36,7 +36,7 @@ class LanczosSvd {
  private:
   Index wanted() const { return accuracy_.rank - fit_.basis.cols(); }
   Stage stage(Index kept = 0) const {
-    return {wanted(), fit_.singular_values.squaredNorm(), kept, accuracy_.max_passes - x_.passes()};
+    return {wanted(), fit_.singular_values.squaredNorm(), kept, accuracy_.max_passes - a_.passes()};
   }
 
   Index largest_basis(Index width) const {
@@ -49,7 +49,7 @@ class LanczosSvd {
       ++blocks;
     // Most spectra take a narrow block about three quarters of this.
     const Index most = is_narrow(width, wanted()) ? 4 * wanted() + 10 * width : blocks * width;
-    return std::min(most, x_.cols() - fit_.basis.cols() - width);
+    return std::min(most, cols_ - fit_.basis.cols() - width);
   }
 
   // A narrow block's basis is not judged at every step. It was last judged at the size `judged`.
@@ -66,7 +66,7 @@ class LanczosSvd {
   // Values near the mean of them all, as in noise, take about twice the planned work.
   bool too_flat(const RitzPairs& ritz, Index width) const {
     constexpr double kFlat = 5;
-    const double mean = (fit_.total - stage().locked_energy) / double(x_.cols());
+    const double mean = (fit_.total - stage().locked_energy) / double(cols_);
     return narrow_ && 2 * plan_.work > plan_.gram_work && ritz.values[width - 1] < kFlat * mean;
   }
 
@@ -86,7 +86,7 @@ class LanczosSvd {
   void lock(Verdict<S> verdict);
 
   SymmetricOperator<S>& a_;
-  const Matrix<S>& x_;
+  Index cols_;
   StoppingRule<S>& rule_;
   Accuracy accuracy_;
   const Plan& plan_;
@@ -101,7 +101,7 @@ template <class S>
 Verdict<S> LanczosSvd<S>::iterate(Dense<S> start) {
   const Index wide = plan_.wide_width(wanted());
   const Index b = std::max(narrow_ ? std::min(plan_.width, wide) : wide, start.cols());
-  start.conservativeResize(x_.cols(), start.cols());
+  start.conservativeResize(cols_, start.cols());
   pad_columns(start, b);
   rule_.prepare(start, stage());
   BlockLanczos<S> lanczos(a_, std::move(start), view(fit_.basis));
@@ -120,7 +120,7 @@ Verdict<S> LanczosSvd<S>::iterate(Dense<S> start) {
     judged = size;
 
     Verdict<S> verdict = rule_.judge(lanczos, stage(full ? kept : 0), fit_);
-    fit_.record(x_.passes());
+    fit_.record(a_.passes());
     since_verdict += verdict_work(double(size), double(std::min(size, needed)));
     work_ += since_verdict;
     if (verdict.next != Verdict<S>::kContinue) return verdict;

@@ -97,7 +97,7 @@ class SvdSolver {
     ComponentRule<S> by_component(accuracy_, energies_, random_);
     StoppingRule<S>& rule =
         plan.by_total_error ? static_cast<StoppingRule<S>&>(by_total_error) : by_component;
-    return LanczosSvd<S>(a, x_, rule, accuracy_, plan).run(std::move(start));
+    return LanczosSvd<S>(a, x_.cols(), rule, accuracy_, plan).run(std::move(start));
   }
 
   // A huge column would be a huge row of the transpose, whose rounding reaches all its vectors.

@@ -14,6 +14,7 @@ class GramOperator final : public SymmetricOperator<S> {
   explicit GramOperator(Matrix<S> x) : x_(std::move(x)) {}
 
   const Matrix<S>& matrix() const { return x_; }
+  int passes() const override { return x_.passes(); }
 
   // Spends a copy of a local, sparse X on faster products: Xᵀ·Y then gathers rows of Y, where it
   // would scatter into a result too large for the cache.

@@ -1,0 +1,121 @@
+"""SciPy's `svds`."""
+
+import numbers
+import zlib
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from . import _arguments as check
+from ._arguments import Seed
+from ._arrays import is_sparse, working_dtype
+from ._input import opened, settings
+from ._native import core
+from ._svd import svd
+from ._warnings import ConvergenceWarning, warn
+
+_USE_SCIPY = "use scipy.sparse.linalg.svds for that"
+_MOST_PASSES = 20_000
+_LEAST_ARPACK_STEPS = 20  # the products in one of ARPACK's iterations, unless k is more
+
+
+def _count(name: str, value: Any, most: float, rule: str) -> int:
+    if not (isinstance(value, numbers.Real) and value % 1 == 0 and 0 < float(value) <= most):
+        raise ValueError(f"`{name}` must be {rule}, got {value!r}")
+    return int(float(value))
+
+
+def _seed_of(v0: Any, shape: tuple[Any, int]) -> int:
+    v0 = np.atleast_1d(v0)
+    if v0.dtype.kind != "f":
+        raise ValueError(f"`v0` must be of floating data type, got {v0.dtype}")
+    if None not in shape and v0.shape not in ((min(shape),), shape[:1]):
+        raise ValueError(f"`v0` must have shape {(min(shape),)}, got {v0.shape}")
+    return zlib.crc32(v0.tobytes())
+
+
+def svds(
+    A: Any,
+    k: int = 6,
+    ncv: int | None = None,
+    tol: float = 0,
+    which: str = "LM",
+    v0: Any = None,
+    maxiter: int | None = None,
+    return_singular_vectors: bool | str = True,
+    solver: str = "arpack",
+    rng: Seed = None,
+    options: dict[str, Any] | None = None,
+    *,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+) -> Any:
+    """``U, s, Vt`` for the k largest singular values, in rising order, as SciPy gives them.
+
+    Parameters
+    ----------
+    A : anything that rowspan reads, or a `LinearOperator`, whose `matmat` and `rmatmat` are used
+    tol : 0 leaves residuals at the level of rounding
+    which : only "LM"
+    v0 : sets the seed, in place of `rng` or `random_state`
+    maxiter : allows as many passes as ARPACK would make products; then there is a warning
+    return_singular_vectors : False gives `s` alone; "u" or "vh" gives None for the other side
+    ncv, solver, options : accepted and not used
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.svds([[3, 0, 0], [0, 4, 0], [0, 0, 1]], 2)[1]
+    array([3., 4.])
+    """
+    from scipy.sparse.linalg import aslinearoperator
+
+    check.choice("solver", str(solver).lower(), ("arpack", "lobpcg", "propack"))
+    if str(which).upper() != "LM":
+        raise ValueError(
+            f"`which` must be in ('LM',), got {which!r}. "
+            f"rowspan does not find the smallest values; {_USE_SCIPY}"
+        )
+    if return_singular_vectors not in (True, False, "u", "vh"):
+        raise ValueError("`return_singular_vectors` must be in (True, False, 'u', 'vh')")
+    if not 0 <= check.real("tol", tol) < np.inf:
+        raise ValueError("`tol` must be a non-negative floating point value.")
+    is_operator = hasattr(A, "matvec") and not is_sparse(A)
+    A = aslinearoperator(A) if is_operator else A
+    if getattr(getattr(A, "dtype", None), "kind", "") == "c":
+        raise TypeError(f"`A` is complex, and rowspan takes only real values; {_USE_SCIPY}")
+
+    with nullcontext(A) if is_operator else opened(A) as data:
+        extents = [int(extent) for extent in data.shape if isinstance(extent, numbers.Integral)]
+        if 0 in extents:
+            raise ValueError("`A` must not be empty.")
+        k = _count("k", k, min(extents), "an integer satisfying `0 < k <= min(A.shape)`")
+        passes = _MOST_PASSES
+        if maxiter is not None:
+            steps = _count("maxiter", maxiter, np.inf, "a positive integer")
+            passes = min(steps * max(k, _LEAST_ARPACK_STEPS), 2**30)
+        given = random_state if rng is None else rng
+        seed = check.seed(given) if v0 is None else _seed_of(v0, data.shape)
+        handle = settings(working_dtype(data.dtype), n_threads)
+        if is_operator:
+            U, s, V, converged = core.operator_triplets(handle, data, k, tol, passes, seed)
+            if not converged:
+                warn(
+                    "svds stopped without an answer that it could confirm; check that rmatmat is "
+                    "the transpose of matmat, or raise maxiter or tol",
+                    ConvergenceWarning,
+                )
+        else:
+            rtol = core.rtol_for(tol)
+            fit = svd(data, k, rtol=rtol, max_passes=passes, random_state=seed, n_threads=n_threads)
+            image = np.asarray(fit.transform(data, n_threads=n_threads))
+            U, s, V, _ = core.triplets_in_span(handle, image, fit.components.T)
+    s = s[::-1].astype(U.dtype)
+    if not return_singular_vectors:
+        return s
+    return (
+        None if return_singular_vectors == "vh" else U[:, ::-1],
+        s,
+        None if return_singular_vectors == "u" else V.T[::-1],
+    )
