@@ -17,6 +17,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so the command line starts fast and only estimators import scikit-learn.
 _MODULES = {
+    "_choosing": ("KChoice", "choose_k"),
     "_clustering": ("fit_subspace", "kmeans", "projective_clustering", "projective_ptas"),
     "_config": ("get_include", "show_config"),
     "_coreset": ("Coreset", "coreset"),
@@ -27,6 +28,7 @@ _MODULES = {
     "_streaming": ("StreamingSVD",),
     "_streaming_kmeans": ("StreamingKMeans",),
     "_svd": ("LowRank", "svd"),
+    "_svds": ("svds",),
     "_warnings": ("ConvergenceWarning",),
     "estimators.clustering": ("KMeans", "ProjectiveClustering", "RobustSubspace"),
     "estimators.pca": ("PCA",),
@@ -41,6 +43,8 @@ __all__ = sorted(name for names in _MODULES.values() for name in names)
 
 
 def __getattr__(name: str) -> object:
+    if name == "pp":
+        return _import_module(".pp", __name__)
     for module, names in _MODULES.items():
         if name in names:
             globals()[name] = getattr(_import_module(f".{module}", __name__), name)
@@ -49,4 +53,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "pp"]

@@ -1,3 +1,6 @@
+from . import pp as pp
+from ._choosing import KChoice as KChoice
+from ._choosing import choose_k as choose_k
 from ._clustering import fit_subspace as fit_subspace
 from ._clustering import kmeans as kmeans
 from ._clustering import projective_clustering as projective_clustering
@@ -22,6 +25,7 @@ from ._streaming import StreamingSVD as StreamingSVD
 from ._streaming_kmeans import StreamingKMeans as StreamingKMeans
 from ._svd import LowRank as LowRank
 from ._svd import svd as svd
+from ._svds import svds as svds
 from ._warnings import ConvergenceWarning as ConvergenceWarning
 from .estimators.clustering import KMeans as KMeans
 from .estimators.clustering import ProjectiveClustering as ProjectiveClustering

@@ -65,6 +65,12 @@ class Coreset(Result):
         cost = flats.cost + self.offset if flats.cost is not None and flats.p == 2 else None
         return Flats(flats.centers @ self.basis, flats.bases @ self.basis, cost=cost, p=flats.p)
 
+    def plot(self, *, ax: Any = None) -> Any:
+        """The points by flat, on these matplotlib axes or new ones, which it returns."""
+        from .plots.scores import plot_coreset
+
+        return plot_coreset(self, ax)
+
     def merge(
         self, other: "Coreset", *, random_state: Seed = None, n_threads: int | None = None
     ) -> "Coreset":

@@ -13,7 +13,9 @@ from ._arrays import as_floats, is_sparse
 from ._columns import Fitted
 from ._input import Input, reading
 from ._native import core
+from ._profiles import profiles_of
 from ._result import Result
+from .io.request import import_extra
 
 METRICS = ("euclidean", "cosine")
 
@@ -121,6 +123,40 @@ class Flats(Result):
         """The sum of distance**p from the rows of X to their nearest flats."""
         with self._reading(X, n_threads, None, sample_weight) as x:
             return core.predict(x.handle, self)["cost"]
+
+    def profile(self, X: Any, *, top: int = 3, labels: Any = None) -> Any:
+        """A pandas frame of the `top` columns in which each cluster differs most from the rest.
+
+        Its columns are cluster, size, column, mean, rest and deviations. The two means are in X's
+        own units, and the last is their difference in standard deviations of the column. `labels`
+        takes the place of the nearest flats, as after a fit with `max_size`.
+        """
+        if check.integer("top", top) < 1:
+            raise ValueError(f"top must be at least 1, got {top}")
+        labels = check.optional(check.indices, "labels", labels)
+        with self._reading(X, None, None) as x:
+            found = profiles_of(self, x.rows, labels, top)
+        records = [
+            {"cluster": one["cluster"], "size": one["size"]} | column
+            for one in found
+            for column in one["columns"] or [{}]
+        ]
+        return import_extra("pandas", "plot").DataFrame(records)
+
+    def plot(self, X: Any = None, *, labels: Any = None, ax: Any = None) -> Any:
+        """Draws on these matplotlib axes, or on new ones, and returns them.
+
+        With X: its rows along their first two principal components, by nearest flat or by
+        `labels`. Without X: the clusters' sizes.
+        """
+        from .plots.curves import plot_falling
+        from .plots.scores import plot_clusters
+
+        if X is not None:
+            return plot_clusters(self, X, labels, ax)
+        if self.sizes is None:
+            raise ValueError("these flats were not fitted, so they have no sizes to plot; give X")
+        return plot_falling(np.sort(self.sizes)[::-1], "cluster, by size", "size", ax)
 
     def _reading(
         self,

@@ -12,8 +12,11 @@ from ._column_rules import column_options, in_type
 from ._columns import Fitted
 from ._input import reading
 from ._native import core
+from ._objects import is_a
+from ._profiles import column_titles
 from ._result import Result
 from ._warnings import ConvergenceWarning, warn
+from .io.request import import_extra
 
 METHODS = ("auto", "exact", "adaptive", "gaussian", "sarlos")
 _SINGLE_TOLERANCE = 1e-4  # float32 meets any eps or rtol from here up
@@ -69,6 +72,34 @@ class LowRank(Result):
             raise ValueError(f"Y must have {len(self.components)} columns, but has shape {Y.shape}")
         points = Y @ self.components
         return (points if self.scales is None else points * self.scales) + self.mean
+
+    def loadings(self) -> Any:
+        """The components as a pandas frame, with a row for each column of X, under its name."""
+        titles = column_titles(self, self.components.shape[1])
+        header = [f"PC{t + 1}" for t in range(len(self.components))]
+        return import_extra("pandas", "plot").DataFrame(
+            self.components.T, titles, header, copy=True
+        )
+
+    def plot(self, X: Any = None, *, color: Any = None, ax: Any = None) -> Any:
+        """Draws on these matplotlib axes, or on new ones, and returns them.
+
+        With X: its rows along the first two components, and the heaviest columns as arrows. `color`
+        has a value for each row, or names a column of a frame. Without X: the singular values.
+        """
+        from .plots.curves import plot_falling
+        from .plots.scores import plot_scores
+
+        if X is None and color is None:
+            return plot_falling(self.singular_values, "component", "singular value", ax)
+        if isinstance(color, str):
+            table = X.obs if is_a(X, "anndata", "AnnData") else X
+            if color not in getattr(table, "columns", ()):
+                raise ValueError(f"color names {color!r}, but X is no frame with such a column")
+            color = table[color]
+        if X is None:
+            raise ValueError("color needs X, whose rows it colours")
+        return plot_scores(self, X, color, str(getattr(color, "name", None) or "color"), ax)
 
     def _coordinates(self, handle: Any) -> Array:
         return core.transform_low_rank(handle, self)

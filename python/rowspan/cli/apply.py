@@ -81,7 +81,9 @@ def apply(arguments: Namespace) -> None:
         else _nearest_of(model, arguments.nearest, arguments.threads)
     )
     with _open_for(model, arguments) as source:
-        rows.write_rows(arguments.output, header, mapped(function, source.blocks()), source)
+        rows.write_rows(
+            arguments.output, header, mapped(function, source.blocks()), *rows.names_in(source)
+        )
         facts = {"shape": list(source.shape), "columns": header, "output": arguments.output}
     if arguments.output:
         report.show(facts, arguments.json)

@@ -12,12 +12,16 @@ import numpy as np
 
 import rowspan
 
+from .._blocks import blocks_of
+from .._profiles import column_titles, profiles_of
 from ..io.atomic import replacing
 from . import outputs, report, rows
 from .apply import apply, mapped, mapping_of
 from .files import convert, info
 from .inputs import Table, files_of, open_table
 
+_MOST_PROFILES = 100  # more clusters than this are not read one by one
+_PROFILE_COLUMNS = 3
 # For each command: its function, and the flags that are its keyword arguments.
 _JOBS = {
     "svd": ("svd", "k eps rtol center scale missing method rounds max_passes explained"),
@@ -76,6 +80,10 @@ def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
         options["init"] = _start_from(options["init"])
     options |= {"random_state": arguments.seed, "n_threads": arguments.threads}
     options["progress"] = sys.stderr.isatty()
+    if command == "kmeans" and isinstance(arguments.n_clusters, range):
+        if arguments.stream:
+            raise ValueError("--stream takes one number of clusters")
+        return rowspan.choose_k, {"ks": options.pop("n_clusters")} | options
     if command == "kmeans" and arguments.stream:
         as_array = arguments.output and not arguments.output.lower().endswith(".npz")
         return _streamed_kmeans, options | {
@@ -84,7 +92,7 @@ def _call(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     return getattr(rowspan, name), options
 
 
-def _write_outputs(result: Any, table: Table, arguments: Namespace) -> None:
+def _write_outputs(result: Any, choice: Any, table: Table, arguments: Namespace) -> None:
     """No old output is replaced before all the new ones are written."""
     with ExitStack() as stack:
 
@@ -95,15 +103,23 @@ def _write_outputs(result: Any, table: Table, arguments: Namespace) -> None:
             outputs.write(result, staged(arguments.output), table.source, arguments)
         if arguments.scores:
             header, function = mapping_of(result, arguments.threads)
-            scores = mapped(function, table.blocks())
-            rows.write_rows(staged(arguments.scores), header, scores, table.source)
+            scores = mapped(function, blocks_of(table.rows))
+            rows.write_rows(staged(arguments.scores), header, scores, *rows.names_in(table.source))
+        if arguments.loadings:
+            titles = column_titles(result, result.components.shape[1])
+            header = mapping_of(result, None)[0]
+            rows.write_rows(
+                staged(arguments.loadings), header, [result.components.T], titles, "column"
+            )
         if arguments.labels:
             labels = [np.asarray(result.labels)]
-            rows.write_rows(staged(arguments.labels), ["label"], labels, table.source)
+            rows.write_rows(
+                staged(arguments.labels), ["label"], labels, *rows.names_in(table.source)
+            )
         if arguments.plot:
             from . import plots
 
-            plots.draw(result, table, staged(arguments.plot))
+            plots.draw(result, choice, table, staged(arguments.plot))
 
 
 def _run_job(arguments: Namespace) -> None:
@@ -113,16 +129,26 @@ def _run_job(arguments: Namespace) -> None:
         (arguments.plot, (".png", ".svg", ".pdf")),
         (arguments.scores, rows.SUFFIXES),
         (arguments.labels, rows.SUFFIXES),
+        (arguments.loadings, rows.SUFFIXES),
     ]
+    if arguments.color and not arguments.plot:
+        raise ValueError("--color needs --plot")
     outputs.check_targets(files_of(arguments), targets)
     with open_table(arguments, keeps_gaps="missing" in options) as table:
         start = time.perf_counter()
         result = function(table.rows, **options)
         seconds = time.perf_counter() - start
+        choice = result if isinstance(result, rowspan.KChoice) else None
+        result = choice.best if choice else result
         if arguments.scheduler and table.source.column_names and hasattr(result, "column_names"):
             result = replace(result, column_names=np.array(table.source.column_names, str))
         facts = report.facts_of(result, table.source, arguments) | {"seconds": seconds}
-        _write_outputs(result, table, arguments)
+        facts |= report.choice_facts(choice) if choice else {}
+        labelled = arguments.command == "kmeans" and result.labels is not None
+        if labelled and len(result.centers) <= _MOST_PROFILES:
+            labels = np.asarray(result.labels)
+            facts["profiles"] = profiles_of(result, table.rows, labels, _PROFILE_COLUMNS)
+        _write_outputs(result, choice, table, arguments)
     report.show(facts, arguments.json)
 
 

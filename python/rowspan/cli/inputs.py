@@ -1,5 +1,6 @@
 """Opens a command's input, here or on a cluster."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,11 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import rowspan
 
+from .._arrays import like
 from .._columns import Fitted
 from ..io.formats import open_for, say_what_was_left_out
-from ..io.paths import expanded
+from ..io.paths import STANDARD_INPUT, expanded
 from ..io.reading import errors_named, shards_in
 from ..io.recognise import format_of
 from ..io.request import Request, import_extra
@@ -21,11 +25,8 @@ from ..io.request import Request, import_extra
 class Table:
     rows: Any  # what the functions take: the source, or the same rows on Dask
     source: rowspan.Source
-
-    def blocks(self) -> Iterator[Any]:
-        if self.rows is self.source:
-            return self.source.blocks()
-        return (part.compute() for part in self.rows.rechunk({1: -1}).to_delayed().ravel())
+    colours: Any = None  # for --color: a value for each row
+    colour_title: str = ""
 
 
 def _listed(flag: str | None) -> list[str] | None:
@@ -81,13 +82,32 @@ def _on_cluster(arguments: Namespace, missing: str | None) -> Iterator[Table]:
         yield Table(rows.astype(arguments.dtype) if arguments.dtype else rows, source)
 
 
+def _colours(arguments: Namespace) -> tuple[Any, bool]:
+    """The column's values, and whether it is among those that could be analysed."""
+    column = arguments.color
+    if STANDARD_INPUT in files_of(arguments) or arguments.transpose:
+        raise ValueError("--color reads a column on its own, so it takes no pipe or --transpose")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the next reading says it all again
+        with open_source(arguments, missing="nan", names_from=column) as source:
+            if source._row_title == column or column in source.left_out:
+                return np.array(source.row_names), column in source.left_out
+        with open_source(arguments, missing="nan", columns=[column], exclude=None) as source:
+            blocks = [like(block, float, False) for block in source.blocks()]
+    return np.concatenate(blocks)[:, 0], True
+
+
 @contextmanager
 def open_table(arguments: Namespace, keeps_gaps: bool) -> Iterator[Table]:
     """A model that fills gaps itself gets them as NaN, so that it can remember the means."""
     missing = "nan" if keeps_gaps and arguments.missing else arguments.missing
+    colours = None
+    if arguments.color:
+        colours, is_column = _colours(arguments)
+        arguments.exclude += [arguments.color] * is_column
     if arguments.scheduler:
         with _on_cluster(arguments, missing) as table:
-            yield table
+            yield Table(table.rows, table.source, colours, arguments.color)
     else:
         with open_source(arguments, missing=missing) as source:
-            yield Table(source, source)
+            yield Table(source, source, colours, arguments.color)

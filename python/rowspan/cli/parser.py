@@ -15,6 +15,15 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
+def count_or_range(text: str) -> int | range:
+    first, dash, last = text.partition("-")
+    if not (dash and first):
+        return int(text)
+    if not int(first) < int(last):
+        raise argparse.ArgumentTypeError(f"the range {text} must rise")
+    return range(int(first), int(last) + 1)
+
+
 def _reading_flags(
     parser: argparse.ArgumentParser, selects: bool = False, several: bool = True
 ) -> None:
@@ -54,7 +63,7 @@ def _job(commands: Any, name: str, summary: str, plot: str | None = None) -> Any
     flag("--seed", type=int)
     flag("--threads", type=int)
     flag("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; for Zarr and Parquet")
-    parser.set_defaults(plot=None, scores=None, labels=None)
+    parser.set_defaults(plot=None, scores=None, labels=None, loadings=None, color=None)
     return parser.add_argument
 
 
@@ -74,6 +83,8 @@ def _add_jobs(commands: Any) -> None:
     flag("--rtol", type=float, help="the relative error allowed in each variance; 0.01 by default")
     flag("--scale", **scale)
     flag("--scores", **scores)
+    flag("--loadings", metavar="FILE", help="write each column's weights as .csv, .npy or .parquet")
+    flag("--color", metavar="COLUMN", help="colour the plot by this column, and do not analyse it")
     flag("--center", action="store_true", help="take off the column means")
     flag("--method", help="auto, exact, adaptive, gaussian or sarlos")
     flag("--rounds", type=int, help="for adaptive")
@@ -101,7 +112,8 @@ def _add_jobs(commands: Any) -> None:
     flag("--scores", **scores)
 
     flag = _job(commands, "kmeans", "k-means", "the rows by cluster")
-    flag(*cluster_names, **clusters)
+    several = {"type": count_or_range, "help": "how many clusters, or a range such as 2-12 to try"}
+    flag(*cluster_names, **clusters | several)
     flag("--metric", choices=("euclidean", "cosine"))
     flag("--scale", **scale)
     flag("--labels", **labels)

@@ -11,6 +11,8 @@ import numpy as np
 
 import rowspan
 
+from .._profiles import column_titles
+
 _SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes")
 _INTERNAL = ("seed", "n_features", "weight", "column_names", "read_options")
 _ONE_FOR_A_COLUMN = ("mean_shape", "scales_shape", "fills_shape")  # their lengths say nothing
@@ -32,10 +34,10 @@ def chosen_columns(result: Any, arguments: Namespace) -> Any:
 
 
 def _component_facts(result: rowspan.LowRank) -> dict[str, Any]:
-    names, heaviest = result.column_names, []
+    titles, heaviest = column_titles(result, result.components.shape[1]), []
     for component in result.components:
         order = np.argsort(-np.abs(component), kind="stable")[:_HEAVIEST]
-        labels = [f"column {j}" if names is None else str(names[j]) for j in order]
+        labels = [titles[j] for j in order]
         heaviest.append(
             [list(pair) for pair in zip(labels, component[order].tolist(), strict=True)]
         )
@@ -81,6 +83,11 @@ def facts_of(result: Any, X: rowspan.Source, arguments: Namespace) -> dict[str, 
     return facts | table
 
 
+def choice_facts(choice: rowspan.KChoice) -> dict[str, Any]:
+    tried = {name: getattr(choice, name).tolist() for name in ("ks", "costs", "silhouettes")}
+    return {"k": choice.k, "stands_out": choice.stands_out} | tried
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, list):
         return [_finite(item) for item in value]
@@ -99,6 +106,16 @@ def _readable(name: str, value: Any) -> str:
     return ", ".join(_readable(name, item) for item in shown) + more
 
 
+def _apart(mean: float, rest: float) -> str:
+    """With enough digits to tell the two from each other."""
+    size, gap = max(abs(mean), abs(rest)), abs(mean - rest)
+    digits = 3 + int(np.clip(np.log10(size / gap), 0, 12)) if gap > 0 else 3
+    first, second = (
+        np.format_float_positional(v, digits, fractional=False, trim="-") for v in (mean, rest)
+    )
+    return f"{first} (others {second})"
+
+
 def show(facts: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print(json.dumps({name: _finite(value) for name, value in facts.items()}))
@@ -110,6 +127,18 @@ def show(facts: dict[str, Any], as_json: bool) -> None:
     for number, (share, columns) in enumerate(components, 1):
         weights = ", ".join(f"{name} {weight:+.2f}" for name, weight in columns)
         facts[f"PC{number}"] = f"{share:6.1%}  {weights}"
+    tried = (facts.pop(name, ()) for name in ("ks", "costs", "silhouettes"))
+    for k, cost, silhouette in zip(*tried, strict=True):
+        mark = "  <- taken" * (k == facts["k"])
+        facts[f"k = {k}"] = f"cost {cost:<12.6g} silhouette {silhouette:.3f}{mark}"
+    for profile in facts.pop("profiles", ()):
+        apart = ", ".join(
+            f"{column['column']} {_apart(column['mean'], column['rest'])}"
+            for column in profile["columns"]
+        )
+        facts[f"cluster {profile['cluster']}"] = f"{profile['size']:,} rows" + (
+            apart and f": {apart}"
+        )
     for name, value in facts.items():
         line = f"{name.removesuffix('_shape').replace('_', ' '):16} {_readable(name, value)}"
         encoding = sys.stdout.encoding or "utf-8"

@@ -31,8 +31,12 @@ def as_text(name: str) -> str:
     return f"'{name}" if risky else name
 
 
-def _runs(blocks: Iterable[Any], source: rowspan.Source, width: int) -> Runs:
-    names = None if source._row_names is None else iter(source._row_names)
+def names_in(source: rowspan.Source) -> tuple[Iterable[str] | None, str]:
+    return source._row_names, source._row_title
+
+
+def _runs(blocks: Iterable[Any], row_names: Iterable[str] | None, width: int) -> Runs:
+    names = None if row_names is None else iter(row_names)
     step = max(_RUN_VALUES // width, 1)
     for block in blocks:
         for first in range(0, block.shape[0], step):
@@ -77,13 +81,16 @@ def _write_parquet(path: Path, header: list[str], runs: Runs) -> None:
 
 
 def write_rows(
-    path: str | Path | None, header: list[str], blocks: Iterable[Any], source: rowspan.Source
+    path: str | Path | None,
+    header: list[str],
+    blocks: Iterable[Any],
+    names: Iterable[str] | None,
+    title: str,
 ) -> None:
     """To standard output without a path. A .npy file has the values alone."""
-    runs = _runs(blocks, source, len(header))
-    if source._row_names is not None:
-        title = source._row_title if source._row_title not in ("", *header) else "name"
-        header = [title, *header]
+    runs = _runs(blocks, names, len(header))
+    if names is not None:
+        header = [title if title not in ("", *header) else "name", *header]
     if path is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="")

@@ -1,0 +1,116 @@
+"""How many clusters to take."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import _arguments as check
+from ._arguments import Array, Seed
+from ._blocks import as_clustered, sample_of
+from ._clustering import kmeans
+from ._flats import Flats
+from ._input import fitted_to, opened
+from ._svd import svd
+from ._warnings import warn
+
+# A k stands out if its silhouette shows some structure (Kaufman and Rousseeuw, "Finding Groups in
+# Data"), and beats by these margins the median of the other k's and what one normal cloud gives.
+_LEAST_SILHOUETTE, _OVER_OTHERS, _OVER_A_CLOUD = 0.25, 0.05, 0.1
+_CLOUD_AXES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class KChoice:
+    """What `choose_k` returns.
+
+    Attributes
+    ----------
+    k : the number of clusters with the highest silhouette
+    best : its fit
+    stands_out : False when that k is no clear choice
+    ks, costs, silhouettes : for each k that was tried; one cluster has the silhouette NaN
+    """
+
+    k: int
+    best: Flats
+    stands_out: bool
+    ks: Array
+    costs: Array
+    silhouettes: Array
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The silhouette and the cost against k, on these matplotlib axes or new ones."""
+        from .plots.curves import plot_choice
+
+        return plot_choice(self, ax)
+
+
+def _silhouette(distances: Array, labels: Array) -> float:
+    from sklearn.metrics import silhouette_score
+
+    if not 1 < len(set(labels)) < len(labels):
+        return np.nan
+    return float(silhouette_score(distances, labels, metric="precomputed"))
+
+
+def _distances(rows: Any) -> Array:
+    from sklearn.metrics import pairwise_distances
+
+    return pairwise_distances(rows - rows.mean(axis=0) if isinstance(rows, np.ndarray) else rows)
+
+
+def _cloud_silhouette(rows: Any, k: int) -> float:
+    """Of k clusters in a normal cloud with the rows' variances. A long cloud has a high one too."""
+    spreads = svd(rows, min(_CLOUD_AXES, *rows.shape), center=True, random_state=0).singular_values
+    cloud = np.random.default_rng(0).normal(size=(rows.shape[0], len(spreads))) * spreads
+    return _silhouette(_distances(cloud), kmeans(cloud, k, random_state=0).labels)
+
+
+def choose_k(
+    X: Any, ks: Iterable[int], *, sample_size: int = 2000, random_state: Seed = None, **options: Any
+) -> KChoice:
+    """Runs `kmeans` for each k, and keeps the fit with the highest silhouette on a sample of rows.
+
+    It warns when no k stands out. `options` go to `kmeans`. The silhouette is Euclidean, among the
+    rows as they were clustered: scaled, or of unit length. It counts every row alike.
+
+    Examples
+    --------
+    >>> import numpy as np, rowspan
+    >>> X = np.random.default_rng(0).normal(size=(300, 2)) + 9 * np.eye(3)[np.arange(300) % 3, :2]
+    >>> rowspan.choose_k(X, range(2, 8), random_state=0).k
+    3
+    """
+    if not isinstance(ks, Iterable):
+        raise TypeError(f"ks must be several numbers of clusters, such as range(2, 13), got {ks!r}")
+    counts = sorted({check.integer("each of ks", k) for k in ks})
+    if not counts or counts[-1] < 2 or check.integer("sample_size", sample_size) <= counts[-1]:
+        raise ValueError("ks needs a number of clusters from 2 on, and sample_size more than any")
+    seed, costs, silhouettes, best = check.seed(random_state), [], [], None
+    with opened(X, gaps=options.get("missing") == "mean") as data:
+        fitted = fitted_to(X, data)
+        chosen, sample, count = sample_of(data, sample_size)
+        if counts[-1] >= count:
+            raise ValueError(f"a silhouette needs more rows than clusters, and X has {count}")
+        for k in counts:
+            found = kmeans(data, k, random_state=seed, **options)
+            if best is None:
+                rows = as_clustered(sample, found)
+                distances = _distances(rows)
+            costs.append(found.cost)
+            silhouettes.append(_silhouette(distances, np.asarray(found.labels)[chosen]))
+            scores = np.nan_to_num(silhouettes, nan=-2)
+            best = found if best is None or scores.argmax() == len(scores) - 1 else best
+    assert best is not None
+    k, top, others = len(best.centers), scores.max(), np.sort(scores[scores > -2])[:-1]
+    stands_out = bool(
+        top >= _LEAST_SILHOUETTE
+        and (len(others) == 0 or top - np.median(others) >= _OVER_OTHERS)
+        and top - _cloud_silhouette(rows, k) >= _OVER_A_CLOUD
+    )
+    if not stands_out:
+        warn(f"no number of clusters stands out; {k} has the highest silhouette, but not clearly")
+    best = replace(best, column_names=fitted.names, read_options=fitted.read_options)
+    return KChoice(k, best, stands_out, np.array(counts), np.array(costs), np.array(silhouettes))

@@ -1,0 +1,67 @@
+"""What sets each cluster apart, in the table's own units."""
+
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array
+from ._arrays import is_sparse
+from ._blocks import blocks_of
+from ._column_rules import with_fills
+
+
+def column_titles(model: Any, cols: int) -> list[str]:
+    names = model.column_names
+    return [f"column {j}" for j in range(cols)] if names is None else names.tolist()
+
+
+def _moments(flats: Any, data: Any, labels: Any) -> tuple[Array, Array, Array, Array]:
+    """The clusters' sizes; their sums and the columns' squares about an origin; that origin."""
+    from scipy.sparse import csr_array
+
+    count, cols = flats.centers.shape
+    sizes, sums, squares = np.zeros(count, int), np.zeros((count, cols)), np.zeros(cols)
+    origin, first = np.zeros(cols), 0
+    for block in blocks_of(data):
+        rows = block.shape[0]
+        own = flats.predict(block) if labels is None else labels[first : first + rows]
+        if len(own) < rows:
+            raise ValueError(f"labels has {len(labels)} values, and X has more rows")
+        block = with_fills(block, flats.fills).astype(float)
+        if not is_sparse(block):
+            origin = block.mean(axis=0) if first == 0 else origin  # or far columns would cancel
+            block -= origin
+        members = csr_array((np.ones(rows), (own, np.arange(rows))), (count, rows))
+        sums += (members @ block).toarray() if is_sparse(block) else members @ block
+        squares += np.ravel((block.multiply(block) if is_sparse(block) else block**2).sum(axis=0))
+        sizes += np.bincount(own, minlength=count)
+        first += rows
+    if labels is not None and len(labels) != first:
+        raise ValueError(f"labels has {len(labels)} values, and X has {first} rows")
+    return sizes, sums, squares, origin
+
+
+def profiles_of(flats: Any, data: Any, labels: Any, top: int) -> list[dict[str, Any]]:
+    """For each cluster: its size, and the columns whose means are the most standard deviations from
+    those of the other rows."""
+    sizes, sums, squares, origin = _moments(flats, data, labels)
+    rows, total, titles = sizes.sum(), sums.sum(axis=0), column_titles(flats, len(squares))
+    deviations = np.sqrt(np.maximum(squares / rows - (total / rows) ** 2, 0))
+    deviations[deviations <= 1e-14 * abs(origin + total / rows)] = np.inf
+    profiles = []
+    for cluster, size in enumerate(sizes.tolist()):
+        columns = []
+        if 0 < size < rows:
+            own, rest = sums[cluster] / size, (total - sums[cluster]) / (rows - size)
+            apart = (own - rest) / deviations
+            columns = [
+                {
+                    "column": titles[j],
+                    "mean": float(own[j] + origin[j]),
+                    "rest": float(rest[j] + origin[j]),
+                    "deviations": float(apart[j]),
+                }
+                for j in np.argsort(-abs(apart), kind="stable")[:top]
+            ]
+        profiles.append({"cluster": cluster, "size": size, "columns": columns})
+    return profiles

@@ -1,0 +1,102 @@
+"""What the pictures share: axes, names as plain text, and points by group or by value."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array
+from ..io.cells import is_gap, number
+from ..io.request import import_extra
+
+MOST_POINTS = 20_000
+_LONGEST_NAME = 26
+# Ten colours can be told apart. Shapes take over from there, and the smallest groups share grey.
+_COLOURS = (*(f"C{at}" for at in range(10) if at != 7), "black")
+_MARKERS = "o^x"
+_ROOMY_ENTRIES = 16  # a longer legend is set tightly
+
+
+def axes_or_new(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    return import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def shown(name: object) -> str:
+    """A name that fits, and that matplotlib does not take for a formula."""
+    text = " ".join(str(name).split())
+    if len(text) > _LONGEST_NAME:
+        half = _LONGEST_NAME // 2
+        text = f"{text[:half]}…{text[1 - half :]}"
+    return text.replace("$", r"\$")
+
+
+def _dot_size(count: int) -> float:
+    return float(np.clip(6000 / max(count, 1), 3, 24))
+
+
+def scatter_plain(ax: Any, points: Array, colour: str = "C0") -> None:
+    ax.scatter(*points.T, s=_dot_size(len(points)), color=colour, alpha=0.7, linewidths=0)
+
+
+def scatter_groups(
+    ax: Any, points: Array, groups: Array, names: Any, sizes: Array, title: str
+) -> None:
+    """`groups` numbers each point's group, and `sizes` counts all the rows of each."""
+    largest = np.argsort(-sizes, kind="stable")[: len(_COLOURS) * len(_MARKERS)]
+    named, size = np.sort(largest[sizes[largest] > 0]), _dot_size(len(points))
+    entries = []
+    for at, group in enumerate(named):
+        marker = _MARKERS[at // len(_COLOURS)]
+        style = {"color": _COLOURS[at % len(_COLOURS)], "linewidths": 0.8 * (marker == "x")}
+        # Small groups lie on top, or large ones would hide them.
+        height = 1.9 - 0.8 * sizes[group] / sizes.max()
+        dots = ax.scatter(*points[groups == group].T, s=size, marker=marker, zorder=height, **style)
+        entries.append((dots, f"{shown(names[group])} ({sizes[group]:,})"))
+    if rest := np.count_nonzero(sizes) - len(named):
+        others = points[~np.isin(groups, named)]
+        entries.append(
+            (ax.scatter(*others.T, s=size, color="0.8", linewidths=0), f"{rest:,} smaller")
+        )
+    legend = ax.legend(
+        [dots for dots, _ in entries],
+        ["group"] * len(entries),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        title=f"{shown(title)} (rows)",
+        labelspacing=0.1 if len(entries) > _ROOMY_ENTRIES else 0.5,
+        markerscale=(40 / size) ** 0.5,
+        fontsize="x-small" if len(entries) > _ROOMY_ENTRIES else "small",
+    )
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)  # the legend would leave out one that starts with an underscore
+
+
+def _as_numbers(cells: Array) -> Array | None:
+    values = [np.nan if is_gap(cell) else number(cell, ".") for cell in cells.tolist()]
+    return None if None in values else np.array(values)
+
+
+def scatter_coloured(ax: Any, points: Array, values: Array, chosen: Array, title: str) -> None:
+    """`values` has one for every row, text or numbers, and `chosen` are the points' rows."""
+    numbers = values if values.dtype.kind in "iuf" else None
+    if numbers is None:
+        names, groups, sizes = np.unique(
+            values.astype(str), return_inverse=True, return_counts=True
+        )
+        parsed = (
+            _as_numbers(names) if values.dtype.kind != "b" and names[0].lower() != "false" else None
+        )
+        numbers = None if parsed is None else parsed[groups]
+    if numbers is not None:
+        levels, groups, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
+        names = np.array([f"{level:g}" for level in levels[: len(_COLOURS) + 1]])
+        # A few whole numbers are codes.
+        if len(levels) > len(_COLOURS) or (np.nan_to_num(levels) % 1).any():
+            known = np.isfinite(numbers[chosen])
+            ax.scatter(*points[~known].T, s=_dot_size(len(points)), color="0.8", linewidths=0)
+            style = {"s": _dot_size(len(points)), "linewidths": 0}
+            dots = ax.scatter(*points[known].T, c=numbers[chosen][known], **style)
+            ax.figure.colorbar(dots, ax=ax, label=shown(title))
+            return
+    scatter_groups(ax, points, groups[chosen], [name or "missing" for name in names], sizes, title)
