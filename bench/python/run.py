@@ -9,6 +9,7 @@ from harness import publish
 TOPICS = (
     "svd",
     "pca",
+    "switching",
     "files",
     "selection",
     "sketches",
@@ -27,7 +28,7 @@ def describe_versions():
     from rowspan._native import core
 
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
-    peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow")
+    peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow", "scanpy")
     row = [core.compiler, ", ".join(f"{name} {version(name)}" for name in peers)]
     publish("versions", ["compiler", "peers"], [row], measured=False)
 
