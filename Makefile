@@ -125,7 +125,7 @@ READERS := $(patsubst %,tests/python/test_%.py,text files awkward_files guesses 
 oldest: install
 	$(BIN)/pip install -q --no-deps --upgrade --target build/oldest $(OLDEST) asciitree fasteners \
 	    deprecated wrapt
-	PYTHONPATH=$(CURDIR)/build/oldest $(QUIET) $(BIN)/pytest -q -n 2 -W ignore::DeprecationWarning $(READERS)
+	PYTHONPATH=$(CURDIR)/build/oldest $(QUIET) $(BIN)/pytest -q -n 2 -p no:zarr -W ignore::DeprecationWarning $(READERS)
 
 packages: .venv/ready
 	.ci/packages
