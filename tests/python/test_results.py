@@ -63,15 +63,25 @@ def test_files_of_version_2_still_open_and_work():
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")
-def test_pickles_of_the_first_release_still_work():
+@pytest.mark.parametrize("folder", ["saved_v1", "saved_v2", "saved_v3"])
+def test_pickles_of_every_release_still_work(folder):
     fit, flats, pca, kmeans, partial, stream = pickle.loads(
-        (VERSION_1 / "objects.pickle").read_bytes()
+        (VERSION_1.with_name(folder) / "objects.pickle").read_bytes()
     )
     assert (fit.transform(X) ** 2).sum() == pytest.approx(22)
     assert flats.cost_of(X) == pytest.approx(-kmeans.score(X)) == pytest.approx(2.5)
     np.testing.assert_allclose(pca.transform(X), clone(pca).fit_transform(X), atol=1e-12)
     np.testing.assert_allclose(partial.partial_fit(X).components_, pca.components_, atol=1e-12)
     assert stream.update(X).result().singular_values == pytest.approx([6, 8**0.5])
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_pickled_kmeans_streams_go_on():
+    stream, estimator = pickle.loads(
+        (VERSION_1.with_name("saved_v3") / "kmeans_streams.pickle").read_bytes()
+    )
+    assert stream.update(X).result().cost == pytest.approx(5)
+    assert estimator.partial_fit(X).inertia_ == pytest.approx(5)
 
 
 def test_what_is_no_result_is_refused(tmp_path):
