@@ -1,5 +1,5 @@
 // k-means from one look at each row, by merge and reduce (Guha and others, "Clustering Data
-// Streams: Theory and Practice"). Rows join a weighted summary. When that has grown to three times
+// Streams: Theory and Practice"). Rows join a weighted summary. When that has grown to four times
 // its size, it is reduced to the means of many small clusters; or, where those would be too large
 // to hold densely, to a sample that is drawn by sensitivity. The order of the rows hardly matters.
 // Memory, and the time for a row, do not depend on how many have been seen.
@@ -126,9 +126,9 @@ class StreamingKMeans {
   using Summary = detail::Summary<S>;
 
   // Points for a cluster that keep the cost within a few percent: as means, and as a sample.
-  static constexpr Index kMeansEach = 16, kDrawsEach = 160, kLeastMeans = 1024, kLeastDraws = 8192;
+  static constexpr Index kMeansEach = 8, kDrawsEach = 160, kLeastMeans = 512, kLeastDraws = 8192;
   static constexpr Index kMostDenseValues = 1 << 23;  // in the means of sparse rows
-  static constexpr Index kGrowth = 3;
+  static constexpr Index kGrowth = 4;
   static constexpr double kRoughTolerance = 0.05;  // small clusters need not have converged
 
   Index size_for(bool sparse) const {
