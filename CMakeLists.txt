@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21...4.1)
-project(rowspan VERSION 0.1.0 LANGUAGES CXX)
+project(rowspan VERSION 0.2.0 LANGUAGES CXX)
 
 option(ROWSPAN_OPENMP "Use OpenMP if the compiler has it" ON)
 option(ROWSPAN_TESTS "Build the C++ tests" OFF)

@@ -13,7 +13,7 @@ progress : bool or callable
 
 from importlib import import_module as _import_module
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so the command line starts fast and only estimators import scikit-learn.
 _MODULES = {
