@@ -160,7 +160,7 @@ def codebooks():
         return sum(_cost(part, *solve(part, k)) for part in parts)
 
     rows, X = [], workloads.sentences()
-    for cols, k, tol in ((4, 16, 0.01), (8, 256, 0.002)):
+    for cols, k, tol in ((4, 16, 0.002), (8, 256, 0.0007)):
         parts = [np.ascontiguousarray(part) for part in np.hsplit(X, X.shape[1] // cols)]
         ours, theirs = (partial(train, f, parts, k) for f in (partial(_ours, tol=tol), _faiss))
         job = f"{len(parts)} codebooks of {k} in {cols} columns, `tol={tol}`; faiss"
