@@ -35,6 +35,27 @@ def _seed_of(v0: Any, shape: tuple[Any, int]) -> int:
     return zlib.crc32(v0.tobytes())
 
 
+def _with_block_products(A: Any) -> Any:
+    """A missing block product goes by 1-D vectors: SciPy's own would give `matvec` n x 1 arrays."""
+    from scipy.sparse.linalg import LinearOperator
+
+    def lacks(name: str) -> bool:
+        return getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None
+
+    def product(name: str) -> Any:
+        if not lacks(f"{name}mat"):
+            return getattr(A, f"{name}mat")
+        if lacks(f"{name}vec"):
+            raise TypeError(f"the operator needs `{name}vec` or `{name}mat`")
+        one = getattr(A, f"{name}vec")
+        return lambda block: np.column_stack([one(column.copy()) for column in block.T])
+
+    if not (lacks("matmat") or lacks("rmatmat")):
+        return A
+    blocks = {"matmat": product("mat"), "rmatmat": product("rmat")}
+    return LinearOperator(A.shape, A.matvec, A.rmatvec, dtype=A.dtype, **blocks)
+
+
 def svds(
     A: Any,
     k: int = 6,
@@ -82,7 +103,7 @@ def svds(
     if not 0 <= check.real("tol", tol) < np.inf:
         raise ValueError("`tol` must be a non-negative floating point value.")
     is_operator = hasattr(A, "matvec") and not is_sparse(A)
-    A = aslinearoperator(A) if is_operator else A
+    A = _with_block_products(aslinearoperator(A)) if is_operator else A
     if getattr(getattr(A, "dtype", None), "kind", "") == "c":
         raise TypeError(f"`A` is complex, and rowspan takes only real values; {_USE_SCIPY}")
 
@@ -103,7 +124,8 @@ def svds(
             if not converged:
                 warn(
                     "svds stopped without an answer that it could confirm; check that rmatmat is "
-                    "the transpose of matmat, or raise maxiter or tol",
+                    "the transpose of matmat and that both are as precise as the dtype, or raise "
+                    "maxiter or tol",
                     ConvergenceWarning,
                 )
         else:

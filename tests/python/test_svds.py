@@ -90,3 +90,29 @@ def test_an_operator_that_is_wrong_is_not_trusted(rng):
         rowspan.svds(operator(lambda block: block * np.nan, A.dot), 2)
     with pytest.raises(ValueError, match="shape"):
         rowspan.svds(operator(A[:9].dot, A.dot), 2)
+
+
+@pytest.mark.parametrize(("dtype", "offset"), [("f4", 1000), ("f8", 1e7)])
+@pytest.mark.parametrize("shape", [(1000, 60), (60, 1000), (1000, 65)])
+def test_an_operator_with_a_short_side_keeps_its_small_values(dtype, offset, shape):
+    A = (np.random.default_rng(0).normal(size=shape) + offset).astype(dtype)
+    found = rowspan.svds(aslinearoperator(A), 6, rng=0)[1]
+    np.testing.assert_allclose(found[::-1], np.linalg.svdvals(A.astype(float))[:6], rtol=1e-3)
+
+
+@pytest.mark.parametrize("k", [6, 20, 70])
+def test_a_zero_operator(k):
+    U, s, Vt = rowspan.svds(aslinearoperator(np.zeros((400, 400))), k)
+    assert not s.any()
+    for gram in (U.T @ U, Vt @ Vt.T):
+        np.testing.assert_allclose(gram, np.eye(k), atol=1e-12)
+
+
+def test_an_operator_that_is_written_for_vectors():
+    A = np.random.default_rng(0).random((200, 90))
+    mean = A.mean(axis=0)
+    products = (lambda x: A @ x - mean @ x, lambda y: A.T @ y - mean * y.sum())
+    found = rowspan.svds(LinearOperator(A.shape, *products, dtype=float), 3)[1]
+    np.testing.assert_allclose(found[::-1], np.linalg.svdvals(A - mean)[:3])
+    with pytest.raises(TypeError, match="needs `rmatvec`"):
+        rowspan.svds(LinearOperator(A.shape, products[0], dtype=float), 3)

@@ -94,33 +94,39 @@ class NormalOperator final : public SymmetricOperator<S> {
   int passes_ = 0;
 };
 
+// Orthonormal columns whose span holds the wanted vectors. Where BᵀB would round some of those
+// away, or B is hardly wider than they are many, that is the whole space.
 template <class S>
-Dense<S> leading_eigenvectors(NormalOperator<S>& normal, const Accuracy& accuracy, Random random) {
+Dense<S> leading_subspace(NormalOperator<S>& normal, const Accuracy& accuracy, Random random) {
   // The iteration needs room for the locked vectors and three blocks.
   constexpr Index kLeastBlocks = 4;
   // A product is taken to cost as much as a sparse one with this many entries for a column.
   constexpr double kEntriesEach = 64;
   const Index cols = normal.cols(), wide = block_width(accuracy.rank);
-  if (cols > kLeastBlocks * wide) {
-    const bool narrow = is_narrow(kPanel, accuracy.rank);
-    const Plan plan{
-        .shape = {double(cols), double(cols), kEntriesEach * double(cols), sizeof(S) / 4.0, true},
-        .width = kPanel,
-        .narrow = narrow,
-        .wide_pays = true};
-    const Vector<double> energies = Vector<double>::Constant(cols, normal.total() / double(cols));
-    ComponentRule<S> rule(accuracy, energies, random);
-    std::optional<Fit<S>> fit =
-        LanczosSvd<S>(normal, cols, rule, accuracy, plan).run(Dense<S>(cols, 0));
-    if (fit) return std::move(fit->basis);
-  }
+  if (normal.total() == 0) return Dense<S>::Identity(cols, accuracy.rank);
+  if (cols <= kLeastBlocks * wide) return Dense<S>::Identity(cols, cols);
+  const bool narrow = is_narrow(kPanel, accuracy.rank);
+  const Plan plan{
+      .shape = {double(cols), double(cols), kEntriesEach * double(cols), sizeof(S) / 4.0, true},
+      .width = kPanel,
+      .narrow = narrow,
+      .wide_pays = true};
+  const Vector<double> energies = Vector<double>::Constant(cols, normal.total() / double(cols));
+  ComponentRule<S> rule(accuracy, energies, random);
+  std::optional<Fit<S>> fit =
+      LanczosSvd<S>(normal, cols, rule, accuracy, plan).run(Dense<S>(cols, 0));
+  if (fit) return std::move(fit->basis);
+
   Small gram = allocate<double>(cols, cols);
   for (Index first = 0; first < cols; first += wide) {
     const Index count = std::min(wide, cols - first);
     gram.middleCols(first, count) =
         converted<double>(normal.apply(Dense<S>::Identity(cols, cols).middleCols(first, count)));
   }
-  return converted<S>(eigenpairs(std::move(gram), accuracy.rank).vectors);
+  const auto pairs = eigenpairs(std::move(gram), accuracy.rank);
+  if (pairs.values[accuracy.rank - 1] < std::sqrt(kEpsilon<S>) * pairs.values[0])
+    return Dense<S>::Identity(cols, cols);
+  return converted<S>(pairs.vectors);
 }
 
 }  // namespace detail
@@ -135,8 +141,10 @@ SingularTriplets<S> svds(const LinearOperator<S>& a, const SvdsOptions& options)
   const Random random = Random(options.random_state).fork("svds");
   const Accuracy accuracy{options.rank, rtol_for(options.tol), kInfinity, options.max_passes};
   NormalOperator<S> normal(a, random.fork("scale"));
-  const Dense<S> v = leading_eigenvectors(normal, accuracy, random);
-  SingularTriplets<S> found = triplets_in_span(normal.forward(v), v);
+  const Dense<S> v = leading_subspace(normal, accuracy, random);
+  const SingularTriplets<S> all = triplets_in_span(normal.forward(v), v);
+  SingularTriplets<S> found{all.u.leftCols(options.rank), all.singular_values.head(options.rank),
+                            all.v.leftCols(options.rank)};
 
   const Eigen::ArrayXd values = found.singular_values;
   const Dense<S> rest = normal.backward(found.u) - found.v * values.cast<S>().matrix().asDiagonal();
