@@ -21,6 +21,13 @@ _RTOL = 1e-3
 _UNSET: Any = object()
 
 
+def _checked_mask(given: Any, genes: int) -> Array:
+    mask = np.asarray(given)
+    if mask.dtype != bool or mask.shape != (genes,):
+        raise ValueError(f"mask_var must be True or False for each of the {genes} genes")
+    return mask
+
+
 def _gene_mask(adata: Any, mask_var: Any, use_highly_variable: bool | None) -> tuple[Any, Any]:
     """What `uns` records of the choice of genes, and the mask or None."""
     if use_highly_variable is not None and mask_var is not _UNSET:
@@ -32,9 +39,8 @@ def _gene_mask(adata: Any, mask_var: Any, use_highly_variable: bool | None) -> t
         return None, None
     if isinstance(mask_var, str) and mask_var not in adata.var:
         raise ValueError(f"mask_var names {mask_var!r}, which adata.var does not have")
-    mask = np.asarray(adata.var[mask_var] if isinstance(mask_var, str) else mask_var)
-    if mask.dtype != bool or mask.shape != (adata.n_vars,):
-        raise ValueError(f"mask_var must be True or False for each of the {adata.n_vars} genes")
+    given = adata.var[mask_var] if isinstance(mask_var, str) else mask_var
+    mask = _checked_mask(given, adata.n_vars)
     return mask_var if isinstance(mask_var, str) else mask, mask
 
 
@@ -108,16 +114,18 @@ def pca(
     """
     if max_value is not None and not (scale and check.real("max_value", max_value) > 0):
         raise ValueError("max_value must be positive, and needs scale=True")
-    annotated, centers = is_a(data, "anndata", "AnnData"), zero_center is not False
+    annotated, centers = is_a(data, "anndata", "AnnData"), bool(zero_center)
     X, recorded, mask = data, None, None
     if annotated:
+        if data.isbacked and data.is_view and not copy:
+            raise ValueError("a view of a backed AnnData cannot take the results; give copy=True")
         data = (data.to_memory(copy=True) if data.isbacked else data.copy()) if copy else data
         recorded, mask = _gene_mask(data, mask_var, use_highly_variable)
         X = data if layer is None else data.layers[layer]
-    elif mask_var is not _UNSET and mask_var is not None:
-        mask = np.asarray(mask_var, bool)
 
     with opened(X) as rows:
+        if not annotated and mask_var is not _UNSET and mask_var is not None:
+            mask = _checked_mask(mask_var, rows.shape[1])
         if mask is not None and not mask.all():
             genes = np.flatnonzero(mask).tolist()
             rows = narrowed(rows, genes, None) if isinstance(rows, Source) else rows[:, genes]

@@ -114,3 +114,32 @@ def test_what_follows_works(tmp_path):
     result.write_h5ad(tmp_path / "x.h5ad")
     scores, components, *_ = rowspan.pp.pca(data.X, 3, return_info=True)
     assert (scores.shape, components.shape) == ((400, 3), (3, 120))
+
+
+@pytest.mark.parametrize("zero_center", [None, 0, np.False_])
+def test_any_false_value_does_not_centre(zero_center):
+    ours, theirs = cells(), cells()
+    rowspan.pp.pca(ours, 4, zero_center=zero_center)
+    scanpy.pp.pca(theirs, 4, zero_center=zero_center, svd_solver="arpack")
+    assert_alike(ours, theirs)
+
+
+@pytest.mark.parametrize("mask", [np.arange(120), np.ones(40, bool), "highly_variable"])
+def test_the_mask_of_a_plain_matrix_is_checked(mask):
+    with pytest.raises(ValueError, match="each of the 120 genes"):
+        rowspan.pp.pca(cells().X, 2, mask_var=mask)
+
+
+def test_uncentred_variances_on_dask_survive_an_offset():
+    X = cells().X.toarray() + np.float32(1000) * (np.arange(120) == 7)
+    scores, _, _, variances = rowspan.pp.pca(
+        da.from_array(X, (100, 120)), 3, zero_center=False, return_info=True
+    )
+    np.testing.assert_allclose(variances, scores.var(axis=0, dtype=float), rtol=1e-3)
+
+
+def test_a_backed_view_needs_a_copy(tmp_path):
+    data = stored(cells(), "backed", tmp_path)
+    with pytest.raises(ValueError, match="copy=True"):
+        rowspan.pp.pca(data[:100])
+    data.file.close()

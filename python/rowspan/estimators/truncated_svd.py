@@ -16,6 +16,9 @@ _LEAST_UNCANCELLED = 0.05  # a difference this small a part of its terms still h
 
 
 def _variances_of(coordinates: Array, sample_weight: Any) -> Array:
+    if is_dask(coordinates) and sample_weight is None:
+        return np.asarray(coordinates.astype(float).var(axis=0))
+    coordinates = np.asarray(coordinates)
     rows, step = len(coordinates), 1024  # a run of rows stays in the cache
     weights = np.ones(rows) if sample_weight is None else as_weights(sample_weight, rows)
     runs = [(coordinates[i : i + step], weights[i : i + step]) for i in range(0, rows, step)]
@@ -78,22 +81,22 @@ class TruncatedSVD(Decomposition):
         model = self._svd(data, k, self.algorithm, sample_weight)
         self._moments = self._moments_of(data, sample_weight)
         self._publish(model)
-        if not (transforms or (in_memory(data) and not self._variances_are_sharp(data))):
+        cancels = self._mean_cancels_variances()
+        if not (transforms or cancels or (in_memory(data) and not self._measured_on(data))):
             return None
         coordinates = model.transform(data, n_threads=self.n_threads)
-        if not is_dask(coordinates):
+        if cancels or not is_dask(coordinates):
             # Measured on the coordinates, the variances do not cancel against a large mean.
             self._publish_variances(_variances_of(coordinates, sample_weight))
         return coordinates
 
-    def _variances_are_sharp(self, data: Any) -> bool:
-        """Whether the singular values give the variances as well as the coordinates would.
-
-        Those of a tall, sparse X are measured on it, and the mean seldom cancels much of them.
-        """
+    def _mean_cancels_variances(self) -> bool:
         squares = self.singular_values_.astype(float) ** 2 / self._moments[0]
-        measured = is_sparse(data) and self.eps is None and data.shape[0] >= data.shape[1]
-        return bool(measured and (self.explained_variance_ > _LEAST_UNCANCELLED * squares).all())
+        return bool((self.explained_variance_ < _LEAST_UNCANCELLED * squares).any())
+
+    def _measured_on(self, data: Any) -> bool:
+        """Whether the singular values come from a product with X, as for a tall, sparse X."""
+        return bool(is_sparse(data) and self.eps is None and data.shape[0] >= data.shape[1])
 
     def partial_fit(self, X: Any, y: Any = None) -> "TruncatedSVD":
         """Add rows to a one-pass sketch, `rowspan.StreamingSVD`'s "incremental"."""
