@@ -104,6 +104,7 @@ TEST_CASE("threads share a Matrix") {
   const Matrix<double> x = as_matrix(rows);
   std::vector<Indices> labels(3);
   std::vector<std::thread> threads;
+  threads.reserve(labels.size());
   for (Indices& own : labels) {
     threads.emplace_back([&] {
       StreamingSVD<>({.rank = 2, .n_features = kCols}).update(x);
@@ -198,6 +199,7 @@ namespace {
 
 // diag(1e6, 1, 1/2, 1/3, ...), with no matrix behind it.
 struct Diagonal final : detail::SymmetricOperator<double> {
+  int passes() const override { return 0; }
   Dense<double> apply(const Dense<double>& block) override {
     Dense<double> image = block;
     for (Index i = 0; i < image.rows(); ++i) image.row(i) *= i == 0 ? 1e6 : 1 / double(i);

@@ -6,6 +6,7 @@
 #include "rowspan/cluster/neighbour_step.hpp"
 #include "rowspan/cluster/sample.hpp"
 #include "rowspan/cluster/swaps.hpp"
+#include "rowspan/core/subsets.hpp"
 #include "rowspan/passes/gather.hpp"
 
 namespace rowspan::detail {
@@ -95,7 +96,7 @@ class KMeansSteps {
 
   // Finds the swaps at this price, which if infinite allows only refills. Makes them if they
   // promise at least `least_gain`.
-  Swapped swap(double price, double least_gain = 0);
+  Swapped swap_centers(double price, double least_gain = 0);
 
   // Whether the rows are as near to their centres as the type can tell.
   bool cost_is_only_rounding() const {
@@ -168,8 +169,9 @@ double KMeansSteps<S>::assign() {
   pass.labels = &state_.rows.labels;
   pass.route = &route_;
   if (capped_) {
-    state_.rows.squared = CappedAssignment<S>(x_, pass.flats, *capped_, next_random()).improve();
-    state_.rows.labels = capped_->labels;
+    auto& capped = *capped_;
+    state_.rows.squared = CappedAssignment<S>(x_, pass.flats, capped, next_random()).improve();
+    state_.rows.labels = capped.labels;
     pass.keeps_labels = true;
   }
   if (in_place_ || pass.keeps_labels) pass.squared = &state_.rows.squared;
@@ -198,7 +200,7 @@ void KMeansSteps<S>::reseed(const Indices& empty) {
   for (Index f = 0; f < count(); ++f) {
     if (!members[f].empty()) seeds.push_back(std::ranges::max(members[f], {}, cost_of));
   }
-  std::ranges::stable_sort(seeds, std::greater(), cost_of);
+  sort_falling(seeds, cost_of);
   seeds.resize(std::min(seeds.size(), empty.size()));
   Dense<S> points(std::ssize(seeds), x_.cols());
   const Vector<S> origin = Vector<S>::Zero(x_.cols());
@@ -295,7 +297,7 @@ auto KMeansSteps<S>::swap_on(LabelledRows<S>& rows, double price, double least_g
 }
 
 template <class S>
-auto KMeansSteps<S>::swap(double price, double least_gain) -> Swapped {
+auto KMeansSteps<S>::swap_centers(double price, double least_gain) -> Swapped {
   if (in_place_) return swap_on(state_.rows, price, least_gain);
   if (drawn_.size() == 0) return {};
   const WeightedRows<S> sample = weighted_rows(drawn_, clusters().spherical);

@@ -122,7 +122,7 @@ void Lloyd<S>::relax(bool swaps) {
     const bool slow = before - steps_.cost() <= 2 * tolerance * steps_.cost();
     if ((slow && swapped) || steps_.cost_is_only_rounding()) return;
     // Steps gain nothing where clusters lie far apart, however much a swap would.
-    const double promised = swaps ? steps_.swap(kHopefulPrice).gain : 0;
+    const double promised = swaps ? steps_.swap_centers(kHopefulPrice).gain : 0;
     if (slow && promised <= plan_.tolerance * steps_.cost()) return;
   }
 }
@@ -215,7 +215,8 @@ void Lloyd<S>::iterate() {
     expected = cost - gain * (1 - square(length - 1));
     if (refill || swaps) {
       const double price = !swaps ? kInfinity : alternates ? kHopefulPrice : 1;
-      const auto [made, promised] = steps_.swap(price, settled && !refill ? little_swaps : 0);
+      const auto [made, promised] =
+          steps_.swap_centers(price, settled && !refill ? little_swaps : 0);
       swaps_pay = promised > little_swaps;
       if (settled && !made) {
         steps_.clusters().centers = std::move(judged);

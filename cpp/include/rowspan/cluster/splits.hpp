@@ -74,7 +74,8 @@ void ClusterSplitter<S>::draw(std::span<const Index> members, double cost, Index
   for (const Index row : members) {
     const double w = batch.weight(row), rate = w * (for_weight + for_cost * rows_.squared[row]);
     const double step = double(members.size()) <= wanted ? 1 : std::min(rate, 1.0);
-    if ((chance += step) < 1) continue;
+    chance += step;
+    if (chance < 1) continue;
     chance -= 1;
     drawn_.push_back(row);
     weights_.push_back(w / step);
@@ -187,7 +188,8 @@ void ClusterSplitter<S>::cut_in_two(double chance) {
   };
   Index start = 0;
   for (double left = chance * weights.dot(norms_); start + 1 < size_; ++start) {
-    if ((left -= weights[start] * norms_[start]) <= 0) break;
+    left -= weights[start] * norms_[start];
+    if (left <= 0) break;
   }
   // A row lies far ahead along its own direction, which says nothing of the others.
   Vector<S> along = gram_.row(start);
@@ -198,7 +200,8 @@ void ClusterSplitter<S>::cut_in_two(double chance) {
   }
   double share = 0, squared = 0;  // the side's weight, and its mean's squared length
   for (int round = 0; round < kCutRounds; ++round) {
-    if ((share = cut_across(along)) == 0) return;
+    share = cut_across(along);
+    if (share == 0) return;
     Vector<S> side(size_);
     for (Index i = 0; i < size_; ++i) side[i] = S(double(parts_[i]) * weights_[i] / share);
     along = times_gram(side);
@@ -289,8 +292,7 @@ std::vector<Split> find_splits(const LabelledRows<S>& rows, const Buckets& membe
   });
   std::vector<Split> all;
   for (std::vector<Split>& own : offers) std::move(own.begin(), own.end(), std::back_inserter(all));
-  std::stable_sort(all.begin(), all.end(),
-                   [](const Split& a, const Split& b) { return a.gain > b.gain; });
+  sort_falling(all, [](const Split& split) { return split.gain; });
   return all;
 }
 

@@ -5,6 +5,7 @@
 
 #include "rowspan/cluster/neighbours.hpp"
 #include "rowspan/cluster/splits.hpp"
+#include "rowspan/core/subsets.hpp"
 
 namespace rowspan::detail {
 
@@ -34,9 +35,8 @@ std::vector<Merge> find_merges(const Clusters<S>& clusters, const Neighbours& ne
     }
   });
   std::erase_if(merges, [](const Merge& merge) { return merge.loss == kInfinity; });
-  std::stable_sort(merges.begin(), merges.end(), [](const Merge& a, const Merge& b) {
-    return std::pair(a.loss, a.from != a.into) < std::pair(b.loss, b.from != b.into);
-  });
+  sort_falling(merges,
+               [](const Merge& merge) { return std::pair(-merge.loss, merge.from == merge.into); });
   return merges;
 }
 

@@ -1,5 +1,5 @@
 // Turns a pass's request or result into bytes and back, so that it can run in another process of
-// the same build. It is no file format.
+// the same build. Pickled streams hold these bytes too, so their fields' layout must never change.
 #pragma once
 
 #include <cstring>

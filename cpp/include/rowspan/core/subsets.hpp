@@ -25,6 +25,16 @@ Indices falling_order(Index size, Key key) {
   return order;
 }
 
+// Sorts from the largest key(item) down; equal keys stay in order.
+template <class T, class Key>
+void sort_falling(std::vector<T>& items, Key key) {
+  std::vector<T> sorted;
+  sorted.reserve(items.size());
+  for (const Index i : falling_order(std::ssize(items), [&](Index t) { return key(items[t]); }))
+    sorted.push_back(std::move(items[i]));
+  items = std::move(sorted);
+}
+
 // Steps to the next subset of [0, size) in lexical order. False after the last one.
 inline bool next_subset(Indices& subset, Index size) {
   const Index count = std::ssize(subset);

@@ -100,7 +100,7 @@ class Assign final : public Pass<S> {
 
   // The search refers to `flats`, so a pass that is copied or moved makes its own.
   struct Search {
-    std::optional<NearestSearch<S>> nearest;
+    std::shared_ptr<const NearestSearch<S>> nearest;
     Index rows = 0, planned_rows = 0;
 
     Search() = default;
@@ -129,7 +129,7 @@ void Assign<S>::prepare_search(const Batch<S>& batch, bool guessed) {
     const SearchRequest request{search_.rows, compares ? 2 : 1, guessed || route};
     chosen = chooses ? route_for(batch, flats, request) : SearchRoute<S>();
   }
-  search_.nearest.emplace(flats, dense, *chosen);
+  search_.nearest = std::make_shared<NearestSearch<S>>(flats, dense, *chosen);
 }
 
 template <class S>

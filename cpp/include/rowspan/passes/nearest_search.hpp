@@ -3,6 +3,7 @@
 // on how many directions.
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "rowspan/kernels/flat_table.hpp"
@@ -25,14 +26,14 @@ class NearestSearch {
   NearestSearch(const FlatSet<S>& flats, bool dense_rows, const SearchRoute<S>& route = {})
       : flats_(flats) {
     if (route.uses_integers) {
-      integers_.emplace(flats.centers, view(route.directions));
+      integers_ = std::make_shared<IntegerBounds<S>>(flats.centers, view(route.directions));
     } else {
-      table_.emplace(flats, dense_rows);
+      table_ = std::make_shared<FlatTable<S>>(flats, dense_rows);
     }
   }
 
   // Null on a route that uses integers.
-  const FlatTable<S>* table() const { return table_ ? &*table_ : nullptr; }
+  const FlatTable<S>* table() const { return table_.get(); }
 
   // Writes `count` labels and squared distances for each row, nearest first. `guesses`, if given,
   // has a likely label for each row. Returns how many distances the bounds left to compute.
@@ -57,8 +58,8 @@ class NearestSearch {
                        S* squared) const;
 
   const FlatSet<S>& flats_;
-  std::optional<FlatTable<S>> table_;
-  std::optional<IntegerBounds<S>> integers_;
+  std::shared_ptr<const FlatTable<S>> table_;
+  std::shared_ptr<const IntegerBounds<S>> integers_;
 };
 
 template <class S>
