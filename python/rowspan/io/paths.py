@@ -29,7 +29,7 @@ def is_hidden(path: Path) -> bool:
 
 def partition_keys(path: Path, root: Path) -> dict[str, Any]:
     """Hive's folders, such as year=2024, between a folder of shards and one of its files."""
-    folders = path.parent.relative_to(root) if path.is_relative_to(root) else path.parent
+    folders = path.relative_to(root).parent if path.is_relative_to(root) else path.parent
     pairs = (map(unquote, part.split("=", 1)) for part in folders.parts if "=" in part)
     return {key: int(text) if re.fullmatch(r"-?\d+", text) else text for key, text in pairs}
 
