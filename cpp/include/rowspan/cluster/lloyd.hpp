@@ -195,11 +195,12 @@ void Lloyd<S>::iterate() {
         cost * std::clamp(kSwapTolerances * plan_.tolerance, kLeastSwapGain, kSureSwapGain));
     // Cheap steps that have lost are given up. After that only rounding can stop the cost's fall.
     const bool stalled = cost >= previous && !std::exchange(alternates, false);
-    const bool last = done_ >= plan_.max_steps || steps_.cost_is_only_rounding();
+    const bool only_rounding = steps_.cost_is_only_rounding();
+    const bool last = done_ >= plan_.max_steps || only_rounding;
     const bool settled = last || stalled || gain <= little;
     const Index empty = std::ssize(steps_.empty_clusters());
-    const bool reseeds =
-        settled && steps_.can_reseed() && empty <= steps_.count() / kClustersForASpare;
+    const bool reseeds = settled && steps_.can_reseed() &&
+                         (only_rounding || empty <= steps_.count() / kClustersForASpare);
     const bool refill = empty > 0 && !reseeds && refills++ < kMostRefills;
     // Swaps are priced on samples, so they go on only while they are seen to pay.
     const bool swaps = !plan_.keeps_numbering && !last && (settled || swaps_pay) &&
