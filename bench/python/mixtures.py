@@ -8,11 +8,11 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
 import rowspan
+from storages import stored_as
 
 KINDS = ("balls", "hierarchy", "unit vectors", "topics", "categories", "no groups")
 STORAGES = ("C", "C", "F", "csr", "stream")
@@ -75,11 +75,7 @@ class Case:
     traits: list
 
     def stored(self):
-        if self.storage == "stream":
-            return rowspan.from_blocks(lambda: np.array_split(self.X, 3))
-        if self.storage == "csr":
-            return scipy.sparse.csr_array(self.X)
-        return np.asarray(self.X, order=self.storage)
+        return stored_as(self.X, self.storage)
 
 
 def case(seed):

@@ -13,6 +13,7 @@ import scipy.linalg
 import scipy.sparse
 
 import rowspan
+from storages import stored_as
 
 KINDS = ("plateau", "spikes", "slow", "repeats", "hidden", "steep", "deficient", "counts")
 STORAGES = ("C", "F", "csr", "stream")
@@ -91,11 +92,7 @@ class Case:
     traits: list
 
     def stored(self):
-        if self.storage == "stream":
-            return rowspan.from_blocks(lambda: np.array_split(self.X, 3))
-        if self.storage == "csr":
-            return scipy.sparse.csr_array(self.X)
-        return np.asarray(self.X, order=self.storage)
+        return stored_as(self.X, self.storage)
 
 
 def case(seed):
