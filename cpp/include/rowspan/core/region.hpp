@@ -22,14 +22,14 @@ namespace rowspan::detail {
 inline std::atomic<bool> pool_lost_in_fork{false};
 
 inline void watch_for_fork() {
-  static std::atomic<bool> watching{false};
-  if (!watching.exchange(true)) on_fork_in_child([] { pool_lost_in_fork = true; });
+  [[maybe_unused]] static const bool watching = [] {
+    on_fork_in_child([] { pool_lost_in_fork = true; });
+    return true;
+  }();
 }
 
-inline int thread_count() {
-  if (pool_lost_in_fork || omp_in_parallel()) return 1;
-  return Scope::n_threads() > 0 ? Scope::n_threads() : omp_get_max_threads();
-}
+inline int default_thread_count() { return omp_get_max_threads(); }
+inline bool can_start_region() { return !pool_lost_in_fork && !omp_in_parallel(); }
 
 // Runs job(slot) on up to `threads` threads, with slot 0 on this one.
 inline void run_region(int threads, FunctionRef<int> job) {
@@ -42,19 +42,24 @@ inline void run_region(int threads, FunctionRef<int> job) {
 
 // joblib and job schedulers limit every numerical library's threads by OMP_NUM_THREADS.
 inline int default_thread_count() {
-  const char* text = std::getenv("OMP_NUM_THREADS");
-  const int asked = text ? int(std::strtol(text, nullptr, 10)) : 0;
-  return asked > 0 ? asked : usable_cores();
+  static const int count = [] {
+    const char* text = std::getenv("OMP_NUM_THREADS");
+    const int asked = text ? int(std::strtol(text, nullptr, 10)) : 0;
+    return asked > 0 ? asked : usable_cores();
+  }();
+  return count;
 }
 
-inline int thread_count() {
-  static const int by_default = default_thread_count();
-  if (Scope::stop_flag()) return 1;  // within a parallel loop
-  return Scope::n_threads() > 0 ? Scope::n_threads() : by_default;
-}
+// A thread has a stop flag only within a parallel loop.
+inline bool can_start_region() { return !Scope::stop_flag(); }
 
 inline void run_region(int threads, FunctionRef<int> job) { ThreadPool::run(threads, job); }
 
 #endif
+
+inline int thread_count() {
+  if (!can_start_region()) return 1;
+  return Scope::n_threads() > 0 ? Scope::n_threads() : default_thread_count();
+}
 
 }  // namespace rowspan::detail
