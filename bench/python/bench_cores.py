@@ -65,13 +65,17 @@ def serial_fraction():
     )
 
 
+def _small_fit():
+    rows = np.random.default_rng(0).normal(size=(5000, 50))
+    return partial(rowspan.kmeans, rows, 20, random_state=0)
+
+
 def small_jobs():
-    random = np.random.default_rng(0)
-    tiny, small = random.normal(size=(200, 10)), random.normal(size=(5000, 50))
+    tiny = np.random.default_rng(0).normal(size=(200, 10))
     ours, theirs = (
         microseconds_each(partial(kind(5).fit, tiny)) / 1000 for kind in (rowspan.KMeans, KMeans)
     )
-    fit = partial(rowspan.kmeans, small, 20, random_state=0)
+    fit = _small_fit()
     idle = microseconds_each(fit, 10) / 1000
     spinners = [
         subprocess.Popen([sys.executable, "-c", "while True: pass"])
@@ -96,10 +100,9 @@ def small_jobs():
 
 
 def _print_times():
-    small = np.random.default_rng(0).normal(size=(5000, 50))
     for make in CALLS.values():
         print(timed(partial(make(), random_state=0))[1])
-    print(timed(partial(rowspan.kmeans, small, 20, random_state=0), 5)[1])
+    print(timed(_small_fit(), 5)[1])
 
 
 def without_openmp():
