@@ -1,5 +1,6 @@
 """Matrices on disk, and one-pass sketches."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def on_disk():
         dense, sparse = Path(folder, "rows.npy"), Path(folder, "rows.csr")
         write_blocks(dense, [X] * 16, 784, np.float32, False)
         write_blocks(sparse, _sparse_blocks(), 20_000, np.float32, True)
+        os.sync()  # or the system would write these 4 GB back during the timed runs
         loaded = np.load(dense)
         _, in_memory = timed(lambda: rowspan.svd(loaded, 50, eps=0.005, random_state=0))
         fit, mapped = timed(lambda: rowspan.svd(dense, 50, eps=0.005, random_state=0))
