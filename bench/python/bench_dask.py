@@ -98,8 +98,11 @@ def _protocol_traffic():
             for at, (name, _, back) in enumerate(passes)
             if name == "assign" and 80 * cols <= back < 81 * cols + 4096
         )
-        rows.append([cols, sum(sizes[:lift]), sum(sizes[lift:])])
-    publish("dask-protocol", ["d", "bytes before the lift", "bytes in and after the lift"], rows)
+        sample = min(2048, (32 << 20) // (4 * cols))
+        formula = (4 + 8) * 10 * cols + 4 * cols * sample
+        rows.append([cols, sum(sizes[:lift]), sizes[lift], max(sizes[lift + 1 :]), formula])
+    header = ["d", "bytes before the lift", "in the lift", "in a later step", "by formula"]
+    publish("dask-protocol", header, rows)
 
 
 def cluster():

@@ -122,24 +122,37 @@ def test_a_bad_value_is_reported_with_its_row_in_the_whole_matrix(client):
         rowspan.svd(da.from_array(bad, chunks=CHUNKS), 2)
 
 
+def kmeans_traffic(rows):
+    """For each pass: whether it is a step on all the columns, and its bytes."""
+    sizes, run, cols = [], DaskRows.run, rows.shape[1]
+
+    def counted(self, name, request, outputs):
+        answer = run(self, name, request, outputs)
+        sizes.append((self.shape[1] == cols and name == "assign", len(request) + len(answer[0])))
+        return answer
+
+    with mock.patch.object(DaskRows, "run", counted):
+        rowspan.kmeans(rows, 3, sketch="osnap", random_state=0)
+    return sizes
+
+
 def test_traffic_before_the_full_width_pass_does_not_grow_with_the_width(client):
     def traffic(cols):
-        sizes, run = [], DaskRows.run
-
-        def counted(self, name, request, outputs):
-            answer = run(self, name, request, outputs)
-            sizes.append(
-                (self.shape[1] == cols and name == "assign", len(request) + len(answer[0]))
-            )
-            return answer
-
         rows = da.from_array(blobs(np.random.default_rng(0), 120, cols, 3)[0], chunks=(40, -1))
-        with mock.patch.object(DaskRows, "run", counted):
-            rowspan.kmeans(rows, 3, sketch="osnap", random_state=0)
+        sizes = kmeans_traffic(rows)
         first_full_width = [full_width for full_width, _ in sizes].index(True)
         return sum(size for _, size in sizes[:first_full_width])
 
     assert traffic(8000) <= 1.01 * traffic(500)
+
+
+@pytest.mark.parametrize("height", [3000, 15_000])
+def test_a_step_of_kmeans_moves_the_documented_bytes_whatever_the_height(client, height):
+    cols = 400
+    groups = 10 * (np.arange(height) % 3)[:, None]
+    rows = da.random.default_rng(0).normal(size=(height, cols), chunks=(1000, -1)) + groups
+    largest = max(size for full_width, size in kmeans_traffic(rows) if full_width)
+    assert largest == pytest.approx(8 * cols * (3 + 3 + 2048), rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["x.zarr", "x.parquet"])
