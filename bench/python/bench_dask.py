@@ -13,7 +13,7 @@ import rowspan
 import workloads
 from bench_svd import truth
 from harness import at_least, at_most, kmeans_cost, publish, residual, timed
-from rowspan._dask import DaskRows
+from rowspan._inputs.dask_rows import DaskRows
 
 
 def _fashion_part(part):

@@ -90,7 +90,7 @@ def at_most(value, target, form=".4f"):
 
 
 def machine():
-    from rowspan._native import ISA
+    from rowspan._runtime.native import ISA
 
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return (

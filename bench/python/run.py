@@ -25,7 +25,7 @@ TOPICS = (
 
 
 def describe_versions():
-    from rowspan._native import core
+    from rowspan._runtime.native import core
 
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
     peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow", "scanpy")

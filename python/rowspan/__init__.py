@@ -13,30 +13,40 @@ progress : bool or callable
 
 from importlib import import_module as _import_module
 
+from . import _old_names
+
 __version__ = "0.2.0"
+
+_old_names.install()
 
 # Names load on first use, so the command line starts fast and only estimators import scikit-learn.
 _MODULES = {
-    "_choosing": ("KChoice", "choose_k"),
-    "_clustering": ("fit_subspace", "kmeans", "projective_clustering", "projective_ptas"),
-    "_config": ("get_include", "show_config"),
-    "_coreset": ("Coreset", "coreset"),
-    "_flats": ("Flats",),
-    "_result": ("load",),
-    "_selection": ("CUR", "Selection", "cur", "select_columns", "select_rows", "spanning_rows"),
-    "_sketch": ("Sketch", "project", "sketch", "sketch_size"),
-    "_streaming": ("StreamingSVD",),
-    "_streaming_kmeans": ("StreamingKMeans",),
-    "_svd": ("LowRank", "svd"),
-    "_svds": ("svds",),
-    "_warnings": ("ConvergenceWarning",),
+    "_functions.cluster.choosing": ("choose_k",),
+    "_functions.cluster.coreset": ("coreset",),
+    "_functions.cluster.flats": ("fit_subspace", "projective_clustering", "projective_ptas"),
+    "_functions.cluster.kmeans": ("kmeans",),
+    "_functions.cluster.streaming": ("StreamingKMeans",),
+    "_functions.config": ("get_include", "show_config"),
+    "_functions.lowrank.streaming": ("StreamingSVD",),
+    "_functions.lowrank.svd": ("svd",),
+    "_functions.lowrank.svds": ("svds",),
+    "_functions.selection": ("cur", "select_columns", "select_rows", "spanning_rows"),
+    "_functions.sketch": ("project", "sketch", "sketch_size"),
+    "_results.coreset": ("Coreset",),
+    "_results.flats": ("Flats",),
+    "_results.k_choice": ("KChoice",),
+    "_results.loading": ("load",),
+    "_results.low_rank": ("LowRank",),
+    "_results.selection": ("CUR", "Selection"),
+    "_results.sketch": ("Sketch",),
+    "_runtime.warnings": ("ConvergenceWarning",),
     "estimators.clustering": ("KMeans", "ProjectiveClustering", "RobustSubspace"),
     "estimators.pca": ("PCA",),
-    "estimators.truncated_svd": ("TruncatedSVD",),
     "estimators.projection": ("FeatureSelector", "RandomProjection"),
+    "estimators.truncated_svd": ("TruncatedSVD",),
     "io.formats": ("open",),
-    "io.source": ("Source",),
-    "io.streams": ("from_blocks",),
+    "io.sources.source": ("Source",),
+    "io.sources.streams": ("from_blocks",),
 }
 
 __all__ = sorted(name for names in _MODULES.values() for name in names)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _arguments as check
-from ._arguments import Array, Seed
-from ._arrays import checked_csr, is_dask, is_sparse, working_dtype
-from ._input import opened, reading
-from ._native import core
-from ._objects import is_a
+from ._arguments import check
+from ._arguments.arrays import checked_csr, is_dask, is_sparse, working_dtype
+from ._arguments.check import Array, Seed
+from ._arguments.objects import is_a
+from ._inputs.opening import opened, reading
+from ._runtime.native import core
 from .estimators.pca import PCA
 from .estimators.truncated_svd import TruncatedSVD
 from .io.sources.source import BLOCK_VALUES, Source

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 import rowspan
 from reference import blobs, dense, optimum
-from rowspan._dask import DaskRows
+from rowspan._inputs.dask_rows import DaskRows
 from rowspan.cli.main import main
 
 pytestmark = [

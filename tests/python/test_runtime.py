@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 import rowspan
 from reference import PEAK_MEGABYTES, run_python
-from rowspan._native import USABLE, core
+from rowspan._runtime.native import USABLE, core
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
@@ -59,7 +59,7 @@ try:
     rowspan.{call}
     raise SystemExit("the fit ended first")
 except KeyboardInterrupt:
-    assert time.process_time() - sent[0] < rowspan._native.core.thread_count()
+    assert time.process_time() - sent[0] < rowspan._runtime.native.core.thread_count()
 assert rowspan.svd([[2.0]], 1).singular_values[0] == 2
 """)
 

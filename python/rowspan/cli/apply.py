@@ -9,8 +9,8 @@ import numpy as np
 
 import rowspan
 
-from .._arrays import rows_from
-from .._columns import Fitted
+from .._arguments.arrays import rows_from
+from .._arguments.columns import Fitted
 from . import outputs, report, rows
 from .inputs import files_of, open_source
 

@@ -12,8 +12,9 @@ import numpy as np
 
 import rowspan
 
-from .._blocks import blocks_of
-from .._profiles import column_labels, profiles_of
+from .._arguments.columns import column_labels
+from .._inputs.blocks import blocks_of
+from .._results.profiles import profiles_of
 from ..io.files.atomic import replacing
 from . import outputs, report, rows
 from .apply import apply, mapped, mapping_of

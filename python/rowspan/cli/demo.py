@@ -10,7 +10,7 @@ from sklearn.utils.extmath import randomized_svd
 
 import rowspan
 
-from .._arguments import Array
+from .._arguments.check import Array
 
 
 def _generated(rows: int = 40_000, cols: int = 1_000, rank: int = 200) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 
 import rowspan
 
-from .._arrays import converted
-from .._columns import Fitted
+from .._arguments.arrays import converted
+from .._arguments.columns import Fitted
 from ..io.files.paths import STANDARD_INPUT, expanded
 from ..io.files.recognise import format_of
 from ..io.formats import open_for, warn_about_skipped

@@ -11,7 +11,7 @@ import numpy as np
 
 import rowspan
 
-from .._profiles import column_labels
+from .._arguments.columns import column_labels
 
 _SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes")
 _INTERNAL = ("seed", "n_features", "weight", "column_names", "read_options")

@@ -14,8 +14,8 @@ import numpy as np
 
 import rowspan
 
-from .._arguments import Array
-from .._arrays import is_sparse
+from .._arguments.arrays import is_sparse
+from .._arguments.check import Array
 from ..io.files.atomic import replacing
 from ..io.sources.mapped import GrowingNpy
 from ..io.sources.request import import_extra

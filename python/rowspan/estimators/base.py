@@ -10,12 +10,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arguments import Seed
-from .._arrays import SMALL_TYPES, as_block, is_dask, is_sparse
-from .._column_rules import masked_as_nan
-from .._columns import Fitted, is_numbering
-from .._input import fitted_to, in_memory, opened
-from .._objects import column_names_of, has_list_columns, is_dask_frame, is_table, unwrapped
+from .._arguments.arrays import SMALL_TYPES, as_block, is_dask, is_sparse
+from .._arguments.check import Seed
+from .._arguments.column_rules import masked_as_nan
+from .._arguments.columns import Fitted, is_numbering
+from .._arguments.objects import (
+    column_names_of,
+    has_list_columns,
+    is_dask_frame,
+    is_table,
+    unwrapped,
+)
+from .._inputs.opening import fitted_to, in_memory, opened
 
 _READ_IN_PLACE = [np.dtype(np.float64), np.dtype(np.float32), *SMALL_TYPES]
 
@@ -91,7 +97,7 @@ class Estimator(BaseEstimator):
         fitted = Fitted(state.get("n_features_in_"), names, state.get("_read_options"))
         with opened(self._validated(X, fitting), allow_nan=self._imputes(), fitted=fitted) as data:
             if fitting and is_dask(data):
-                from .._dask import known_chunks
+                from .._inputs.dask_rows import known_chunks
 
                 data = known_chunks(data)
             if fitting:

@@ -11,12 +11,13 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _arguments as check
-from .._arguments import Array, Seed
-from .._clustering import fit_subspace, kmeans, projective_clustering
-from .._flats import Flats
-from .._streaming_kmeans import StreamingKMeans
-from .._svd import LowRank
+from .._arguments import check
+from .._arguments.check import Array, Seed
+from .._functions.cluster.flats import fit_subspace, projective_clustering
+from .._functions.cluster.kmeans import kmeans
+from .._functions.cluster.streaming import StreamingKMeans
+from .._results.flats import Flats
+from .._results.low_rank import LowRank
 from .base import Estimator
 
 _SKLEARN_TOL = 1e-4  # scikit-learn's default, which here selects `kmeans`'s default

@@ -6,11 +6,12 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _arguments as check
-from .._arguments import Array
-from .._arrays import is_sparse
-from .._streaming import StreamingSVD
-from .._svd import LowRank, svd
+from .._arguments import check
+from .._arguments.arrays import is_sparse
+from .._arguments.check import Array
+from .._functions.lowrank.streaming import StreamingSVD
+from .._functions.lowrank.svd import svd
+from .._results.low_rank import LowRank
 from .base import Estimator
 
 _EXACT_SOLVERS = ("full", "covariance_eigh")

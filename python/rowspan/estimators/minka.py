@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from .._arguments import Array
+from .._arguments.check import Array
 
 _NO_VARIANCE = 1e-15  # relative to the largest
 _TIED = 1e-6  # the relative gap up to which two variances are the same but for rounding

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import Array, Seed
-from .._arrays import as_floats, as_weights, is_dask
-from .._flats import Flats
-from .._svd import LowRank
+from .._arguments.arrays import as_floats, as_weights, is_dask
+from .._arguments.check import Array, Seed
+from .._results.flats import Flats
+from .._results.low_rank import LowRank
 from .decomposition import Decomposition
 from .minka import likeliest_dimension
 

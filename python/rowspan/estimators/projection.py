@@ -8,14 +8,15 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _arguments as check
-from .._arguments import Array, Seed
-from .._arrays import is_sparse
-from .._input import reading
-from .._native import core
-from .._selection import METHODS as SELECTIONS
-from .._selection import select_columns
-from .._sketch import COLUMN_METHODS, PROJECTIONS, Sketch, fit_sketch
+from .._arguments import check
+from .._arguments.arrays import is_sparse
+from .._arguments.check import Array, Seed
+from .._functions.selection import METHODS as SELECTIONS
+from .._functions.selection import select_columns
+from .._functions.sketch import fit_sketch
+from .._inputs.opening import reading
+from .._results.sketch import COLUMN_METHODS, PROJECTIONS, Sketch
+from .._runtime.native import core
 from .base import Estimator
 
 

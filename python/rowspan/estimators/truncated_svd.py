@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments as check
-from .._arguments import Array, Seed
-from .._arrays import as_weights, is_dask, is_sparse
-from .._input import in_memory, reading
-from .._native import core
-from .._svd import LowRank
+from .._arguments import check
+from .._arguments.arrays import as_weights, is_dask, is_sparse
+from .._arguments.check import Array, Seed
+from .._inputs.opening import in_memory, reading
+from .._results.low_rank import LowRank
+from .._runtime.native import core
 from .decomposition import Decomposition
 
 # A variance is E[y²] - E[y]². Down to this fraction of E[y²], cancellation leaves five digits.

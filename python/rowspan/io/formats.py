@@ -12,10 +12,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _arguments as check
-from .. import _arrays as arrays
-from .._columns import Fitted, KnownColumns
-from .._warnings import warn
+from .._arguments import arrays, check
+from .._arguments.columns import Fitted, KnownColumns
+from .._runtime.warnings import warn
 from .files.paths import STANDARD_INPUT, expanded
 from .reading import errors_prefixed, read, read_pipe, read_shards
 from .sources.request import Mask, Request

@@ -12,7 +12,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from .._columns import KnownColumns
+from .._arguments.columns import KnownColumns
 from .files.atomic import require_space
 from .files.limits import check_zip_expansion
 from .files.paths import in_natural_order, is_hidden, partition_keys

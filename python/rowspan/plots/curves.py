@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments.check import Array
 from .drawing import axes_or_new
 
 _LOG_AXIS_RATIO = 30  # values that span more than this factor get a logarithmic axis

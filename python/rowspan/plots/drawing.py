@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments.check import Array
 from ..io.files.cells import is_na, number
 from ..io.sources.request import import_extra
 

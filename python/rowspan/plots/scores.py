@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
-from .._blocks import as_clustered, sample_of
-from .._clustering import projective_clustering
-from .._columns import Fitted
-from .._input import opened
-from .._profiles import column_labels
-from .._svd import LowRank, svd
+from .._arguments.check import Array
+from .._arguments.columns import Fitted, column_labels
+from .._inputs.blocks import as_clustered, sample_of
+from .._inputs.opening import opened, reading
+from .._runtime.native import core
 from .drawing import (
     MAX_POINTS,
     axes_or_new,
@@ -36,8 +34,8 @@ def _sample(model: Any, X: Any, cols: int) -> tuple[Array, Any, int]:
         return sample_of(data, MAX_POINTS)
 
 
-def _label_axes(ax: Any, model: LowRank) -> None:
-    ratios = model.singular_values[:2].astype(float) ** 2 / (model.total or np.inf)
+def _label_axes(ax: Any, singular_values: Array, total: float) -> None:
+    ratios = singular_values[:2].astype(float) ** 2 / (total or np.inf)
     labels = [f"PC{t + 1} ({ratio:.1%})" for t, ratio in enumerate(ratios)]
     ax.set(xlabel=labels[0], ylabel=labels[1] if len(labels) > 1 else "")
 
@@ -53,7 +51,7 @@ def _spread_out(heights: Array) -> Array:
     return placed
 
 
-def _draw_loadings(ax: Any, model: LowRank, points: Array) -> None:
+def _draw_loadings(ax: Any, model: Any, points: Array) -> None:
     """A biplot: each column's arrow is its two loadings times the singular values."""
     arrows = _two_columns((model.components[:2] * model.singular_values[:2, None]).T.astype(float))
     extents = np.maximum(abs(points).max(axis=0), np.finfo(float).tiny)
@@ -94,7 +92,7 @@ def _draw_loadings(ax: Any, model: LowRank, points: Array) -> None:
         ).set_in_layout(False)
 
 
-def plot_scores(model: LowRank, X: Any, colours: Any, title: str, ax: Any) -> Any:
+def plot_scores(model: Any, X: Any, colours: Any, title: str, ax: Any) -> Any:
     chosen, rows, count = _sample(model, X, model.components.shape[1])
     if colours is not None and np.shape(colours) != (count,):
         raise ValueError(
@@ -105,7 +103,7 @@ def plot_scores(model: LowRank, X: Any, colours: Any, title: str, ax: Any) -> An
         scatter_plain(ax, points)
     else:
         scatter_coloured(ax, points, np.asarray(colours), chosen, title)
-    _label_axes(ax, model)
+    _label_axes(ax, model.singular_values, model.total)
     _draw_loadings(ax, model, points)
     return ax
 
@@ -118,23 +116,10 @@ def plot_clusters(flats: Any, X: Any, labels: Any, ax: Any) -> Any:
     if len(labels := np.asarray(labels)) != count:
         raise ValueError(f"labels has {len(labels)} values, and X has {count} rows")
     ax, rows = axes_or_new(ax), as_clustered(rows, flats)
-    plane = svd(rows, min(2, *rows.shape), center=True, random_state=0)
+    with reading(rows) as x:
+        plane = core.svd(x.handle, k=min(2, *rows.shape), center=True)
+    points = rows @ plane["components"].T - plane["components"] @ plane["mean"]
     sizes = np.bincount(labels)
-    scatter_groups(
-        ax, _two_columns(plane.transform(rows)), labels[chosen], range(len(sizes)), sizes, "cluster"
-    )
-    _label_axes(ax, plane)
+    scatter_groups(ax, _two_columns(points), labels[chosen], range(len(sizes)), sizes, "cluster")
+    _label_axes(ax, plane["singular_values"], plane["total"])
     return ax
-
-
-def plot_coreset(coreset: Any, ax: Any) -> Any:
-    points, weights = np.asarray(coreset.points), np.asarray(coreset.weights)
-    flats = projective_clustering(
-        points,
-        min(coreset.n_clusters, len(points)),
-        min(coreset.dim, *points.shape),
-        affine=coreset.affine,
-        sample_weight=weights,
-        random_state=0,
-    )
-    return plot_clusters(flats, points, flats.labels, ax)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, matlab, whosmat
 
-from ..._arrays import as_block, is_sparse, working_dtype
+from ..._arguments.arrays import as_block, is_sparse, working_dtype
 from ..sources.mapped import spooled
 from ..sources.request import Request
 from ..sources.source import Source

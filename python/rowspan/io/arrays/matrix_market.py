@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments.check import Array
 from ..files.atomic import require_space
 from ..files.cells import is_na, number
 from ..files.text import LineError, chunks, max_characters, open_text

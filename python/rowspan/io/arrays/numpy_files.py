@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._arrays import as_block, require_matrix, working_dtype
+from ..._arguments.arrays import as_block, require_matrix, working_dtype
 from ..files.atomic import require_space
 from ..files.limits import MAX_DEFLATE_RATIO
 from ..files.spool import Spool

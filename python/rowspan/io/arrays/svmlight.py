@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arguments import Array
-from ..._columns import is_numbering
+from ..._arguments.check import Array
+from ..._arguments.columns import is_numbering
 from ..files.text import LineError, chunks, open_text
 from ..sources.entries import Entries
 from ..sources.request import Request

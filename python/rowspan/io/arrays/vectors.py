@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arguments import Array
-from ..._arrays import working_dtype
-from ..._bfloat16 import widened
-from ..._native import core, typed
+from ..._arguments.arrays import working_dtype
+from ..._arguments.bfloat16 import widened
+from ..._arguments.check import Array
+from ..._runtime.native import core, typed
 from ..files.spool import track_mapping
 from ..sources.mapped import copy_on_windows
 from ..sources.request import Request

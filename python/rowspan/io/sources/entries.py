@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..._arguments import Array
+from ..._arguments.check import Array
 from ..files.atomic import require_space
 from ..files.spool import Spool
 from .mapped import MappedSource, spooled

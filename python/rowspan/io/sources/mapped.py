@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _arrays as arrays
-from ..._native import typed
+from ..._arguments import arrays
+from ..._runtime.native import typed
 from ..files.atomic import require_space
 from ..files.spool import Spool, track_mapping
 from .source import Source, block_rows

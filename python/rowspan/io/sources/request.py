@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ..._columns import KnownColumns
+from ..._arguments.columns import KnownColumns
 
 
 class Mask(list[int]):

@@ -7,10 +7,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ... import _arrays as arrays
-from ..._columns import KnownColumns, is_numbering
-from ..._native import typed
-from ..._objects import column_names_of, without_extra_columns
+from ..._arguments import arrays
+from ..._arguments.columns import KnownColumns, is_numbering
+from ..._arguments.objects import column_names_of, without_extra_columns
+from ..._runtime.native import typed
 from .source import Source, block_rows
 
 Factory = Callable[[], Iterable[Any]]

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ... import _arrays as arrays
-from ..._column_rules import fill_missing, warn_of_empty_columns
-from ..._columns import KnownColumns
-from ..._native import core
+from ..._arguments import arrays
+from ..._arguments.column_rules import fill_missing, warn_of_empty_columns
+from ..._arguments.columns import KnownColumns
+from ..._runtime.native import core
 from .mapped import spooled
 from .source import Source
 from .streams import BlockStream

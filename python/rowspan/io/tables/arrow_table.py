@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import Array
-from ..._columns import list_names
-from ..._list_columns import arrow_values, is_arrow_list, is_spark_vector
+from ..._arguments.check import Array
+from ..._arguments.columns import list_names
+from ..._arguments.list_columns import arrow_values, is_arrow_list, is_spark_vector
 from ..sources.request import Request, import_extra
 from ..sources.source import Source, block_rows
 from ..sources.streams import BlockStream, read_ahead

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments.check import Array
 from ..files.cells import is_na
 from ..files.text import lines_of
 from .dialect import WHITESPACE, Dialect, unquoted

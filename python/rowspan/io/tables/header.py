@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ..._warnings import warn
+from ..._runtime.warnings import warn
 from ..files.cells import is_na_or_inf, is_text, number, vector
 from ..files.text import LineError
 from ..sources.request import Request

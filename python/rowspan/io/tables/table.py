@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import Array
-from ..._columns import list_names
-from ..._warnings import warn
+from ..._arguments.check import Array
+from ..._arguments.columns import list_names
+from ..._runtime.warnings import warn
 from ..files.cells import decimal_mark, is_na, is_na_or_inf, is_text, number, vector
 from ..files.text import LineError, byte_chunks, lines_of, open_text
 from ..sources.mapped import spooled

@@ -1,0 +1,1 @@
+"""The public functions and streams. Each checks arguments, calls the core and makes a result."""

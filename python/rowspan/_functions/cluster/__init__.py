@@ -1,0 +1,1 @@
+"""k-means, flats and their coresets."""

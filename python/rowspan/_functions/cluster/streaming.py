@@ -1,0 +1,105 @@
+"""One-pass k-means."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..._arguments.check import Progress, Seed
+from ..._arguments.columns import Fitted
+from ..._inputs.opening import empty_handle, reading
+from ..._results.flats import Flats
+from ..._runtime.native import typed
+from .found import warn_of_empty_clusters
+from .kmeans import kmeans_options
+
+_LAYOUT = 1  # the format version of the core's state in a pickle
+
+
+class StreamingKMeans:
+    """k-means on a stream of rows in any order, through a weighted summary of bounded size.
+
+    The parameters are those of `rowspan.kmeans`, and apply when the summary is solved. The first
+    rows set the number of columns and the dtype.
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> stream = rowspan.StreamingKMeans(2).update([[0], [2]]).update([[10], [12]])
+    >>> stream.result().cost
+    4.0
+    """
+
+    def __init__(
+        self,
+        n_clusters: int,
+        *,
+        metric: str = "euclidean",
+        n_init: int = 1,
+        init: Any = None,
+        max_iter: int = 300,
+        tol: float | None = None,
+        random_state: Seed = None,
+        n_threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        self.n_clusters, self.metric = n_clusters, metric
+        self.n_threads, self.progress = n_threads, progress
+        self._options = kmeans_options(
+            n_clusters,
+            metric=metric,
+            n_init=n_init,
+            init=init,
+            max_iter=max_iter,
+            tol=tol,
+            random_state=random_state,
+        )
+        self._dtype: Any = None  # until there are rows
+        self._table: dict[str, Any] = {}
+        self._summary = self._empty(np.float64)
+        self._lock = threading.RLock()
+
+    def _empty(self, dtype: Any) -> Any:
+        return typed("StreamingKMeans", dtype or np.float64)(**self._options)
+
+    def update(self, X: Any, sample_weight: Any = None) -> "StreamingKMeans":
+        """Add rows: a batch of any size, or a file. If any row is invalid, none is added."""
+        fitted = Fitted(names=self._table.get("column_names"))
+        with (
+            self._lock,
+            reading(
+                X, self.n_threads, self.progress, sample_weight, one_pass=True, fitted=fitted
+            ) as x,
+        ):
+            if x.remote:
+                raise TypeError("a stream takes rows in this process; give it each Dask block")
+            if self._dtype is not None:
+                self._summary.update(x.handle)
+                return self
+            summary = self._empty(x.dtype)
+            summary.update(x.handle)
+            self._summary, self._dtype, self._table = summary, x.dtype, x.table_fields
+        return self
+
+    def result(self) -> Flats:
+        """The centres so far, without labels. `cost` and `sizes` are the summary's estimates."""
+        with self._lock:
+            found = self._summary.result(empty_handle(np.float64, self.n_threads))
+        flats = Flats(**found | {"labels": None}, metric=self.metric, **self._table)
+        warn_of_empty_clusters(flats)
+        return flats
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            state = self._summary.state()
+        return vars(self) | {"_summary": state, "_lock": None, "_layout": _LAYOUT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["_layout"] != _LAYOUT:
+            raise ValueError("this stream was pickled by a later release; upgrade rowspan")
+        vars(self).update(state, _lock=threading.RLock())
+        self._summary = self._empty(self._dtype)
+        self._summary.restore(state["_summary"])
+
+    def __repr__(self) -> str:
+        return f"StreamingKMeans({self.n_clusters}, metric={self.metric!r})"

@@ -1,0 +1,1 @@
+"""The SVD: of a matrix, of an operator and of a stream."""

@@ -1,0 +1,149 @@
+"""A replacement for `scipy.sparse.linalg.svds`."""
+
+import numbers
+import zlib
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from ..._arguments import check
+from ..._arguments.arrays import is_sparse, working_dtype
+from ..._arguments.check import Seed
+from ..._inputs.opening import empty_handle, opened
+from ..._runtime.native import core
+from ..._runtime.warnings import ConvergenceWarning, warn
+from .svd import svd
+
+_USE_SCIPY = "use scipy.sparse.linalg.svds for that"
+_MAX_PASSES = 20_000
+_MIN_ARPACK_PRODUCTS = 20  # one ARPACK iteration makes about max(k, 20) products
+
+
+def _positive_integer(name: str, value: Any, limit: float, rule: str) -> int:
+    if not (isinstance(value, numbers.Real) and value % 1 == 0 and 0 < float(value) <= limit):
+        raise ValueError(f"`{name}` must be {rule}, got {value!r}")
+    return int(float(value))
+
+
+def _seed_of(v0: Any, shape: tuple[Any, int]) -> int:
+    v0 = np.atleast_1d(v0)
+    if v0.dtype.kind != "f":
+        raise ValueError(f"`v0` must be of floating data type, got {v0.dtype}")
+    if None not in shape and v0.shape not in ((min(shape),), shape[:1]):
+        raise ValueError(f"`v0` must have shape {(min(shape),)}, got {v0.shape}")
+    return zlib.crc32(v0.tobytes())
+
+
+def _with_block_products(A: Any) -> Any:
+    """A, with a missing `matmat` or `rmatmat` replaced by a loop over 1-D vectors.
+
+    SciPy's own fallback passes n x 1 arrays, on which a `matvec` written for ARPACK's 1-D vectors
+    can broadcast wrongly.
+    """
+    from scipy.sparse.linalg import LinearOperator
+
+    def lacks(name: str) -> bool:
+        # SciPy has no public way to ask. If it renames these attributes, its fallback is used.
+        return getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None
+
+    def product(name: str) -> Any:
+        if not lacks(f"{name}mat"):
+            return getattr(A, f"{name}mat")
+        if lacks(f"{name}vec"):
+            raise TypeError(f"the operator needs `{name}vec` or `{name}mat`")
+        vector_product = getattr(A, f"{name}vec")
+        return lambda block: np.column_stack([vector_product(column.copy()) for column in block.T])
+
+    if not (lacks("matmat") or lacks("rmatmat")):
+        return A
+    blocks = {"matmat": product("mat"), "rmatmat": product("rmat")}
+    return LinearOperator(A.shape, A.matvec, A.rmatvec, dtype=A.dtype, **blocks)
+
+
+def svds(
+    A: Any,
+    k: int = 6,
+    ncv: int | None = None,
+    tol: float = 0,
+    which: str = "LM",
+    v0: Any = None,
+    maxiter: int | None = None,
+    return_singular_vectors: bool | str = True,
+    solver: str = "arpack",
+    rng: Seed = None,
+    options: dict[str, Any] | None = None,
+    *,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+) -> Any:
+    """``U, s, Vt`` for the k largest singular values, in ascending order, as in SciPy.
+
+    Parameters
+    ----------
+    A : anything that rowspan reads, or a `LinearOperator`, whose `matmat` and `rmatmat` are used
+    tol : 0 leaves residuals at the level of rounding
+    which : only "LM"
+    v0 : sets the seed, in place of `rng` or `random_state`
+    maxiter : caps the passes at maxiter * max(k, 20); reaching the cap gives a warning
+    return_singular_vectors : False gives `s` alone; "u" or "vh" gives None for the other side
+    ncv, solver, options : accepted and ignored
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.svds([[3, 0, 0], [0, 4, 0], [0, 0, 1]], 2)[1]
+    array([3., 4.])
+    """
+    from scipy.sparse.linalg import aslinearoperator
+
+    check.choice("solver", str(solver).lower(), ("arpack", "lobpcg", "propack"))
+    if str(which).upper() != "LM":
+        raise ValueError(
+            f"`which` must be in ('LM',), got {which!r}. "
+            f"rowspan does not find the smallest values; {_USE_SCIPY}"
+        )
+    if return_singular_vectors not in (True, False, "u", "vh"):
+        raise ValueError("`return_singular_vectors` must be in (True, False, 'u', 'vh')")
+    if not 0 <= check.real("tol", tol) < np.inf:
+        raise ValueError("`tol` must be a non-negative floating point value.")
+    is_operator = hasattr(A, "matvec") and not is_sparse(A)
+    A = _with_block_products(aslinearoperator(A)) if is_operator else A
+    if getattr(getattr(A, "dtype", None), "kind", "") == "c":
+        raise TypeError(f"`A` is complex, and rowspan takes only real values; {_USE_SCIPY}")
+
+    with nullcontext(A) if is_operator else opened(A) as data:
+        extents = [int(extent) for extent in data.shape if isinstance(extent, numbers.Integral)]
+        if 0 in extents:
+            raise ValueError("`A` must not be empty.")
+        k = _positive_integer("k", k, min(extents), "an integer satisfying `0 < k <= min(A.shape)`")
+        passes = _MAX_PASSES
+        if maxiter is not None:
+            steps = _positive_integer("maxiter", maxiter, np.inf, "a positive integer")
+            passes = min(steps * max(k, _MIN_ARPACK_PRODUCTS), 2**30)
+        given = random_state if rng is None else rng
+        seed = check.seed(given) if v0 is None else _seed_of(v0, data.shape)
+        handle = empty_handle(working_dtype(data.dtype), n_threads)
+        if is_operator:
+            U, s, V, converged = core.operator_triplets(handle, data, k, tol, passes, seed)
+            if not converged:
+                warn(
+                    "svds stopped without an answer that it could confirm; check that rmatmat is "
+                    "the transpose of matmat and that both are as precise as the dtype, or raise "
+                    "maxiter or tol",
+                    ConvergenceWarning,
+                )
+        else:
+            # As the C++ svds(Matrix), but through `svd`, which reads every kind of input and warns.
+            rtol = core.rtol_for(tol)
+            fit = svd(data, k, rtol=rtol, max_passes=passes, random_state=seed, n_threads=n_threads)
+            image = np.asarray(fit.transform(data, n_threads=n_threads))
+            U, s, V, _ = core.triplets_in_span(handle, image, fit.components.T)
+    s = s[::-1].astype(U.dtype)
+    if not return_singular_vectors:
+        return s
+    return (
+        None if return_singular_vectors == "vh" else U[:, ::-1],
+        s,
+        None if return_singular_vectors == "u" else V.T[::-1],
+    )

@@ -1,0 +1,1 @@
+"""The compiled core, and the warnings that it leads to."""

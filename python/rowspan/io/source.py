@@ -1,5 +1,0 @@
-"""Re-exports `rowspan.Source`."""
-
-from .sources.source import Source
-
-__all__ = ["Source"]
