@@ -124,14 +124,14 @@ void copy_rows(Strided<S> source, S* target, Index stride) {
 #pragma GCC unroll 4
         for (int c = 0; c < 4; ++c) std::memcpy(&in[c], strip + (j + c) * step + i, sizeof(Quad));
         __builtin_prefetch(strip + (j + i / 4 % 4 + kStrip) * step + i);
-        const Quad low01 = __builtin_shufflevector(in[0], in[1], 0, 4, 1, 5);
-        const Quad low23 = __builtin_shufflevector(in[2], in[3], 0, 4, 1, 5);
-        const Quad high01 = __builtin_shufflevector(in[0], in[1], 2, 6, 3, 7);
-        const Quad high23 = __builtin_shufflevector(in[2], in[3], 2, 6, 3, 7);
-        const Quad out[4] = {__builtin_shufflevector(low01, low23, 0, 1, 4, 5),
-                             __builtin_shufflevector(low01, low23, 2, 3, 6, 7),
-                             __builtin_shufflevector(high01, high23, 0, 1, 4, 5),
-                             __builtin_shufflevector(high01, high23, 2, 3, 6, 7)};
+        const Quad low01 = ROWSPAN_SHUFFLE(in[0], in[1], 0, 4, 1, 5);
+        const Quad low23 = ROWSPAN_SHUFFLE(in[2], in[3], 0, 4, 1, 5);
+        const Quad high01 = ROWSPAN_SHUFFLE(in[0], in[1], 2, 6, 3, 7);
+        const Quad high23 = ROWSPAN_SHUFFLE(in[2], in[3], 2, 6, 3, 7);
+        const Quad out[4] = {ROWSPAN_SHUFFLE(low01, low23, 0, 1, 4, 5),
+                             ROWSPAN_SHUFFLE(low01, low23, 2, 3, 6, 7),
+                             ROWSPAN_SHUFFLE(high01, high23, 0, 1, 4, 5),
+                             ROWSPAN_SHUFFLE(high01, high23, 2, 3, 6, 7)};
 #pragma GCC unroll 4
         for (int r = 0; r < 4; ++r) {
           std::memcpy(target + (i + r) * stride + first + j, &out[r], sizeof(Quad));

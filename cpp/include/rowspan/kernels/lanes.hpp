@@ -22,15 +22,15 @@ template <class S, std::size_t... Lane>
       const int base = pair / distance * group, at = pair % distance;
       const Pack<S> a = square[base + at], b = square[base + at + distance];
       if (step < kRun) {
-        mixed[base + 2 * at] = __builtin_shufflevector(
-            a, b, (Lane / kRun * kRun + Lane % kRun / 2 + Lane % 2 * kCount)...);
-        mixed[base + 2 * at + 1] = __builtin_shufflevector(
+        mixed[base + 2 * at] =
+            ROWSPAN_SHUFFLE(a, b, (Lane / kRun * kRun + Lane % kRun / 2 + Lane % 2 * kCount)...);
+        mixed[base + 2 * at + 1] = ROWSPAN_SHUFFLE(
             a, b, (Lane / kRun * kRun + Lane % kRun / 2 + kRun / 2 + Lane % 2 * kCount)...);
       } else {
         const int to = at / kRun * 2 * kRun + at % kRun;
-        mixed[to] = __builtin_shufflevector(
+        mixed[to] = ROWSPAN_SHUFFLE(
             a, b, (Lane / kRun / 2 * kRun + Lane % kRun + Lane / kRun % 2 * kCount)...);
-        mixed[(to + kRun) % kCount] = __builtin_shufflevector(
+        mixed[(to + kRun) % kCount] = ROWSPAN_SHUFFLE(
             a, b, (Lane / kRun / 2 * kRun + Lane % kRun + kHalf + Lane / kRun % 2 * kCount)...);
       }
     }

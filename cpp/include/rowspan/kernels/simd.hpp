@@ -41,6 +41,14 @@ template <class S>
   std::memcpy(target, &pack, sizeof pack);
 }
 
+// The chosen lanes of a and b, numbered through both. GCC 11 lacks __builtin_shufflevector. This is
+// a macro, since a function cannot return a vector that is wider than the registers.
+#ifdef __clang__
+#define ROWSPAN_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define ROWSPAN_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, decltype((a) < (b)){__VA_ARGS__})
+#endif
+
 // Horizontal reduction: combines the lanes of a pack pairwise.
 template <class S, int Bytes = kVectorBytes, class Combine>
 [[gnu::always_inline]] inline S fold(typename PackOf<S, Bytes>::type pack, Combine combine) {
