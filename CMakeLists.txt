@@ -5,6 +5,12 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
   message(FATAL_ERROR "rowspan's kernels use the vector types of GCC and Clang. On Windows, build "
                       "with MinGW-w64: set CMAKE_GENERATOR=Ninja and CXX=g++")
 endif()
+set(least_GNU 11)
+set(least_Clang 14)
+if(CMAKE_CXX_COMPILER_VERSION VERSION_LESS "${least_${CMAKE_CXX_COMPILER_ID}}")
+  message(FATAL_ERROR "rowspan needs GCC ${least_GNU} or Clang ${least_Clang} or later, and found "
+                      "${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}; set CXX to another")
+endif()
 
 # On Windows and macOS each Python package brings its own OpenMP runtime, and two in one process
 # can crash it.
@@ -22,6 +28,7 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 
 include(GNUInstallDirs)
 include(third_party/Eigen.cmake)
+include(cmake/Algorithms.cmake)
 include(cmake/InstructionSets.cmake)
 include(cmake/MovedHeaders.cmake)
 

@@ -42,7 +42,11 @@ function(rowspan_tune target isa)
     message(FATAL_ERROR "rowspan: unknown instruction set '${isa}'")
   endif()
   # -O3 would double the build time and gain nothing: the hot loops are vectorised by hand.
-  set(flags ${ROWSPAN_FLAGS_${isa}} -O2 -ffp-contract=fast -fno-math-errno -Wall -Wextra)
+  set(flags ${ROWSPAN_FLAGS_${isa}} -O2 -ffp-contract=fast -fno-math-errno)
+  # Only developers read warnings, and looking for them slows the build.
+  if(ROWSPAN_WERROR)
+    list(APPEND flags -Wall -Wextra -Werror)
+  endif()
   list(TRANSFORM flags PREPEND "${ROWSPAN_FLAG_PREFIX}")
   target_compile_options(${target} PRIVATE ${flags})
   # A row of 16 floats then lies in one cache line, and a sparse product fetches half as many.
@@ -54,8 +58,5 @@ function(rowspan_tune target isa)
   # A user of the Python package has none of MinGW's runtime libraries.
   if(MINGW)
     target_link_options(${target} PRIVATE -static)
-  endif()
-  if(ROWSPAN_WERROR)
-    target_compile_options(${target} PRIVATE -Werror)
   endif()
 endfunction()

@@ -6,14 +6,15 @@ set(moved_headers
     cluster/neighbours cluster/net_search cluster/partition cluster/partition_bound cluster/refine
     cluster/refit cluster/sample cluster/sample_solver cluster/seeding cluster/spectral
     cluster/split_merge cluster/suffix_bound cluster/training_rows core/crowding kernels/bounds
-    kernels/flats kernels/products kernels/projector linalg/products lowrank/accuracy
-    lowrank/accurate_svd lowrank/auto_svd lowrank/frequent_directions lowrank/gram_svd
-    lowrank/holdout lowrank/krylov lowrank/krylov_svd lowrank/lanczos lowrank/lanczos_svd
-    lowrank/published_svd lowrank/route lowrank/sampled_start lowrank/span_fit lowrank/stopping_rule
-    lowrank/total_error_svd lowrank/turnstile passes/assign passes/back_product passes/column_slab
-    passes/column_spreads passes/coordinates passes/covariance passes/distances passes/flat_moments
-    passes/fused_product passes/gather passes/gram passes/map_rows passes/project passes/row_sample
-    passes/row_slots passes/survey passes/tally)
+    kernels/flats kernels/products kernels/projector linalg/lanczos linalg/lanczos_estimates
+    linalg/products linalg/symmetric_operator lowrank/accuracy lowrank/accurate_svd
+    lowrank/auto_svd lowrank/frequent_directions lowrank/gram_svd lowrank/holdout lowrank/krylov
+    lowrank/krylov_svd lowrank/lanczos lowrank/lanczos_svd lowrank/published_svd lowrank/route
+    lowrank/sampled_start lowrank/span_fit lowrank/stopping_rule lowrank/total_error_svd
+    lowrank/turnstile passes/assign passes/back_product passes/column_slab passes/column_spreads
+    passes/coordinates passes/covariance passes/distances passes/flat_moments passes/fused_product
+    passes/gather passes/gram passes/map_rows passes/project passes/row_sample passes/row_slots
+    passes/survey passes/tally)
 
 set(ROWSPAN_MOVED_HEADERS_DIR ${PROJECT_BINARY_DIR}/moved/include)
 foreach(name IN LISTS moved_headers)

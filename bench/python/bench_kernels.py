@@ -42,7 +42,7 @@ def kernels():
 
 
 def compile_time():
-    (ROOT / "cpp/compiled/instances.cpp").touch()
+    (ROOT / "cpp/compiled/shared/instances.hpp").touch()
     (ROOT / "bench/cpp/nine_lines.cpp").touch()
     library, compiled, headers = map(
         build, ["rowspan_compiled", "nine_lines_compiled", "nine_lines_rowspan"]

@@ -5,7 +5,7 @@
 
 #include <variant>
 
-#include "rowspan/rowspan.hpp"
+#include "internals.hpp"
 
 // Clang's inliner spends over ten minutes among pybind11's recursive functions, none of them hot.
 #ifdef __clang__
@@ -44,6 +44,12 @@ T get(const py::dict& options, const char* name) {
   } else {
     return options[name].cast<T>();
   }
+}
+
+// Sets `field` to options[name], or leaves it at its default if that was not given.
+template <class T>
+void read(const py::dict& options, const char* name, T& field) {
+  if (options.contains(name)) field = get<T>(options, name);
 }
 
 // A NumPy array that takes ownership of the values, without a copy.

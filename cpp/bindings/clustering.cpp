@@ -1,6 +1,5 @@
 // Bindings for k-means, projective clustering, robust subspaces and the queries on their flats.
 #include "results.hpp"
-#include "rowspan/cluster/common/few_rows.hpp"
 
 namespace rowspan::python {
 namespace {
@@ -30,17 +29,18 @@ py::object run_kmeans(const Handle& x, const py::kwargs& arguments) {
 }
 
 py::object run_projective(const Handle& x, const py::kwargs& arguments) {
-  ProjectiveOptions options{.n_clusters = get<Index>(arguments, "n_clusters"),
-                            .dim = get<Index>(arguments, "dim"),
-                            .affine = get<bool>(arguments, "affine"),
-                            .p = get<double>(arguments, "p"),
-                            .n_init = get<std::optional<int>>(arguments, "n_init"),
-                            .max_iter = get<int>(arguments, "max_iter"),
-                            .random_state = get<std::uint64_t>(arguments, "seed"),
-                            .init = get<FlatsInit>(arguments, "init")};
-  if (!arguments["init_flats"].is_none())
+  ProjectiveOptions options;
+  read(arguments, "n_clusters", options.n_clusters);
+  read(arguments, "dim", options.dim);
+  read(arguments, "affine", options.affine);
+  read(arguments, "p", options.p);
+  read(arguments, "n_init", options.n_init);
+  read(arguments, "max_iter", options.max_iter);
+  read(arguments, "seed", options.random_state);
+  read(arguments, "init", options.init);
+  if (arguments.contains("init_flats"))
     options.init_flats = flats_from<double>(arguments["init_flats"]);
-  if (!arguments["init_labels"].is_none()) {
+  if (arguments.contains("init_labels")) {
     const Vector<Index> labels = vector_from<Index>(arguments["init_labels"]);
     options.init_labels.assign(labels.begin(), labels.end());
   }

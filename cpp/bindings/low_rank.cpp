@@ -17,17 +17,18 @@ py::dict low_rank_fields(LowRank<S> fit) {
 }
 
 py::object run_svd(const Handle& x, const py::kwargs& o) {
-  const SvdOptions options{get<Index>(o, "k"),
-                           get<std::optional<double>>(o, "eps"),
-                           get<bool>(o, "center"),
-                           get<SvdMethod>(o, "method"),
-                           get<std::optional<int>>(o, "rounds"),
-                           get<std::optional<int>>(o, "max_passes"),
-                           get<std::uint64_t>(o, "seed"),
-                           get<std::optional<double>>(o, "rtol"),
-                           get<bool>(o, "scale"),
-                           get<Missing>(o, "missing"),
-                           get<std::optional<double>>(o, "explained")};
+  SvdOptions options;
+  read(o, "k", options.rank);
+  read(o, "eps", options.eps);
+  read(o, "center", options.center);
+  read(o, "method", options.method);
+  read(o, "rounds", options.rounds);
+  read(o, "max_passes", options.max_passes);
+  read(o, "seed", options.random_state);
+  read(o, "rtol", options.rtol);
+  read(o, "scale", options.scale);
+  read(o, "missing", options.missing);
+  read(o, "explained", options.explained);
   return call(
       x, [&](const auto& matrix) { return svd(matrix, options); },
       [](auto fit) { return low_rank_fields(std::move(fit)); });

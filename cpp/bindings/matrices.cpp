@@ -153,7 +153,7 @@ void bind_matrices(py::module_& module) {
   module.def("vector_layout", &vector_layout);
   module.def("column_means", [](const Handle& x) {
     return call(
-        x, [](auto matrix) { return detail::standardise(matrix, false, Missing::kMean, false); },
+        x, [](const auto& matrix) { return mean_fills(matrix); },
         [](auto rules) {
           return py::make_tuple(to_array(std::move(rules.fills)),
                                 to_array(std::move(rules.empty_columns)));
@@ -161,22 +161,16 @@ void bind_matrices(py::module_& module) {
   });
   module.def("column_moments", [](const Handle& x) {
     return call(
-        x, [](const auto& matrix) { return detail::column_spreads(matrix, Missing::kError); },
-        [](const auto& found) {
-          Dense<double> moments(2, std::ssize(found.columns));
-          for (Index j = 0; j < moments.cols(); ++j)
-            moments.col(j) << found.columns[j].mean, found.columns[j].scatter;
-          return to_array(std::move(moments));
-        });
+        x, [](const auto& matrix) { return column_moments(matrix); },
+        [](Dense<double> moments) { return to_array(std::move(moments)); });
   });
   module.def("statistics", [](const Handle& x, bool center) {
-    return with_matrix(x, [&](auto matrix) {
-      const auto statistics =
-          released(x, [&] { return detail::compute_statistics(matrix, {}, center); });
-      const auto& frame = matrix.frame();
-      return py::make_tuple(statistics.weight, statistics.total / frame.scale / frame.scale,
-                            to_array(frame.mean));
-    });
+    return call(
+        x, [&](const auto& matrix) { return totals_of(matrix, center); },
+        [](auto found) {
+          return py::make_tuple(found.weight, found.sum_of_squares,
+                                to_array(std::move(found.mean)));
+        });
   });
 }
 

@@ -1,4 +1,4 @@
-// One extension module for one instruction set.
+// The extension module's entry points.
 #include "binding.hpp"
 
 namespace py = pybind11;
@@ -10,9 +10,7 @@ py::object message_of(const std::exception& error) {
   return py::bytes(error.what()).attr("decode")("utf-8", "surrogateescape");
 }
 
-}  // namespace
-
-PYBIND11_MODULE(ROWSPAN_MODULE, module) {
+void define(py::module_& module) {
   using namespace rowspan::python;
   py::register_local_exception_translator([](std::exception_ptr error) {
     try {
@@ -44,3 +42,11 @@ PYBIND11_MODULE(ROWSPAN_MODULE, module) {
   bind_ptas(module);
   bind_coresets(module);
 }
+
+}  // namespace
+
+// This object is linked with each instruction set's library. Python calls the entry point that has
+// the file's name.
+PYBIND11_MODULE(_core_baseline, module) { define(module); }
+PYBIND11_MODULE(_core_avx2, module) { define(module); }
+PYBIND11_MODULE(_core_avx512, module) { define(module); }

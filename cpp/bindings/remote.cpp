@@ -1,29 +1,17 @@
 // Passes over rows in other processes. Python only moves serialised requests and results; every
 // kernel and merge is C++.
 #include "binding.hpp"
-#include "rowspan/passes/columns/column_slab.hpp"
 
 namespace rowspan::python {
 namespace {
 
 using namespace detail;
 
-// A new pass of whichever of the kinds has this name.
-template <class S, template <class> class... Kinds>
-std::unique_ptr<Pass<S>> make_pass(std::string_view name) {
-  std::unique_ptr<Pass<S>> all[] = {std::make_unique<Kinds<S>>()...};
-  for (auto& pass : all) {
-    if (pass->name() == name) return std::move(pass);
-  }
-  throw std::invalid_argument(join("no pass is called ", name));
-}
-
 // Rebuilds a pass, and its frame, from a serialised request.
 template <class S>
 std::unique_ptr<Pass<S>> deserialise_pass(std::string_view name, std::string_view request,
                                           Frame<S>& frame) {
-  auto pass = make_pass<S, Assign, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
-                        FusedProduct, Gather, Project, Statistics>(name);
+  auto pass = make_pass<S>(name);
   Archive archive(request);
   archive(frame);
   pass->request(archive);

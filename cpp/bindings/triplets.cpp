@@ -60,7 +60,7 @@ py::object triplets_in_span(const Handle& settings, const py::array& image, cons
 void bind_triplets(py::module_& module) {
   module.def("operator_triplets", &operator_triplets);
   module.def("triplets_in_span", &triplets_in_span);
-  module.def("rtol_for", &detail::rtol_for);
+  module.def("rtol_for", &rtol_for);
 }
 
 }  // namespace rowspan::python

@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 HEADERS = ROOT / "cpp/include/rowspan"
-READERS = ROOT / "python/rowspan/io"
+PACKAGE = ROOT / "python/rowspan"
 UMBRELLA = HEADERS / "rowspan.hpp"
 MOST_FILES = 12  # in a folder
 
@@ -21,9 +21,17 @@ def included_by(header):
 
 
 def imported_by(module):
+    """The package's own modules, also those that a function imports."""
     for node in ast.walk(ast.parse(module.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level > 0 and node.module:
-            yield module.parents[node.level - 1].joinpath(*node.module.split("."))
+        if not isinstance(node, ast.ImportFrom):
+            continue
+        parts = (node.module or "").split(".")
+        if node.level == 0 and parts[0] != "rowspan":
+            continue
+        source = (module.parents[node.level - 1] if node.level else PACKAGE.parent).joinpath(*parts)
+        for name in node.names:
+            candidates = source / f"{name.name}.py", source.with_suffix(".py")
+            yield from [path for path in candidates if path.exists()][:1]
 
 
 # Old include paths, which only forward to the whole library.
@@ -34,18 +42,16 @@ INCLUDES = [
     if header not in FORWARDERS
     for target in included_by(header)
 ]
-IMPORTS = [
-    (module, target)
-    for module in READERS.rglob("*.py")
-    for target in imported_by(module)
-    if READERS in target.parents
-]
+IMPORTS = [(module, target) for module in PACKAGE.rglob("*.py") for target in imported_by(module)]
+LANGUAGES = pytest.mark.parametrize(
+    ("root", "uses"), [(HEADERS, INCLUDES), (PACKAGE, IMPORTS)], ids=["C++", "Python"]
+)
 
 
-def documented_depths():
+def documented_depths(root):
     """Each folder's row in the table of layers, from the top."""
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
-    table = page.partition("| folder | holds |")[2].partition("\n\n")[0]
+    table = page.partition(f"| in `{root.relative_to(ROOT).as_posix()}` |")[2].partition("\n\n")[0]
     return {
         folder: depth
         for depth, row in enumerate(table.splitlines()[2:])
@@ -53,29 +59,37 @@ def documented_depths():
     }
 
 
-def test_a_folder_includes_only_the_layers_below_it():
-    depths = documented_depths()
-    assert set(depths) == {path.name for path in HEADERS.iterdir() if path.is_dir()}
-    for header, target in INCLUDES:
-        upper, lower = (path.relative_to(HEADERS).parts[0] for path in (header, target))
+@LANGUAGES
+def test_a_folder_uses_only_the_layers_below_it(root, uses):
+    depths = documented_depths(root)
+    assert set(depths) == {path.parent.name for path in root.glob("*/*.[hp]*[py]")}
+    for source, target in uses:
         assert target.exists()
         assert target not in FORWARDERS
-        assert upper == lower or depths[upper] < depths[lower], f"{header} includes {target}"
+        upper, lower = (path.relative_to(root).parts[0] for path in (source, target))
+        if upper in depths:
+            assert upper == lower or depths[upper] < depths[lower], f"{source} uses {target}"
 
 
-@pytest.mark.parametrize("uses", [INCLUDES, IMPORTS], ids=["C++", "Python"])
-def test_no_folders_depend_on_each_other(uses):
+@LANGUAGES
+@pytest.mark.parametrize("unit", [Path, lambda path: path.parent], ids=["file", "folder"])
+def test_nothing_depends_on_itself(root, uses, unit):
     graph = defaultdict(set)
     for source, target in uses:
-        if source.parent != target.parent:
-            graph[source.parent].add(target.parent)
-    assert len(graph) >= 4
+        if unit(source) != unit(target):
+            graph[unit(source)].add(unit(target))
+    assert len(graph) >= 10
     TopologicalSorter(graph).prepare()  # raises CycleError
 
 
 def test_folders_are_small():
-    sizes = Counter(path.parent for path in [*HEADERS.rglob("*.hpp"), *READERS.rglob("*.py")])
+    sizes = Counter(path.parent for path in [*HEADERS.rglob("*.hpp"), *PACKAGE.rglob("*.py")])
     assert {folder: size for folder, size in sizes.items() if size > MOST_FILES} == {}
+
+
+def test_no_header_takes_eigens_approximate_square_root():
+    marks = re.compile(r"\.(cwiseSqrt|sqrt|rsqrt)\(\)")
+    assert [path for path in HEADERS.rglob("*.hpp") if marks.search(path.read_text("utf-8"))] == []
 
 
 def test_only_the_system_layer_knows_the_operating_system():

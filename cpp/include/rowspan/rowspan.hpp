@@ -21,10 +21,12 @@ bool compiled_library_has_eigen() noexcept;
 #ifdef ROWSPAN_COMPILED
 // The library of the CMake target rowspan::compiled holds these, and the algorithms.
 static_assert(EIGEN_MAX_ALIGN_BYTES == 64, "rowspan::compiled needs EIGEN_MAX_ALIGN_BYTES=64");
+#ifndef ROWSPAN_BUILDING_LIBRARY
 // Versions of Eigen differ in how they allocate, so another version must fail to link.
 [[maybe_unused]] inline const bool rowspan_eigen_matches =
     rowspan::detail::compiled_library_has_eigen<EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION,
                                                 EIGEN_MINOR_VERSION>();
+#endif
 extern template class rowspan::detail::LocalBackend<float>;
 extern template class rowspan::detail::LocalBackend<double>;
 extern template class rowspan::detail::MemorySource<float>;

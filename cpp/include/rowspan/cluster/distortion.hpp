@@ -4,7 +4,10 @@
 #pragma once
 
 #include "rowspan/api/sketch.hpp"
+#include "rowspan/cluster/common/refit.hpp"
 #include "rowspan/cluster/kmeans.hpp"
+#include "rowspan/lowrank/svd.hpp"
+#include "rowspan/sketch/project.hpp"
 
 namespace rowspan {
 namespace detail {

@@ -33,6 +33,18 @@ constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
 constexpr double square(double x) { return x * x; }
 
+// Use this in place of Eigen's square roots. Unless its user turns EIGEN_FAST_MATH off, those are
+// approximate, and turn infinity into NaN.
+template <class Derived>
+auto square_roots(const Eigen::DenseBase<Derived>& values) {
+  typename Derived::PlainObject roots = values.derived();
+  auto* data = roots.data();
+  const Index size = roots.size();
+#pragma omp simd
+  for (Index i = 0; i < size; ++i) data[i] = std::sqrt(data[i]);
+  return roots;
+}
+
 // Rounds up a size from a formula, which may not fit an Index, and clamps it to [1, most].
 inline Index capped(double size, Index most) {
   return std::max<Index>(Index(std::min(std::ceil(size - 1e-9), double(most))), 1);

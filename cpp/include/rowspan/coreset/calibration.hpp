@@ -49,8 +49,8 @@ inline Vector<double> calibrated(Vector<double> weights, const Strata& strata,
   Vector<double> mismatch = totals - features.transpose() * weights;
   strata.centre(features, weights);
   const Vector<double> standard_errors =
-      (weights.cwiseAbs2().transpose() * features.cwiseAbs2()).cwiseSqrt();
-  const Vector<double> norms = (weights.transpose() * features.cwiseAbs2()).cwiseSqrt();
+      square_roots(weights.cwiseAbs2().transpose() * features.cwiseAbs2());
+  const Vector<double> norms = square_roots(weights.transpose() * features.cwiseAbs2());
   const Vector<double> scales =
       (mismatch.array().abs() < kMaxStandardErrors * standard_errors.array())
           .select(norms.cwiseInverse(), 0);

@@ -7,7 +7,7 @@
 // the order of Pratap and Sen's Theorem 1.
 #pragma once
 
-#include "rowspan/lowrank/svd/solver.hpp"
+#include "rowspan/lowrank/svd.hpp"
 
 namespace rowspan::detail {
 
@@ -50,7 +50,7 @@ Dense<S> kept_directions(Matrix<S>& x, Index joint_dim, double eps, bool affine,
        rank *= DirectionsPlan::kGrowth) {
     if (max_rank <= DirectionsPlan::kSolveAllUpTo || 2 * rank > max_rank) rank = max_rank;
     x = original;
-    const Fit<S> fit = SvdSolver<S>(x, {rank, DirectionsPlan::kRtol}, random).run(affine);
+    const Fit<S> fit = solve_svd(x, {rank, DirectionsPlan::kRtol}, random, affine);
     if (const Index kept = enough_directions(fit, joint_dim, eps, max_rank); kept > 0)
       return left_columns(fit.basis, kept);
   }

@@ -57,7 +57,7 @@ bool recursive_cholesky(const Dense<double>& a, double min_pivot, Cholesky& resu
 template <class = void>
 Cholesky shifted_cholesky(const Dense<double>& gram, double precision, bool graded = false) {
   const Index size = gram.rows();
-  Vector<double> lengths = gram.diagonal().cwiseMax(0).cwiseSqrt();
+  Vector<double> lengths = square_roots(gram.diagonal().cwiseMax(0));
   const double longest = std::max(lengths.maxCoeff(), 1e-130);
   lengths = lengths.cwiseMax(graded ? precision / 8 * longest : 1e-150);
   Dense<double> unit(size, size);

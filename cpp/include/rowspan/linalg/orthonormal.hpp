@@ -75,7 +75,7 @@ Dense<double> orthonormalize(Dense<S>& block, const Panels<S>& basis = {}, doubl
 
     // growth = ‖diag(lengths) R⁻¹ eⱼ‖² measures the cancellation in column j, which is the factor
     // by which this round magnifies its rounding errors.
-    const Vector<double> lengths = (gram.diagonal() + removed).cwiseSqrt();
+    const Vector<double> lengths = square_roots(gram.diagonal() + removed);
     bool converged = true;
     Indices dependent;
     for (Index j = 0; j < width; ++j) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rowspan/lowrank/streaming/svd_stream.hpp"
+#include "rowspan/lowrank/svd.hpp"
 
 namespace rowspan {
 

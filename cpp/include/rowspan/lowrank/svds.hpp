@@ -6,6 +6,8 @@
 
 #include "rowspan/api/svd.hpp"
 #include "rowspan/linalg/linear_operator.hpp"
+#include "rowspan/lowrank/lanczos/component_rule.hpp"
+#include "rowspan/lowrank/lanczos/lanczos_svd.hpp"
 #include "rowspan/lowrank/svd.hpp"
 #include "rowspan/lowrank/transform.hpp"
 
@@ -134,7 +136,7 @@ SingularTriplets<S> svds(const LinearOperator<S>& a, const SvdsOptions& options)
   const Dense<S> difference =
       normal.backward(found.u) - found.v * values.cast<S>().matrix().asDiagonal();
   const Eigen::ArrayXd residuals =
-      weighted_squares(difference, Vector<double>::Ones(difference.rows())).cwiseSqrt();
+      square_roots(weighted_squares(difference, Vector<double>::Ones(difference.rows())));
   const double allowed = accuracy.rtol >= kMinRtol ? 4 * std::sqrt(accuracy.rtol) : accuracy.rtol;
   found.converged = (residuals * values <= (allowed + kRounding) * square(values[0])).all();
   found.singular_values /= normal.scale();

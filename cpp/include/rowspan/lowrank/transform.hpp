@@ -2,22 +2,13 @@
 #pragma once
 
 #include "rowspan/api/svd.hpp"
+#include "rowspan/lowrank/common/components_view.hpp"
 #include "rowspan/lowrank/low_rank.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
 #include "rowspan/passes/products/map_rows.hpp"
 
 namespace rowspan {
 namespace detail {
-
-// Views of a result's arrays, so that nothing is copied. `rms_norm` is √(total / weight), or zero
-// if that is unknown.
-template <class S>
-struct ComponentsView {
-  Strided<S> components;    // with contiguous rows
-  const S* mean = nullptr;  // in the caller's units; null for none
-  ColumnRules<S> rules{};
-  double rms_norm = 0;
-};
 
 // Plain dot products, for so few rows that packing the components for gemm would cost more than the
 // product.
@@ -72,10 +63,6 @@ Dense<S> coordinates_along(const Matrix<S>& matrix, const ComponentsView<S>& mod
     return x.map(pass).take();
   }
   return projected(x, projection_onto_rows(copy_of(model.components))).take();
-}
-
-inline double rms_row_norm(double total, double weight) {
-  return weight > 0 ? std::max(std::sqrt(total / weight), std::numeric_limits<double>::min()) : 0;
 }
 
 }  // namespace detail

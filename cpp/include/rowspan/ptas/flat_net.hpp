@@ -21,7 +21,7 @@ class FlatNet {
  public:
   FlatNet(Dense<double> points, const Vector<double>& weights, Index dim, bool affine)
       : points_(std::move(points)), dim_(dim), affine_(affine) {
-    rms_ = (weights.transpose() * points_.cwiseAbs2() / weights.sum()).cwiseSqrt();
+    rms_ = square_roots(weights.transpose() * points_.cwiseAbs2() / weights.sum());
   }
 
   Index cols() const { return points_.cols(); }

@@ -115,7 +115,7 @@ class GreedyPool {
     const auto before = diagonal_.array().max(S(0));
     const auto after = (before - row.square() / residual).max(S(0));
     const double sum =
-        p_ == 1 ? (scaled_weights_.array() * (before.sqrt() - after.sqrt())).sum()
+        p_ == 1 ? (scaled_weights_.array() * (square_roots(before) - square_roots(after))).sum()
                 : (scaled_weights_.array() * (before.pow(S(p_ / 2)) - after.pow(S(p_ / 2)))).sum();
     return std::max(sum - overcount, 0.0);
   }

@@ -159,7 +159,7 @@ void Selector<S>::choose_by_volume() {
   };
   if (options_.p == 2) {
     constexpr double kRtol = 1e-3;  // of the singular values, and so roughly of the probabilities
-    const Fit<S> fit = SvdSolver<S>(x_, {std::min(x_.rows(), x_.cols()), kRtol}, Random()).run();
+    const Fit<S> fit = solve_svd(x_, {std::min(x_.rows(), x_.cols()), kRtol}, Random());
     const Index rank = numerical_rank(fit);
     require_rank_for_volume(rank);
     const Indices which =
@@ -183,9 +183,8 @@ void Selector<S>::choose_by_volume() {
 template <class S>
 void Selector<S>::choose_by_leverage() {
   const Fit<S> fit =
-      SvdSolver<S>(x_, total_error_within(std::min(size_, x_.cols()), SelectionPlan::kLeverageEps),
-                   random_.fork("svd"))
-          .run();
+      solve_svd(x_, total_error_within(std::min(size_, x_.cols()), SelectionPlan::kLeverageEps),
+                random_.fork("svd"));
   if (numerical_rank(fit) == 0) return;
   Matrix<S> scores = whitened(x_, fit, first_indices(numerical_rank(fit)));
   const Statistics<S> drawn =

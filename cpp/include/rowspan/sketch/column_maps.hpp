@@ -1,7 +1,7 @@
 // Sketches that select and rescale columns, from the leading right singular vectors Z.
 #pragma once
 
-#include "rowspan/lowrank/svd/solver.hpp"
+#include "rowspan/lowrank/svd.hpp"
 #include "rowspan/sketch/barrier.hpp"
 #include "rowspan/sketch/sizes.hpp"
 
@@ -15,7 +15,7 @@ Projection<S> weighted_columns(const Vector<double>& squared_weights) {
   }
   if (map.columns.empty()) map.columns.push_back(0);
   map.size = std::ssize(map.columns);
-  map.weights = squared_weights(map.columns).cwiseMax(0).cwiseSqrt();
+  map.weights = square_roots(squared_weights(map.columns).cwiseMax(0));
   return map;
 }
 
@@ -73,8 +73,7 @@ Projection<S> column_map(Matrix<S>& x, SketchMethod method, Index rank, Index si
   // BSS also needs the residual's leading rank + 8 directions.
   const Index svd_rank = bss ? std::min({2 * rank + 8, x.rows(), x.cols()}) : rank;
   const Fit<S> fit =
-      SvdSolver<S>(x, total_error_within(svd_rank, kSvdEps), bss ? Random() : random.fork("svd"))
-          .run();
+      solve_svd(x, total_error_within(svd_rank, kSvdEps), bss ? Random() : random.fork("svd"));
   if (bss) return weighted_columns<S>(bss_weights(x, fit, rank, size));
   // Algorithm 1 of Boutsidis and others; with the residuals, Theorem 14 of Cohen and others.
   Vector<double> scores = fit.basis.rowwise().squaredNorm().template cast<double>() / double(rank);

@@ -31,8 +31,10 @@ inline double control_group_limit(std::istream& groups, const std::filesystem::p
   return least;
 }
 
-// In bytes: the machine's memory, or its container's if that is less.
-inline double installed_memory() {
+// In bytes: the machine's memory, or its container's if that is less. It is a template so
+// that the compiled library can hold one copy.
+template <class = void>
+double installed_memory() {
   static const double bytes = [] {
 #ifdef _WIN32
     MEMORYSTATUSEX status{};

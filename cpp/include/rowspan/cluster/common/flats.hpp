@@ -82,4 +82,10 @@ Flats<S> in_metric(Flats<S> flats, Metric metric, double zero_row_weight) {
   return flats;
 }
 
+inline void require_flats(Index clusters, Index dim, Index rows, Index cols) {
+  require_at_least("n_clusters", clusters, 1);
+  require_at_least("dim", dim, 0);
+  if (dim > 0) require_rank("dim", dim, rows, cols);
+}
+
 }  // namespace rowspan::detail

@@ -2,6 +2,7 @@
 // centre goes to the mean, and each basis takes one step of subspace iteration.
 #pragma once
 
+#include "rowspan/cluster/common/flats.hpp"
 #include "rowspan/linalg/gram_schmidt.hpp"
 #include "rowspan/passes/assign/assign.hpp"
 
@@ -125,6 +126,18 @@ void Refit<S>::rotate_basis(FlatSet<S>& flats, Index f, double length) const {
     }
   }
   write_basis(block_of(wanted), dim, row_of(flats.bases, f * dim));
+}
+
+// The clusters that `centers` form in the image of `map`: their means in x's own space, and their
+// weights.
+template <class S>
+std::pair<Dense<S>, Vector<double>> lift_clusters(const Matrix<S>& x, FlatSet<S> centers,
+                                                  Projection<S> map) {
+  Assign<S> pass = assignment_to(std::move(centers), 2);
+  pass.map = std::move(map);
+  pass.computes_moments = true;
+  x.run(pass);
+  return {Refit<S>(pass, x.sparse()).means(), std::move(pass.sizes)};
 }
 
 }  // namespace rowspan::detail

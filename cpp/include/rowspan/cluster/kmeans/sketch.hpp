@@ -7,6 +7,7 @@
 #pragma once
 
 #include "rowspan/cluster/kmeans/plan.hpp"
+#include "rowspan/lowrank/lanczos/sampled_start.hpp"
 #include "rowspan/sketch/sketch.hpp"
 
 namespace rowspan::detail {
@@ -59,18 +60,6 @@ Projection<S> named_sketch(Matrix<S>& x, SketchMethod method, const KMeansOption
                         .size = size,
                         .method = method,
                         .random_state = random.fork("map").key()});
-}
-
-// The clusters that `centers` form in the image of `map`: their means in x's own space, and their
-// weights.
-template <class S>
-std::pair<Dense<S>, Vector<double>> lift_clusters(const Matrix<S>& x, FlatSet<S> centers,
-                                                  Projection<S> map) {
-  Assign<S> pass = assignment_to(std::move(centers), 2);
-  pass.map = std::move(map);
-  pass.computes_moments = true;
-  x.run(pass);
-  return {Refit<S>(pass, x.sparse()).means(), std::move(pass.sizes)};
 }
 
 }  // namespace rowspan::detail

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/cluster/common/seeding.hpp"
-#include "rowspan/lowrank/svd/methods.hpp"
+#include "rowspan/lowrank/svd.hpp"
 #include "rowspan/passes/samples/gather.hpp"
 
 namespace rowspan::detail {

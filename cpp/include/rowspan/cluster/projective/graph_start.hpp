@@ -11,6 +11,7 @@
 
 #include "rowspan/cluster/projective/fit_flats.hpp"
 #include "rowspan/cluster/projective/spectral.hpp"
+#include "rowspan/lowrank/transform.hpp"
 
 namespace rowspan::detail {
 

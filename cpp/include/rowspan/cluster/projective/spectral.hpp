@@ -2,8 +2,8 @@
 // and an Algorithm".
 #pragma once
 
-#include "rowspan/cluster/kmeans/solver.hpp"
-#include "rowspan/lowrank/svd/methods.hpp"
+#include "rowspan/api/kmeans.hpp"
+#include "rowspan/lowrank/svd.hpp"
 
 namespace rowspan::detail {
 

@@ -52,7 +52,7 @@ bool measure_components(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accurac
   fit.basis = std::move(pass.basis);
   const Vector<double> energies =
       pass.energies.cwiseQuotient(weighted_squares(fit.basis, Vector<double>::Ones(x.cols())));
-  fit.singular_values = energies.cwiseSqrt();
+  fit.singular_values = square_roots(energies);
   fit.error = pass.computes_residuals ? pass.residuals.sum + 2 * growth * pass.residuals.rounding
                                       : std::max(fit.total - energies.sum(), 0.0) + rounding;
   for (Index t = 0; t < energies.size() && !accuracy.by_total_error; ++t) {

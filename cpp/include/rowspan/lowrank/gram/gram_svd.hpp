@@ -29,7 +29,7 @@ class GramSvd {
     if (!(try_integers && from_integers(statistics)))
       from_floats(plan.in_double, plan.sparse_outer_products);
     fit_.basis = converted<S>(left_columns(vectors_, rank_));
-    fit_.singular_values = values_.head(rank_).cwiseMax(0).cwiseSqrt();
+    fit_.singular_values = square_roots(values_.head(rank_).cwiseMax(0));
     fit_.error = std::max(tail(), 0.0) + fit_.uncertainty / 2;
     return std::move(fit_);
   }

@@ -4,7 +4,7 @@
 // probability and the second is an estimate; docs/svd.md gives the miss rate.
 #pragma once
 
-#include "rowspan/linalg/lanczos_estimates.hpp"
+#include "rowspan/linalg/lanczos/estimates.hpp"
 #include "rowspan/lowrank/lanczos/stopping_rule.hpp"
 
 namespace rowspan::detail {

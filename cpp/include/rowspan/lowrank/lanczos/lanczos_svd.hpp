@@ -153,7 +153,7 @@ void LanczosSvd<S>::lock(Decision<S> decision) {
   }
   fit_.singular_values.conservativeResizeLike(Vector<double>::Zero(before + vectors.cols()));
   fit_.singular_values.segment(before, decision.values.size()) =
-      decision.values.cwiseMax(0).cwiseSqrt();
+      square_roots(decision.values.cwiseMax(0));
   fit_.basis = before > 0 ? side_by_side(view(fit_.basis), view(vectors)) : std::move(vectors);
 }
 

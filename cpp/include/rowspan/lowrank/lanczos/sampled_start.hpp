@@ -1,7 +1,7 @@
 // A starting block for the SVD from rows drawn by squared norm. It costs no pass over X.
 #pragma once
 
-#include "rowspan/linalg/lanczos.hpp"
+#include "rowspan/linalg/lanczos/recurrence.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
 #include "rowspan/passes/products/gram_operator.hpp"
 

@@ -1,7 +1,7 @@
 // The interface between LanczosSvd and its stopping rules.
 #pragma once
 
-#include "rowspan/linalg/lanczos.hpp"
+#include "rowspan/linalg/lanczos/recurrence.hpp"
 #include "rowspan/lowrank/common/accuracy.hpp"
 
 namespace rowspan::detail {
@@ -50,7 +50,7 @@ void perturb(Dense<S>& block, Index first, double length, Random random) {
   const Index count = block.cols() - first;
   const Dense<S> noise = noise_matrix<S>(block.rows(), count, random);
   const Eigen::ArrayXd norms =
-      weighted_squares(block, Vector<double>::Ones(block.rows())).cwiseSqrt();
+      square_roots(weighted_squares(block, Vector<double>::Ones(block.rows())));
   const Vector<S> factors = (norms > 1e-30).select(norms.inverse(), 0).template cast<S>();
   const S size = S(length * std::sqrt(3 / double(block.rows())));
   parallel_ranges(block.rows(), 2048, [&](Index begin, Index end) {

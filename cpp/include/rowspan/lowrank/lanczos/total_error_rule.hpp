@@ -166,8 +166,8 @@ Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
     std::tie(rows_, weights_, row_energy_) =
         std::tuple(sample.rows(), sample.weights(), sample.inverse_threshold());
     fit.total = residuals_.sum + lanczos.projected().trace();
-    // A restart makes H (see linalg/lanczos.hpp) graded, which cuts the rounding error. If the
-    // error has not halved, what remains is inherent in the data.
+    // A restart makes H (see linalg/lanczos/recurrence.hpp) graded, which cuts the rounding error.
+    // If the error has not halved, what remains is inherent in the data.
     inherent_rounding_ = rounding > first_rounding_ / 2 ? rounding : 0;
     first_rounding_ = rounding;
   }

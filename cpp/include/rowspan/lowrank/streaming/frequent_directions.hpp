@@ -7,7 +7,9 @@
 // Singular Value Decomposition".
 #pragma once
 
-#include "rowspan/lowrank/svd/methods.hpp"
+#include "rowspan/lowrank/common/solve.hpp"
+#include "rowspan/passes/products/gram.hpp"
+#include "rowspan/passes/samples/gather.hpp"
 
 namespace rowspan::detail {
 
@@ -43,7 +45,7 @@ class FrequentDirections {
     }
     // Truncating many rows at once loses less, so steps are as large as memory easily allows.
     const Index step = shrinks_ ? size_ : std::max(size_, kTruncatedValues / x.cols());
-    const Vector<double> factors = x.weights().cwiseSqrt() / scale;
+    const Vector<double> factors = square_roots(x.weights()) / scale;
     for (Index first = 0; first < x.rows(); first += step) {
       Indices rows = first_indices(std::min(step, x.rows() - first));
       for (Index& row : rows) row += first;
@@ -88,7 +90,7 @@ class FrequentDirections {
       return {std::move(basis), values.head(rank), tail_energy(values, rank) + lost_};
     }
     const Spectrum spectrum = eigenpairs(state_, rank);
-    const Vector<double> values = spectrum.values.cwiseMax(0).cwiseSqrt();
+    const Vector<double> values = square_roots(spectrum.values.cwiseMax(0));
     return {spectrum.vectors, values.head(rank),
             tail_energy(values, rank) + lost_ + 8 * precision_ * state_.trace()};
   }

@@ -4,7 +4,8 @@
 #pragma once
 
 #include "rowspan/kernels/projection.hpp"
-#include "rowspan/lowrank/svd/methods.hpp"
+#include "rowspan/lowrank/common/solve.hpp"
+#include "rowspan/passes/samples/gather.hpp"
 
 namespace rowspan::detail {
 
@@ -20,7 +21,7 @@ class Turnstile {
   void add(const Matrix<S>& x) {
     constexpr Index kStepBytes = 16 << 20;  // of rows copied at a time
     const Index step = std::max<Index>(rows_within(x, kStepBytes), 1);
-    const Vector<double> lengths = x.weights().cwiseSqrt() / x.frame().scale;
+    const Vector<double> lengths = square_roots(x.weights()) / x.frame().scale;
     for (Index first = 0; first < x.rows(); first += step) {
       Indices wanted = first_indices(std::min(step, x.rows() - first));
       for (Index& row : wanted) row += first;

@@ -33,7 +33,7 @@ Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options) {
     const Accuracy accuracy = accuracy_of(options);
     require(accuracy.max_passes >= x.passes() + 2, "max_passes must be at least ", x.passes() + 2,
             " with scale or missing");
-    return SvdSolver<S>(x, accuracy, random).run(options.center);
+    return solve_svd(x, accuracy, random, options.center);
   }
   const Index rank = options.rank;
   const double eps = options.eps.value_or(1.0 / 3);

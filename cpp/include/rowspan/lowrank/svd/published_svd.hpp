@@ -4,6 +4,7 @@
 
 #include "rowspan/linalg/gram_schmidt.hpp"
 #include "rowspan/lowrank/common/check.hpp"
+#include "rowspan/lowrank/common/row_sketch.hpp"
 #include "rowspan/lowrank/gram/gram_svd.hpp"
 
 namespace rowspan::detail {
@@ -68,21 +69,6 @@ Fit<S> gaussian_svd(const Matrix<S>& x, Index rank, double eps, Random random) {
     pass = {};
     pass.basis = std::move(span);
   }
-}
-
-// A request for the statistics pass to also multiply a random sign matrix of `rows` rows by X.
-template <class S>
-Statistics<S> left_sketch_request(Index rows, Index cols, Random random) {
-  Statistics<S> request;
-  request.sketch_rows = rows < cols ? rows : 0;
-  request.sketch_random = random;
-  return request;
-}
-
-// Orthonormal columns that span that product's rows; empty for the whole space.
-template <class S>
-Dense<S> sketched_span(const Matrix<S>& x, Statistics<S>& statistics) {
-  return statistics.sketch_rows > 0 ? span_of(statistics.sketch.take(x.frame()), 0) : Dense<S>();
 }
 
 // Rows of the sign matrix in Sarlós, "Improved Approximation Algorithms for Large Matrices via

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "rowspan/lowrank/common/check.hpp"
+#include "rowspan/lowrank/common/solve.hpp"
 #include "rowspan/lowrank/gram/gram_svd.hpp"
 #include "rowspan/lowrank/lanczos/component_rule.hpp"
 #include "rowspan/lowrank/lanczos/lanczos_svd.hpp"
@@ -189,6 +190,11 @@ std::optional<Matrix<S>> SvdSolver<S>::cheaper_transpose(const Plan& plan) {
                          other.cols <= kCopyBlocks * double(block_width(accuracy_.rank));
   if ((!copy_fits && iterates) || !saves_work()) return {};
   return dense_transpose(x_);
+}
+
+template <class S>
+Fit<S> solve_svd(Matrix<S>& x, const Accuracy& accuracy, Random random, bool centre) {
+  return SvdSolver<S>(x, accuracy, random).run(centre);
 }
 
 }  // namespace rowspan::detail

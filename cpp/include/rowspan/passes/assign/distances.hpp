@@ -12,7 +12,9 @@ template <class S>
 void to_distances(const Batch<S>& batch, Index i, S* squared, Index count) {
   Eigen::Map<Eigen::ArrayX<S>> values(squared, count);
   if (!batch.frame->preparation.unit_rows) {
-    values = values.sqrt() / S(batch.frame->scale);
+    const auto scale = S(batch.frame->scale);
+#pragma omp simd
+    for (Index f = 0; f < count; ++f) squared[f] = std::sqrt(squared[f]) / scale;
   } else if (batch.raw.is_zero_row(i)) {
     values.setOnes();
   } else {

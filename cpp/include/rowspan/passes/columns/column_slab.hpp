@@ -114,7 +114,7 @@ Matrix<S> dense_transpose(const Matrix<S>& x) {
   copy_rows(view(rows).t(), columns.data(), columns.cols());
   for (Index j = 0; j < columns.rows(); ++j)
     columns.row(j).head(rows.rows()).array() *=
-        weights.transpose().array().sqrt().template cast<S>();
+        square_roots(weights.transpose().array()).template cast<S>();
   return local_matrix(std::move(columns));
 }
 

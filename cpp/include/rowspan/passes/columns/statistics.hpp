@@ -4,7 +4,7 @@
 
 // Every algorithm includes this header, so the check is here. With rowspan::compiled, a second copy
 // of an algorithm, perhaps built for another SIMD width, would break the one-definition rule.
-#ifdef ROWSPAN_COMPILED
+#if defined(ROWSPAN_COMPILED) && !defined(ROWSPAN_BUILDING_LIBRARY)
 #error "with the target rowspan::compiled, include only <rowspan/rowspan.hpp>"
 #endif
 

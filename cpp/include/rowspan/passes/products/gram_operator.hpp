@@ -1,8 +1,8 @@
 // XᵀX as an operator, which is never formed: each product is a pass over X.
 #pragma once
 
+#include "rowspan/linalg/lanczos/symmetric_operator.hpp"
 #include "rowspan/linalg/parallel_products.hpp"
-#include "rowspan/linalg/symmetric_operator.hpp"
 #include "rowspan/passes/products/fused_product.hpp"
 #include "rowspan/passes/products/sparse_columns.hpp"
 

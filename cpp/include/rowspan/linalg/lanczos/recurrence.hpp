@@ -12,8 +12,8 @@
 // Large Symmetric Eigenvalue Problems".
 #pragma once
 
+#include "rowspan/linalg/lanczos/symmetric_operator.hpp"
 #include "rowspan/linalg/orthonormal.hpp"
-#include "rowspan/linalg/symmetric_operator.hpp"
 
 namespace rowspan::detail {
 

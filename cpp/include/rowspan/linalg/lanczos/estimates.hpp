@@ -1,7 +1,7 @@
 // Estimates for the eigenvalues that a Lanczos iteration has not converged to.
 #pragma once
 
-#include "rowspan/linalg/lanczos.hpp"
+#include "rowspan/linalg/lanczos/recurrence.hpp"
 
 namespace rowspan::detail {
 
@@ -62,7 +62,7 @@ inline Vector<double> amplification(const std::vector<LanczosStep>& history,
 inline Vector<double> upper_estimates(const RitzPairs& ritz, double edge, double rounding) {
   const Index size = ritz.vectors.cols(), width = ritz.residuals.rows();
   const Eigen::ArrayXd values = ritz.values.head(size);
-  const Vector<double> factors = (values > rounding).select(values.rsqrt(), 0);
+  const Vector<double> factors = (values > rounding).select(square_roots(values).inverse(), 0);
   const Dense<double> scaled = factors.asDiagonal() * ritz.residuals.transpose();
   const Dense<double> lower_bound = cross(scaled, scaled);  // PᵀA P is at least this
   Dense<double> bordered = Dense<double>::Zero(size + width, size + width);

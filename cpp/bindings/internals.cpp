@@ -1,0 +1,58 @@
+#include "internals.hpp"
+
+#include "../compiled/shared/instances.hpp"
+#include "rowspan/lowrank/svds.hpp"
+
+namespace rowspan::python {
+namespace {
+
+using namespace detail;
+
+template <class S, template <class> class... Kinds>
+std::unique_ptr<Pass<S>> pass_among(std::string_view name) {
+  std::unique_ptr<Pass<S>> all[] = {std::make_unique<Kinds<S>>()...};
+  for (auto& pass : all) {
+    if (pass->name() == name) return std::move(pass);
+  }
+  throw std::invalid_argument(join("no pass is called ", name));
+}
+
+}  // namespace
+
+double rtol_for(double tol) { return detail::rtol_for(tol); }
+
+template <class S>
+std::unique_ptr<Pass<S>> make_pass(std::string_view name) {
+  return pass_among<S, Assign, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
+                    FusedProduct, Gather, Project, Statistics>(name);
+}
+
+template <class S>
+ColumnRules<S> mean_fills(Matrix<S> x) {
+  return standardise(x, false, Missing::kMean, false);
+}
+
+template <class S>
+Dense<double> column_moments(const Matrix<S>& x) {
+  const std::vector<Spread> columns = column_spreads(x, Missing::kError).columns;
+  Dense<double> moments(2, x.cols());
+  for (Index j = 0; j < x.cols(); ++j) moments.col(j) << columns[j].mean, columns[j].scatter;
+  return moments;
+}
+
+template <class S>
+Totals<S> totals_of(Matrix<S> x, bool centre) {
+  const Statistics<S> statistics = compute_statistics(x, {}, centre);
+  return {statistics.weight, statistics.total / x.frame().scale / x.frame().scale, x.frame().mean};
+}
+
+#define ROWSPAN_INSTANTIATE(S)                                   \
+  template std::unique_ptr<Pass<S>> make_pass(std::string_view); \
+  template ColumnRules<S> mean_fills(Matrix<S>);                 \
+  template Dense<double> column_moments(const Matrix<S>&);       \
+  template Totals<S> totals_of(Matrix<S>, bool);
+
+ROWSPAN_INSTANTIATE(float)
+ROWSPAN_INSTANTIATE(double)
+
+}  // namespace rowspan::python

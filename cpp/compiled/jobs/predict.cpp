@@ -1,0 +1,16 @@
+// Queries on fitted flats.
+#include "rowspan/cluster/common/predict.hpp"
+#include "rowspan/cluster/common/few_rows.hpp"
+
+namespace rowspan {
+
+#define ROWSPAN_INSTANTIATE(S)                                           \
+  template Flats<S> predict(const Matrix<S>&, const Flats<S>&);          \
+  template Dense<S> distances(const Matrix<S>&, const Flats<S>&);        \
+  template Nearest<S> nearest(const Matrix<S>&, const Flats<S>&, Index); \
+  template std::optional<Indices> detail::label_few_rows(const Matrix<S>&, Strided<S>);
+
+ROWSPAN_INSTANTIATE(float)
+ROWSPAN_INSTANTIATE(double)
+
+}  // namespace rowspan
