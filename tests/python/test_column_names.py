@@ -224,3 +224,11 @@ def test_shards_after_a_first_without_a_header():
     Path("q1.csv").write_text("1.5,7,4\n2.5,9,2\n")
     with pytest.raises(ValueError, match="column 1 has numbers, but was empty"):
         rowspan.open("q*.csv")
+
+
+def test_names_that_a_user_gives_a_source_reach_the_model():
+    np.save("x.npy", X)
+    with rowspan.open("x.npy") as source, rowspan.open("x.npy") as other:
+        source.column_names = list("wxyz")
+        assert rowspan.svd(source, 1).column_names.tolist() == list("wxyz")
+        assert other.column_names is None

@@ -108,7 +108,10 @@ def opened(
 
 
 def names_of(X: Any) -> Sequence[str] | None:
-    return X.column_names or X._column_keys if isinstance(X, Source) else column_names_of(X)
+    if not isinstance(X, Source):
+        return column_names_of(X)
+    _ = X.shape  # a stream learns its names from its first block
+    return X._description.labels or None
 
 
 def fitted_to(X: Any, data: Any) -> Fitted:
@@ -123,7 +126,7 @@ def fitted_to(X: Any, data: Any) -> Fitted:
     ):
         names = None
     known = np.array(names, str) if names and len(names) == cols else None
-    return Fitted(cols, known, data._options if isinstance(data, Source) else None)
+    return Fitted(cols, known, data._description.options if isinstance(data, Source) else None)
 
 
 @dataclass

@@ -56,8 +56,8 @@ def _facts_of_file(arguments: Namespace) -> dict[str, Any]:
         facts = _describe(source)
         if single:
             facts["format"] = format_of(path, arguments.encoding)
-        if source._all_matrices:
-            facts["matrices"] = list(source._all_matrices)
+        if source._description.matrices:
+            facts["matrices"] = list(source._description.matrices)
         return facts | _counts(source)
 
 

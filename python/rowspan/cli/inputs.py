@@ -90,7 +90,7 @@ def _colours(arguments: Namespace) -> tuple[Any, bool]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the main read gives the same warnings
         with open_source(arguments, missing="nan", names_from=column) as source:
-            if source._row_names_column == column or column in source.left_out:
+            if source._description.row_names_column == column or column in source.left_out:
                 return np.array(source.row_names), column in source.left_out
         with open_source(arguments, missing="nan", columns=[column], exclude=None) as source:
             # No block outlives the source: Windows cannot remove a file that is still mapped.

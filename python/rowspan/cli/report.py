@@ -21,12 +21,13 @@ _TOP_LOADINGS = 5  # shown for each component
 _SHOWN_NUMBERS = 12
 
 
-def table_facts(X: Any) -> dict[str, Any]:
-    facts = {name: getattr(X, name, None) for name in ("column_names", "left_out")}
-    facts = {name: list(value) for name, value in facts.items() if value}
-    return facts | (
-        {} if X._row_names is None else {"row_names_from": X._row_names_column or "a column"}
-    )
+def table_facts(X: rowspan.Source) -> dict[str, Any]:
+    found = X._description
+    lists = {"column_names": found.column_names, "left_out": found.left_out}
+    facts: dict[str, Any] = {name: list(value) for name, value in lists.items() if value}
+    if found.row_names is not None:
+        facts["row_names_from"] = found.row_names_column or "a column"
+    return facts
 
 
 def chosen_columns(result: Any, arguments: Namespace) -> Any:
@@ -70,7 +71,7 @@ def model_facts(result: Any) -> dict[str, Any]:
 
 def _names_of_rows(X: rowspan.Source, indices: Any) -> list[str]:
     found = dict.fromkeys(indices.tolist(), "")
-    found |= {row: name for row, name in enumerate(X._row_names or ()) if row in found}
+    found |= {row: name for row, name in enumerate(X._description.row_names or ()) if row in found}
     return list(found.values())
 
 
@@ -80,7 +81,7 @@ def facts_of(result: Any, X: rowspan.Source, arguments: Namespace) -> dict[str, 
     names, columns = table.pop("column_names", None), chosen_columns(result, arguments)
     if names and columns is not None:
         facts["names"] = [names[column] for column in columns]
-    elif arguments.command == "select" and columns is None and X._row_names is not None:
+    elif arguments.command == "select" and columns is None and "row_names_from" in table:
         facts["names"] = _names_of_rows(X, result.indices)
     return facts | table
 

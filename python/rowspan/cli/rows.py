@@ -32,7 +32,7 @@ def as_text(name: str) -> str:
 
 
 def names_in(source: rowspan.Source) -> tuple[Iterable[str] | None, str]:
-    return source._row_names, source._row_names_column
+    return source._description.row_names, source._description.row_names_column
 
 
 def _chunks(blocks: Iterable[Any], row_names: Iterable[str] | None, width: int) -> Chunks:

@@ -18,7 +18,7 @@ from .._runtime.warnings import warn
 from .files.paths import STANDARD_INPUT, expanded
 from .reading import errors_prefixed, read, read_pipe, read_shards
 from .sources.request import Mask, Request
-from .sources.source import Source
+from .sources.source import Source, described
 from .sources.views import aligned, imputed, transposed
 
 OnePath: TypeAlias = str | os.PathLike[str]
@@ -56,11 +56,11 @@ def _column_list(name: str, columns: Any) -> Any:
 
 def warn_about_skipped(name: object, source: Source) -> None:
     """Warns about the columns that a reader skipped, and emits its other warnings."""
-    if reasons := source._skip_reasons:
+    if reasons := source._description.reasons:
         why = set(reasons.values())
         because = f"as {min(why)}" if len(why) == 1 else f"in turn: {'; '.join(reasons.values())}"
         warn(f"{name}: left out: {', '.join(reasons)} ({because})")
-    for note in source._notes:
+    for note in source._description.notes:
         warn(f"{name}: {note}")
 
 
@@ -152,7 +152,7 @@ def _open(path: Any, known: KnownColumns | None, transpose: bool = False, **opti
         "transpose": transpose or None
     }
     if given := {name: value for name, value in given.items() if value not in (None, ())}:
-        source._options = json.dumps(given | {"start": _fingerprint(paths)}, default=str)
+        described(source, options=json.dumps(given | {"start": _fingerprint(paths)}, default=str))
     return source
 
 

@@ -20,7 +20,7 @@ from .files.recognise import SUFFIXES_OF_DATA, format_of, is_named_as_data, is_p
 from .files.spool import Spool
 from .files.text import LineError
 from .sources.request import Request
-from .sources.source import Source
+from .sources.source import Source, described, noted
 from .sources.variables import AmbiguousDatasetError
 from .sources.views import aligned, joined, select_and_cast
 
@@ -109,15 +109,23 @@ def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
     return in_natural_order(data), sorted(set(files) - set(data))
 
 
-def _require_same_columns(part: Source, first: Source) -> None:
-    """Checks that a shard has the same columns as the first."""
-    if was_empty := [name for name in part._unselected if first._skip_reasons.get(name) == "empty"]:
+def _matched(part: Source, first: Source, request: Request) -> Source:
+    """A later shard, with the columns of the first."""
+    found, expected = part._description, first._description
+    if request.known and request.known.names:
+        extra = [*found.left_out, *(found.labels if part.shape[1] > first.shape[1] else ())]
+        seen = {*expected.left_out, *request.known.names}
+        new = [name for name in extra if name not in seen and request.columns is None]
+        described(part, reasons=dict.fromkeys(new, "not in the first file"))
+        part = aligned(part, request.known, strict=True)
+    if was_empty := [name for name in found.unselected if expected.reasons.get(name) == "empty"]:
         raise ValueError(
             f"{was_empty[0]} has numbers, but was empty in the first file; "
             "give exclude, or name it in columns and give missing"
         )
     if part.shape[1] != first.shape[1]:
         raise ValueError(f"it has {part.shape[1]} columns, and the first file has {first.shape[1]}")
+    return part
 
 
 def _read_each(request: Request, paths: Sequence[Path]) -> Source:
@@ -125,51 +133,31 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
 
     Later shards must have the first one's columns, which are matched by name if they have names.
     """
-    parts, notes, next_request = list[Source](), list[str](), request
-    names: Sequence[str] = ()  # the column names of the first file that has any
+    parts, notes = list[Source](), list[str]()
     with ExitStack() as stack:
         for path in paths:
             try:
                 with errors_prefixed(path.name):
-                    part = stack.enter_context(read(replace(next_request, path=path, shards=())))
-                    if parts and next_request.known and names:
-                        part_names = part.column_names or part._column_keys or ()
-                        extra = [
-                            *part.left_out,
-                            *(part_names if part.shape[1] > parts[0].shape[1] else ()),
-                        ]
-                        seen = {*parts[0].left_out, *next_request.known.names}
-                        new = [
-                            name for name in extra if name not in seen and request.columns is None
-                        ]
-                        part._skip_reasons = dict.fromkeys(new, "not in the first file")
-                        part = aligned(part, next_request.known, strict=True)
-                    _require_same_columns(part, parts[0] if parts else part)
+                    part = stack.enter_context(read(replace(request, path=path)))
+                    part = _matched(part, parts[0], request) if parts else part
             except ValueError as error:
                 if not str(error).endswith(("file is empty", "no rows", "no rows of numbers")):
                     raise
                 notes.append(f"left out {error}")
                 continue
-            notes += [f"{path.name}: {note}" for note in part._notes]
-            if not names and part.column_names:
-                names = part.column_names
-                next_request = replace(
-                    request,
-                    columns=None,
-                    exclude=(),
-                    known=KnownColumns(names, *part._table_positions),
-                )
-            elif not parts:
-                names = part._column_keys or ()
-                next_request = replace(request, known=KnownColumns(names, *part._table_positions))
+            found = part._description
+            notes += [f"{path.name}: {note}" for note in found.notes]
+            if not parts or (found.column_names and not (request.known and request.known.names)):
+                request = replace(request, known=KnownColumns(found.labels, *found.table_positions))
+                if found.column_names:
+                    request = replace(request, columns=None, exclude=())
             parts.append(part)
         if not parts:
             raise ValueError("it has no rows")
         source = joined(parts, stack.pop_all())
     keys = {key: "a partition key" for path in paths for key in partition_keys(path, request.path)}
-    source._notes, source._skip_reasons = notes, {**source._skip_reasons, **keys}
-    source.left_out = [*source.left_out, *keys]
-    return source
+    left_out, reasons = [*source.left_out, *keys], {**source._description.reasons, **keys}
+    return described(source, left_out=left_out, reasons=reasons, notes=notes)
 
 
 def read_shards(request: Request, paths: Sequence[Path]) -> Source:
@@ -186,7 +174,7 @@ def _read_folder(request: Request) -> Source:
     source = read_shards(request, data)
     if others:
         names = ", ".join(path.name for path in others[:10]) + (", ..." if others[10:] else "")
-        source._notes = [*source._notes, f"left out files that do not match the rest: {names}"]
+        noted(source, f"left out files that do not match the rest: {names}")
     return source
 
 

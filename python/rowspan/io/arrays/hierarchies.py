@@ -11,7 +11,7 @@ import numpy as np
 from ..sources.entries import from_csc
 from ..sources.mapped import chunked_source
 from ..sources.request import Request, import_extra
-from ..sources.source import Source
+from ..sources.source import Description, Source, described, noted
 from ..sources.streams import csr_source
 from ..sources.variables import Variable, choose_variable, list_matrices
 from ..sources.views import select_and_cast
@@ -119,24 +119,22 @@ def _column_coordinate(root: Any, node: Any) -> Any:
     return root.get(names[1]) if names and names[1] else None
 
 
-def _name_axes(source: Source, root: Any, name: str) -> None:
-    """Sets row and column names by the conventions of 10x, loom, NetCDF or AnnData."""
-    (rows, cols), node, top_group = source.shape, root[name], name.partition("/")[0]
+def _axis_names(root: Any, name: str, rows: int, cols: int) -> Description:
+    """The row and column names, by the conventions of 10x, loom, NetCDF or AnnData."""
+    node, top_group = root[name], name.partition("/")[0]
     if not _is_array(node) and is_tenx_group(node):
-        features = node.get("features/name") if "features" in node else node.get("gene_names")
-        source._row_names, source._row_names_column = _labels(node["barcodes"], rows), "barcode"
-        source.column_names = _labels(features, cols)
-    elif _is_loom(root, name):
-        source._row_names = _labels(root["col_attrs"].get("CellID"), rows)
-        source.column_names = _labels(root["row_attrs"].get("Gene"), cols)
-    elif (coordinate := _column_coordinate(root, node)) is not None:
-        source._column_keys = _labels(coordinate, cols)
-    elif top_group in ("X", "layers", "raw", "obsm"):
-        source._row_names = _labels(root.get("obs"), rows)
-        if top_group != "obsm":
-            source.column_names = _labels(
-                root.get("raw/var" if top_group == "raw" else "var"), cols
-            )
+        genes = _labels(node.get("features/name" if "features" in node else "gene_names"), cols)
+        cells = _labels(node["barcodes"], rows)
+        return Description(genes, row_names=cells, row_names_column="barcode")
+    if _is_loom(root, name):
+        genes = _labels(root["row_attrs"].get("Gene"), cols)
+        return Description(genes, row_names=_labels(root["col_attrs"].get("CellID"), rows))
+    if (coordinate := _column_coordinate(root, node)) is not None:
+        return Description(column_keys=_labels(coordinate, cols))
+    if top_group not in ("X", "layers", "raw", "obsm"):
+        return Description()
+    var = None if top_group == "obsm" else root.get("raw/var" if top_group == "raw" else "var")
+    return Description(_labels(var, cols), row_names=_labels(root.get("obs"), rows))
 
 
 def _choose_node(root: Any, request: Request) -> tuple[str, Any]:
@@ -154,14 +152,15 @@ def _source(root: Any, request: Request, column_major: bool = False) -> Source:
     else:
         transpose = column_major or _is_loom(root, name)
         source = chunked_source(_Transposed(node) if transpose else unpacked(node))
-    if request.dataset is None and name not in ("X", "") and "obs" in root and "var" in root:
-        source._notes = [f"it has no X, so {name} is read; dataset says which matrix to read"]
-    if name:
-        _name_axes(source, root, name)
-        if request.names_from and "obs" in root and request.names_from in root["obs"]:
-            source._row_names = _labels(root["obs"][request.names_from], source.shape[0])
-            source._row_names_column = request.names_from
-        source._all_matrices = list_matrices(list(_variables(root)))
+    if not name:
+        return source
+    matrices = list_matrices(list(_variables(root)))
+    described(source, _axis_names(root, name, *source.shape), matrices=matrices)
+    if request.names_from and "obs" in root and request.names_from in root["obs"]:
+        labels = _labels(root["obs"][request.names_from], source.shape[0])
+        described(source, row_names=labels, row_names_column=request.names_from)
+    if request.dataset is None and name != "X" and "obs" in root and "var" in root:
+        noted(source, f"it has no X, so {name} is read; dataset says which matrix to read")
     return source
 
 

@@ -9,7 +9,7 @@ from scipy.io import loadmat, matlab, whosmat
 from ..._arguments.arrays import as_block, is_sparse, working_dtype
 from ..sources.mapped import spooled
 from ..sources.request import Request
-from ..sources.source import Source
+from ..sources.source import Source, described
 from ..sources.variables import Variable, choose_variable, list_matrices
 
 _CONTAINERS = ("struct", "cell")
@@ -59,5 +59,4 @@ def read_mat(request: Request) -> Source:
         raise ValueError(f"it is truncated, or not a .mat file: {error}") from error
     block = as_block(value, name)
     source = spooled([block], block.shape[1], working_dtype(block.dtype), is_sparse(block))
-    source._all_matrices = others
-    return source
+    return described(source, matrices=others)

@@ -17,7 +17,7 @@ from ..files.limits import MAX_DEFLATE_RATIO
 from ..files.spool import Spool
 from ..sources.mapped import CSR_ARRAYS, MappedSource, Remapped, source_in_spool, spooled
 from ..sources.request import Request
-from ..sources.source import BLOCK_VALUES, Source
+from ..sources.source import BLOCK_VALUES, Source, described
 from ..sources.streams import csr_source, sliced_source
 from ..sources.variables import Variable, choose_variable, list_matrices
 
@@ -151,5 +151,4 @@ def read_npz(request: Request) -> Source:
         else:
             rows = sliced_source(array)
             source = spooled(rows.blocks(), rows.shape[1], rows.dtype, False)
-    source._all_matrices = list_matrices(variables)
-    return source
+    return described(source, matrices=list_matrices(variables))

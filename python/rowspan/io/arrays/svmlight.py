@@ -11,7 +11,7 @@ from ..._arguments.columns import is_numbering
 from ..files.text import LineError, chunks, open_text
 from ..sources.entries import Entries
 from ..sources.request import Request
-from ..sources.source import Source
+from ..sources.source import Source, described, noted
 
 _MAX_KEYS = 1 << 20  # up to this width, a model stores each column's index as its name
 _LABELS = re.compile(r"\s*(?:[-+.,\deE]+(?:\s+|$))?(?:qid:\S+\s*)?", re.ASCII)
@@ -79,8 +79,7 @@ def read_svmlight(request: Request) -> Source:
         return _read(request, weighted=False)
     except _WeightedLabelsError:
         source = _read(request, weighted=True)
-    source._notes = [*source._notes, "left out each line's first pair, as its label and weight"]
-    return source
+    return noted(source, "left out each line's first pair, as its label and weight")
 
 
 def _read(request: Request, weighted: bool) -> Source:
@@ -118,11 +117,8 @@ def _read(request: Request, weighted: bool) -> Source:
             and request.zero_based is None
             and (base, min_index, max_seen) == (0, 1, len(known))
         ):
-            source = _read(replace(request, zero_based=False), weighted)
-            source._notes = [
-                "its indices are taken to count from 1, to fit the model; zero_based overrides this"
-            ]
-            return source
+            note = "its indices count from 1, to fit the model; zero_based overrides this"
+            return noted(_read(replace(request, zero_based=False), weighted), note)
         base = min_index if base is None else base  # indices count from 1, unless there is a 0
         width = max_index + 1 - base if width is None else width
         if min_index < base or max_index >= base + width:
@@ -131,8 +127,8 @@ def _read(request: Request, weighted: bool) -> Source:
                 f"outside {width} columns that count from {base}"
             )
         source = entries.to_source((rows, width), request.dtype or np.float64, base)
-    source._column_keys = (
-        list(map(str, range(base, base + width))) if width <= _MAX_KEYS and not names else None
-    )
-    source._notes = [f"left out indices past {base + width - 1}, which the model lacks"] * dropped
+    if width <= _MAX_KEYS and not names:
+        described(source, column_keys=list(map(str, range(base, base + width))))
+    if dropped:
+        noted(source, f"left out indices past {base + width - 1}, which the model lacks")
     return source

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..files.text import open_text
 from ..sources.request import Request
-from ..sources.source import Source
+from ..sources.source import Source, described
 from ..sources.streams import csr_source
 from ..sources.views import transposed
 from .matrix_market import read_matrix_market
@@ -31,16 +31,13 @@ def _tsv_column(path: Path, column: int, count: int, encoding: str | None) -> li
 
 def read_tenx_folder(request: Request) -> Source:
     folder = request.path
-    barcodes, features = (
-        _single_file(folder, "*barcodes.tsv*"),
-        _single_file(folder, "*features.tsv*", "*genes.tsv*"),
-    )
+    barcodes = _single_file(folder, "*barcodes.tsv*")
+    features = _single_file(folder, "*features.tsv*", "*genes.tsv*")
     with read_matrix_market(replace(request, path=_single_file(folder, "*matrix.mtx*"))) as genes:
-        genes._row_names = _tsv_column(features, 1, genes.shape[0], request.encoding)
-        genes.column_names = _tsv_column(barcodes, 0, genes.shape[1], request.encoding)
+        names = _tsv_column(features, 1, genes.shape[0], request.encoding)
+        cells = _tsv_column(barcodes, 0, genes.shape[1], request.encoding)
         source = transposed(genes)
-    source._row_names_column = "barcode"
-    return source
+    return described(source, column_names=names, row_names=cells, row_names_column="barcode")
 
 
 def is_tenx_group(group: Any) -> bool:

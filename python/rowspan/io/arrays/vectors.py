@@ -15,7 +15,7 @@ from ..._runtime.native import core, typed
 from ..files.spool import track_mapping
 from ..sources.mapped import copy_on_windows
 from ..sources.request import Request
-from ..sources.source import Source
+from ..sources.source import Source, described
 from ..sources.streams import sliced_source
 from ..sources.variables import Variable, choose_variable, list_matrices
 
@@ -122,5 +122,4 @@ def read_safetensors(request: Request) -> Source:
     ]
     kind, (rows, cols), begin, _ = tensors[choose_variable(variables, request.dataset)]
     source = _source(request.path, _Layout(_TENSOR_TYPES[kind], start + begin, rows, cols, cols))
-    source._all_matrices = list_matrices(variables)
-    return source
+    return described(source, matrices=list_matrices(variables))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,34 @@ BLOCK_VALUES = 1 << 22  # about how many values a reader holds at a time
 
 def block_rows(cols: int) -> int:
     return max(BLOCK_VALUES // max(cols, 1), 1)
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a reader found, apart from the values."""
+
+    column_names: Sequence[str] | None = None
+    column_keys: Sequence[str] | None = None  # for matching columns that have no names
+    row_names: Iterable[str] | None = None  # lazy, since they may not fit in memory
+    row_names_column: str = ""
+    left_out: Sequence[str] = ()
+    reasons: Mapping[str, str] = field(default_factory=dict)  # for those left out by default
+    unselected: Sequence[str] = ()  # those that hold numbers
+    table_positions: tuple[Sequence[int], int] = ((), 0)  # in a text table, and its width
+    matrices: Sequence[str] = ()  # all those in the file, if there are several
+    notes: Sequence[str] = ()  # warnings for `open` to give
+    options: str | None = None  # those passed to `open`, as JSON
+
+    @property
+    def labels(self) -> Sequence[str]:
+        return self.column_names or self.column_keys or ()
+
+
+def _described_as(name: str) -> Any:
+    def assign(source: "Source", value: object) -> None:
+        described(source, **{name: value})
+
+    return property(lambda source: getattr(source._description, name), assign)
 
 
 class Source(ABC):
@@ -29,24 +58,16 @@ class Source(ABC):
     shape: tuple[Any, int]
     dtype: np.dtype[Any]
     sparse: bool
-    column_names: Sequence[str] | None = None
-    left_out: Sequence[str] = ()
-    _skip_reasons: Mapping[str, str] = {}  # why each automatically skipped column was skipped
-    _notes: Sequence[str] = ()  # other warnings for `open` to emit
-    _row_names: Iterable[str] | None = None  # lazy, since they may not fit in memory
-    _row_names_column = ""  # the name of the column that holds the row names
-    _column_keys: Sequence[str] | None = None  # labels for matching columns that have no names
-    # The positions of its columns in their text table, and that table's width.
-    _table_positions: tuple[Sequence[int], int] = ((), 0)
-    _unselected: Sequence[str] = ()  # numeric columns that were not selected
-    _options: str | None = None  # the options passed to `open`, as JSON
-    _all_matrices: Sequence[str] = ()  # all the matrices in its file, if there are several
+    column_names: Sequence[str] | None = _described_as("column_names")
+    left_out: Sequence[str] = _described_as("left_out")
+    _description = Description()
     _small: bool = False  # stored in 8 or 16 bits, which the core converts block by block
     _close_callbacks: tuple[Callable[[], object], ...] = ()
 
     @property
     def row_names(self) -> list[str] | None:
-        return None if self._row_names is None else list(self._row_names)
+        names = self._description.row_names
+        return None if names is None else list(names)
 
     @abstractmethod
     def blocks(self) -> Iterator[Any]:
@@ -73,3 +94,13 @@ class Source(ABC):
 
     def __repr__(self) -> str:
         return f"Source(shape={self.shape}, dtype={self.dtype}, sparse={self.sparse})"
+
+
+def described(source: Source, like: Description | None = None, **changes: Any) -> Source:
+    """Gives the source a changed copy of `like`, or of its own description, and returns it."""
+    source._description = replace(like or source._description, **changes)
+    return source
+
+
+def noted(source: Source, *notes: str) -> Source:
+    return described(source, notes=[*source._description.notes, *notes])

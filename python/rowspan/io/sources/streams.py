@@ -11,7 +11,7 @@ from ..._arguments import arrays
 from ..._arguments.columns import KnownColumns, is_numbering
 from ..._arguments.objects import column_names_of, without_extra_columns
 from ..._runtime.native import typed
-from .source import Source, block_rows
+from .source import Source, block_rows, described
 
 Factory = Callable[[], Iterable[Any]]
 _SMALL_BLOCK = 1 << 18  # values; a smaller block cannot keep the threads busy
@@ -149,16 +149,12 @@ class UserBlockStream(BlockStream):
         if self._known is None:
             names = column_names_of(block)
             self._known = KnownColumns(names) if names else None
+            if names and not is_numbering(names):
+                described(self, column_keys=names)
             return super()._as_block(block)
         block = without_extra_columns(block, self._known)
         positions, rows = self._known.match(column_names_of(block)), super()._as_block(block)
         return rows if positions is None else rows[:, positions]
-
-    def _names(self) -> Any:
-        self._block_format()
-        return self._known.names if self._known and not is_numbering(self._known.names) else None
-
-    _column_keys: Any = property(_names)
 
 
 def from_blocks(factory: Factory) -> Source:

@@ -12,30 +12,15 @@ from ..._arguments.column_rules import fill_missing, warn_of_empty_columns
 from ..._arguments.columns import KnownColumns
 from ..._runtime.native import core
 from .mapped import spooled
-from .source import Source
+from .source import Description, Source, described
 from .streams import BlockStream
-
-_METADATA = (
-    "column_names",
-    "left_out",
-    "_skip_reasons",
-    "_notes",
-    "_row_names",
-    "_row_names_column",
-    "_column_keys",
-    "_all_matrices",
-    "_options",
-    "_unselected",
-)
 
 
 def map_blocks(source: Source, function: Callable[[Any], Any]) -> Source:
     """A view that applies a function to each block. Closing it closes the source."""
     view = BlockStream(lambda: map(function, source.blocks()), source.shape[0])
-    for name in _METADATA:
-        setattr(view, name, getattr(source, name))
     view.on_close(source.close)
-    return view
+    return described(view, source._description)
 
 
 def select_and_cast(source: Source, chosen: list[int] | None, dtype: Any) -> Source:
@@ -45,16 +30,16 @@ def select_and_cast(source: Source, chosen: list[int] | None, dtype: Any) -> Sou
         with np.errstate(over="ignore"):
             return (block if chosen is None else block[:, chosen]).astype(dtype or source.dtype)
 
-    view = map_blocks(source, function)
-    if chosen is not None:
-        view.column_names = source.column_names and [source.column_names[j] for j in chosen]
-        view._column_keys = source._column_keys and [source._column_keys[j] for j in chosen]
-    return view
+    def select(names: Sequence[str] | None) -> Sequence[str] | None:
+        return [names[j] for j in chosen] if names and chosen is not None else names
+
+    view, keys = map_blocks(source, function), source._description.column_keys
+    return described(view, column_names=select(source.column_names), column_keys=select(keys))
 
 
 def aligned(source: Source, known: KnownColumns, strict: bool) -> Source:
     """A view with the columns in the order of a model's or an earlier shard's."""
-    positions = known.match(source.column_names or source._column_keys, strict)
+    positions = known.match(source._description.labels, strict)
     return source if positions is None else select_and_cast(source, positions, None)
 
 
@@ -74,21 +59,16 @@ def transposed(source: Source) -> Source:
             view: Source = from_csc(source)
         else:
             view = spooled(source.blocks(), source.shape[1], source.dtype, False, as_columns=True)
-        view.column_names, view._row_names = source.row_names, source.column_names
-    view.left_out, view._skip_reasons, view._notes = (
-        source.left_out,
-        source._skip_reasons,
-        source._notes,
-    )
-    return view
+        names = {"column_names": source.row_names, "row_names": source.column_names}
+    return described(view, source._description, column_keys=None, row_names_column="", **names)
 
 
 class _ChainedNames:
-    def __init__(self, parts: Sequence[Source]) -> None:
+    def __init__(self, parts: Sequence[Description]) -> None:
         self._parts = parts
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(part._row_names or () for part in self._parts)
+        return chain.from_iterable(part.row_names or () for part in self._parts)
 
 
 def joined(parts: Sequence[Source], stack: ExitStack) -> Source:
@@ -100,11 +80,12 @@ def joined(parts: Sequence[Source], stack: ExitStack) -> Source:
             yield arrays.converted(block, dtype, sparse).astype(dtype, copy=False)
 
     view = BlockStream(blocks, sum(part.shape[0] for part in parts))
-    view.column_names, view._row_names_column = parts[0].column_names, parts[0]._row_names_column
-    view._column_keys = parts[0]._column_keys
-    view.left_out = list(dict.fromkeys(name for part in parts for name in part.left_out))
-    view._skip_reasons = {name: why for part in parts for name, why in part._skip_reasons.items()}
-    if all(part._row_names is not None for part in parts):
-        view._row_names = _ChainedNames(parts)
     view.on_close(stack.close)
-    return view
+    found = [part._description for part in parts]
+    return described(
+        view,
+        found[0],
+        row_names=_ChainedNames(found) if all(part.row_names for part in found) else None,
+        left_out=list(dict.fromkeys(name for part in found for name in part.left_out)),
+        reasons={name: why for part in found for name, why in part.reasons.items()},
+    )

@@ -12,7 +12,7 @@ from ..._arguments.check import Array
 from ..._arguments.columns import list_names
 from ..._arguments.list_columns import arrow_values, is_arrow_list, is_spark_vector
 from ..sources.request import Request, import_extra
-from ..sources.source import Source, block_rows
+from ..sources.source import Source, block_rows, described
 from ..sources.streams import BlockStream, read_ahead
 from .names import is_date, is_identifier, is_index_name, mostly_distinct
 
@@ -222,24 +222,21 @@ class ArrowTable:
                     "" if name is None else str(name) for name in batch.column(0).to_pylist()
                 )
 
-    def describe(self, source: Any) -> None:
-        """Sets the source's row and column names, and its record of skipped columns."""
-        source.column_names = self.names if len(self.names) == self.cols else None
-        source._column_keys = [
+    def source(self) -> Source:
+        rows = sum(shard.rows for shard in self.shards)
+        keys = [
             key
             for name, width in self._columns
             for key in (list_names(name, width) if self._is_list(name) else [name])
         ]
-        source.left_out, source._skip_reasons = self.left_out, self.reasons
-        if self.name_column or self._ranges():
-            title = str(self.name_column or self.shards[0].index[0]["name"] or "")
-            source._row_names, source._row_names_column = (
-                self,
-                "" if is_index_name(title) else title,
-            )
-
-    def source(self) -> Source:
-        rows = sum(shard.rows for shard in self.shards)
-        source = BlockStream(lambda: read_ahead(self.blocks()), rows)
-        self.describe(source)
-        return source
+        named = self.name_column or self._ranges()
+        title = str(self.name_column or self.shards[0].index[0]["name"] or "") if named else ""
+        return described(
+            BlockStream(lambda: read_ahead(self.blocks()), rows),
+            column_names=self.names if len(self.names) == self.cols else None,
+            column_keys=keys,
+            row_names=self if named else None,
+            row_names_column="" if is_index_name(title) else title,
+            left_out=self.left_out,
+            reasons=self.reasons,
+        )

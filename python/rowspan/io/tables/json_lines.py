@@ -11,7 +11,7 @@ from ..files.spool import Spool
 from ..files.text import LineError, byte_chunks, lines_of
 from ..sources.mapped import spooled
 from ..sources.request import Request, import_extra
-from ..sources.source import Source
+from ..sources.source import Source, described
 from .arrow_table import ArrowTable, arrow
 from .names import RowNames
 from .parquet import shard_at
@@ -66,7 +66,8 @@ def read_json_lines(request: Request) -> Source:
         row_names, names = RowNames(), iter(combined)
         while batch := list(islice(names, 1 << 16)):
             row_names.extend(batch)
-        source = spooled(combined.source().blocks(), combined.cols, combined.dtype, False)
-    combined.describe(source)
-    source._row_names = row_names if combined.name_column else None
-    return source
+        rows = combined.source()
+        source = spooled(rows.blocks(), combined.cols, combined.dtype, False)
+    return described(
+        source, rows._description, row_names=row_names if combined.name_column else None
+    )

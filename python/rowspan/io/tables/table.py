@@ -21,7 +21,7 @@ from ..files.cells import decimal_mark, is_na, is_na_or_inf, is_text, number, ve
 from ..files.text import LineError, byte_chunks, lines_of, open_text
 from ..sources.mapped import spooled
 from ..sources.request import Request
-from ..sources.source import Source
+from ..sources.source import Description, Source, described
 from .dialect import WHITESPACE, Dialect, OpenQuoteError, Row, find_dialect, is_blank
 from .fast import Parsed, with_arrow, with_numpy
 from .header import integers
@@ -278,35 +278,31 @@ def _layout_of(head: list[str], dialect: Dialect, request: Request) -> Layout:
     return find_layout(head, dialect, replace(request, header=request.header is not False))
 
 
-def _describe(source: Source, layout: Layout, body: _Body, notes: list[str]) -> None:
-    """Sets the source's row and column names, skipped columns and warnings."""
-    names = layout.header.names or []
-    keys = [
-        key
-        for j in (layout.chosen if names else ())
-        for key in (
+def _describe(layout: Layout, body: _Body, notes: list[str]) -> Description:
+    names, keys = layout.header.names or [], list[str]()
+    for j in layout.chosen if names else ():
+        keys += (
             list_names(layout.label(j), layout.vectors[j]) if j in layout.vectors else [names[j]]
         )
-    ]
-    source.column_names, source._table_positions = keys or None, (layout.chosen, layout.width)
-    source.left_out = [layout.label(column) for column in layout.left_out()]
-    source._unselected = [layout.label(column) for column in layout.unselected]
-    source._skip_reasons = {layout.label(column): why for column, why in layout.reasons.items()}
-    if layout.name_column is not None:
-        source._row_names = body.names
-        source._row_names_column = names[layout.name_column] if names else ""
-        if _SUMMARY.fullmatch(body.names.last) and not any("last row" in note for note in notes):
-            notes.append(f"the last row is called {body.names.last!r}, and is read as data")
+    if _SUMMARY.fullmatch(body.names.last) and not any("last row" in note for note in notes):
+        notes.append(f"the last row is called {body.names.last!r}, and is read as data")
     notes += [f"left out {note}" for note in layout.header.notes]
     for why, skipped in body.skipped.items():
         lines = ", ".join(f"line {line}" for line in skipped[:_MAX_LISTED_LINES])
-        more = (
-            f" and {len(skipped) - _MAX_LISTED_LINES} more"
-            if len(skipped) > _MAX_LISTED_LINES
-            else ""
-        )
-        notes.append(f"left out {lines}{more}, as {why}; later rows move up")
-    source._notes = notes
+        more = len(skipped) - _MAX_LISTED_LINES
+        lines += f" and {more} more" if more > 0 else ""
+        notes.append(f"left out {lines}, as {why}; later rows move up")
+    column = layout.name_column
+    return Description(
+        column_names=keys or None,
+        row_names=None if column is None else body.names,
+        row_names_column=names[column] if names and column is not None else "",
+        left_out=list(map(layout.label, layout.left_out())),
+        reasons={layout.label(j): why for j, why in layout.reasons.items()},
+        unselected=list(map(layout.label, layout.unselected)),
+        table_positions=(layout.chosen, layout.width),
+        notes=notes,
+    )
 
 
 def read_table(request: Request) -> Source:
@@ -324,5 +320,4 @@ def read_table(request: Request) -> Source:
         source.close()
         cause = f"it declares {layout.header.declared_rows} rows, and has {source.shape[0]}"
         raise LineError(layout.header.last_line, f"{cause}; it may be truncated")
-    _describe(source, layout, body, notes)
-    return source
+    return described(source, _describe(layout, body, notes))
