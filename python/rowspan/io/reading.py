@@ -14,11 +14,12 @@ from pathlib import Path
 
 from .._arguments.columns import KnownColumns
 from .files.atomic import require_space
+from .files.cells import number
+from .files.errors import LineError, NoRowsError
 from .files.limits import check_zip_expansion
 from .files.paths import in_natural_order, is_hidden, partition_keys
 from .files.recognise import SUFFIXES_OF_DATA, format_of, is_named_as_data, is_parquet, suffix_of
 from .files.spool import Spool
-from .files.text import LineError
 from .sources.request import Request
 from .sources.source import Source, described, noted
 from .sources.variables import AmbiguousDatasetError
@@ -60,8 +61,9 @@ def errors_prefixed(name: object) -> Iterator[None]:
         yield
     except _CORRUPTION as error:
         raise ValueError(f"{name}: the file is truncated or damaged: {error}") from error
-    except AmbiguousDatasetError as error:
-        raise AmbiguousDatasetError(f"{name}: {error}", error.variables) from None
+    except (AmbiguousDatasetError, NoRowsError) as error:
+        error.args = (f"{name}: {error}",)
+        raise
     except (ValueError, TypeError, LookupError) as error:
         raise ValueError(f"{name}{',' if isinstance(error, LineError) else ':'} {error}") from None
 
@@ -77,8 +79,10 @@ def _read_as(kind: str, request: Request) -> Source:
     module, function = _READERS[kind].rsplit(".", 1)
     source: Source = getattr(import_module(f".{module}", __package__), function)(request)
     try:
-        if source.shape[0] == 0 or source.shape[1] == 0:
-            raise ValueError(f"it has no {'columns' if source.shape[0] else 'rows'}")
+        if source.shape[0] == 0:
+            raise NoRowsError("it has no rows")
+        if source.shape[1] == 0:
+            raise ValueError("it has no columns")
         names, chosen = source.column_names, None
         if kind not in _SELECT_COLUMNS and (request.exclude or request.columns is not None):
             chosen = replace(request, known=None).choose_columns(names, source.shape[1])
@@ -128,21 +132,28 @@ def _matched(part: Source, first: Source, request: Request) -> Source:
     return part
 
 
+def _is_lone_header(part: Source, names: Sequence[str]) -> bool:
+    """Whether a table's only row is these names, which are numbers and so were read as data."""
+    if not names or part.shape[0] > 1 or part.sparse or part.column_names:
+        return False
+    return next(part.blocks())[0].tolist() == [number(n.replace(",", "."), ".") for n in names]
+
+
 def _read_each(request: Request, paths: Sequence[Path]) -> Source:
     """Reads shards one by one and concatenates them, skipping empty ones with a warning.
 
     Later shards must have the first one's columns, which are matched by name if they have names.
     """
-    parts, notes = list[Source](), list[str]()
+    parts, notes = list[tuple[Path, Source]](), list[str]()
     with ExitStack() as stack:
         for path in paths:
             try:
                 with errors_prefixed(path.name):
                     part = stack.enter_context(read(replace(request, path=path)))
-                    part = _matched(part, parts[0], request) if parts else part
-            except ValueError as error:
-                if not str(error).endswith(("file is empty", "no rows", "no rows of numbers")):
-                    raise
+                    while parts and _is_lone_header(parts[0][1], part.column_names or ()):
+                        notes.append(f"left out {parts.pop(0)[0].name}: it has no rows")
+                    part = _matched(part, parts[0][1], request) if parts else part
+            except NoRowsError as error:
                 notes.append(f"left out {error}")
                 continue
             found = part._description
@@ -151,10 +162,10 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
                 request = replace(request, known=KnownColumns(found.labels, *found.table_positions))
                 if found.column_names:
                     request = replace(request, columns=None, exclude=())
-            parts.append(part)
+            parts.append((path, part))
         if not parts:
-            raise ValueError("it has no rows")
-        source = joined(parts, stack.pop_all())
+            raise NoRowsError("it has no rows")
+        source = joined([part for _, part in parts], stack.pop_all())
     keys = {key: "a partition key" for path in paths for key in partition_keys(path, request.path)}
     left_out, reasons = [*source.left_out, *keys], {**source._description.reasons, **keys}
     return described(source, left_out=left_out, reasons=reasons, notes=notes)

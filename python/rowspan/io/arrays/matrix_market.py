@@ -9,7 +9,8 @@ import numpy as np
 from ..._arguments.check import Array
 from ..files.atomic import require_space
 from ..files.cells import is_na, number
-from ..files.text import LineError, chunks, max_characters, open_text
+from ..files.errors import LineError
+from ..files.text import chunks, max_characters, open_text
 from ..sources.entries import Entries
 from ..sources.mapped import spooled
 from ..sources.request import Request

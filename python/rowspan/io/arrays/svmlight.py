@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._arguments.check import Array
 from ..._arguments.columns import is_numbering
-from ..files.text import LineError, chunks, open_text
+from ..files.errors import LineError, NoRowsError
+from ..files.text import chunks, open_text
 from ..sources.entries import Entries
 from ..sources.request import Request
 from ..sources.source import Source, described, noted
@@ -111,7 +112,7 @@ def _read(request: Request, weighted: bool) -> Source:
                     min_index = int(pairs[:, 0].min(initial=min_index))
                     max_index = int(pairs[:, 0].max(initial=max_index))
         if rows == 0:
-            raise ValueError("it has no rows")
+            raise NoRowsError("it has no rows")
         if (
             known
             and request.zero_based is None

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from .text import LineError
+from .errors import LineError
 
 _SEPARATORS = " \u00a0\u202f'\u2019"  # thousands separators
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?", "-", "."}

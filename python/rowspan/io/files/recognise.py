@@ -5,6 +5,7 @@ import zipfile
 from itertools import islice
 from pathlib import Path
 
+from .errors import NoRowsError
 from .text import first_bytes, open_text
 
 _MAGIC = {
@@ -150,7 +151,7 @@ def format_of(path: Path, encoding: str | None = None) -> str:
         start, ninth = file.read(8), file.read(1)
     by_name = _SUFFIXES.get(suffix_of(path))
     if not start and by_name not in ("parquet", "hdf5"):
-        raise ValueError("the file is empty")
+        raise NoRowsError("the file is empty")
     if by_name in ("vectors", "safetensors") and path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"it is a compressed binary file; {_UNPACK}")
     if by_name == "vectors":  # these start with a count, which can look like any magic number

@@ -23,13 +23,6 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-class LineError(ValueError):
-    """An error at a line of a text file, numbered from 1."""
-
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
-
-
 def _decode_as_cp1252(error: Any) -> tuple[str, int]:
     # Numbers are the same in every legacy code page, so a wrong guess can only misspell a name.
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end

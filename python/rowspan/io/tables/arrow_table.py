@@ -11,6 +11,7 @@ import numpy as np
 from ..._arguments.check import Array
 from ..._arguments.columns import list_names
 from ..._arguments.list_columns import arrow_values, is_arrow_list, is_spark_vector
+from ..files.errors import NoRowsError
 from ..sources.request import Request, import_extra
 from ..sources.source import Source, block_rows, described
 from ..sources.streams import BlockStream, read_ahead
@@ -79,7 +80,7 @@ class ArrowTable:
     def __init__(self, shards: Sequence[Shard], request: Request) -> None:
         self.shards = [shard for shard in shards if shard.rows > 0]
         if not self.shards:
-            raise ValueError("it has no rows")
+            raise NoRowsError("it has no rows")
         first = self.shards[0]
         if len(first.fields) < len(first.schema):
             raise ValueError("several of its columns have the same name")

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from ..._runtime.warnings import warn
 from ..files.cells import is_na_or_inf, is_text, number, vector
-from ..files.text import LineError
+from ..files.errors import LineError, NoRowsError
 from ..sources.request import Request
 from .dialect import WHITESPACE, Dialect, Row, is_blank
 from .names import is_identifier, is_index_name
@@ -188,7 +188,7 @@ def _first_data_row(rows: list[Row], width: int, numeric: list[int], dialect: Di
                 return at
         elif number(cells[0], dialect.decimal) is not None and not any(map(is_text, cells)):
             return at
-    raise ValueError("it has no rows of numbers")
+    raise NoRowsError("it has no rows of numbers")
 
 
 def _could_be_header(cells: list[str], width: int) -> bool:
@@ -315,7 +315,7 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
         at -= 1
     above, data = rows[:at], rows[at:]
     if not data:
-        raise ValueError("it has no rows below its header")
+        raise NoRowsError("it has no rows below its header")
     found = Header(None, data, above[-1][0] if above else 0)
     while len(above) > 1 and _could_be_header(above[-2][1], width) and len(above[-1][1]) == width:
         if not (header or _is_units(above[-1][1])):

@@ -6,9 +6,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ..files.errors import LineError
 from ..files.recognise import suffix_of
 from ..files.spool import Spool
-from ..files.text import LineError, byte_chunks, lines_of
+from ..files.text import byte_chunks, lines_of
 from ..sources.mapped import spooled
 from ..sources.request import Request, import_extra
 from ..sources.source import Source, described

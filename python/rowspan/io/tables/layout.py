@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ..files.cells import is_na, is_text, number, vector
+from ..files.errors import NoRowsError
 from ..sources.request import Request
 from .dialect import Dialect, is_blank, modal_width
 from .header import Header, find_header, holds_numbers, is_consecutive
@@ -107,7 +108,7 @@ def _first_line(lines: list[str], header: Header, dialect: Dialect, width: int) 
 def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     rows = dialect.content(lines)
     if not rows:
-        raise ValueError("it has no rows")
+        raise NoRowsError("it has no rows")
     # In a word2vec file of one word, the line of sizes would win the tie for the width.
     width = modal_width(
         rows[1:] if len(rows) == 2 and rows[0][1][0] == "1" and is_text(rows[1][1][0]) else rows

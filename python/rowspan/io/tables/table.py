@@ -18,7 +18,8 @@ from ..._arguments.check import Array
 from ..._arguments.columns import list_names
 from ..._runtime.warnings import warn
 from ..files.cells import decimal_mark, is_na, is_na_or_inf, is_text, number, vector
-from ..files.text import LineError, byte_chunks, lines_of, open_text
+from ..files.errors import LineError
+from ..files.text import byte_chunks, lines_of, open_text
 from ..sources.mapped import spooled
 from ..sources.request import Request
 from ..sources.source import Description, Source, described

@@ -1,0 +1,12 @@
+"""The errors that callers of a reader tell apart."""
+
+
+class LineError(ValueError):
+    """An error at a line of a text file, numbered from 1."""
+
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+class NoRowsError(ValueError):
+    """A file is empty, or has only a header. Among shards it is left out."""
