@@ -137,7 +137,6 @@ def test_the_parsers_agree_on_any_text(rest, missing, start):
     [
         ("about " + lines(delimiter="\t"), "line 1: .*about 0.126"),
         ("about " + lines(delimiter=" "), "line 1: .*looks like data"),
-        ("400,402,404,406,408,410\n" + lines(), "line 1: .*ambiguous.*header"),
         ("31 6\n" + lines(NAMES, " "), "declares 31 rows, and has 30"),
         ("a,b\n" + "1,\n" * 250 + "1,2\n", "line 252: b has a number.*exclude"),
         ("a,b\n1,2\n3,NA\n5,6\n", "line 3: .*--missing mean"),

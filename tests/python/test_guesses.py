@@ -70,7 +70,6 @@ LATE = "a;b\n" + "12;7\n5;9\n" * 150
     [
         (LATE + "6.096;1\n", "line 302: '6.096' is ambiguous.*decimal"),
         (LATE.replace(";", "\t") + "6,096\t1\n", "line 302: '6,096' is ambiguous"),
-        ("1,2,3,4,5,6\n" + lines(), "line 1: .*header"),
         ("a;b\n6,1 kg;2,5 kg\n7,2 kg;3,5 kg\n", "no rows of numbers"),
         (HEAD + lines() + "see below\n" + lines(), "line 32: .*ragged"),
         ("n," + HEAD + lines(NAMES) + "s30,1.5", "line 32: .*truncated"),

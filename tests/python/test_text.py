@@ -115,7 +115,6 @@ def test_columns_left_out_are_named_and_can_be_chosen(read, tmp_path):
         (CLEAN + "1,inf,3\n", "line 5: 'inf'"),
         (CLEAN + '1,2,"3', "line 5: .*truncated"),
         ("a;b\n1.234;5\n2.500;6\n", "line 2: '1.234' is ambiguous"),
-        ("0,1,2\n5,5,5\n7,1,2\n", "line 1: .*ambiguous"),
         ("a;b\n1,5;2,5\n3,5;4,5\n1.5;2\n", "line 4: '1.5'"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         ("a,b\n", "no rows"),

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import pairwise
 
 from .errors import LineError
 
@@ -61,6 +62,20 @@ def is_na(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return number(cell, ".") is None and not is_na_or_inf(cell) and number(cell, ",") is None
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not any(cell.strip() for cell in cells)
+
+
+def integers(cells: list[str]) -> list[int] | None:
+    all_integers = all(re.fullmatch(r"\s*\d{1,18}\s*", cell, re.ASCII) for cell in cells)
+    return [int(cell) for cell in cells] if all_integers else None
+
+
+def is_consecutive(cells: list[str]) -> bool:
+    values = integers(cells)
+    return values is not None and all(b == a + 1 for a, b in pairwise(values))
 
 
 def vector(cell: str) -> list[float] | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ..files.cells import is_text, number, vector
+from ..files.cells import is_blank, is_text, number, vector
 from ..files.errors import LineError
 
 WHITESPACE = " "
@@ -34,10 +34,6 @@ class _StrayQuoteError(Exception):
 def unquoted(word: str) -> str:
     is_quoted = len(word) > 1 and word[0] == word[-1] == '"'
     return word[1:-1].replace('""', '"') if is_quoted else word
-
-
-def is_blank(cells: list[str]) -> bool:
-    return not any(cell.strip() for cell in cells)
 
 
 @dataclass(frozen=True)

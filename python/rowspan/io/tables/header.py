@@ -1,23 +1,18 @@
 """Heuristics that find a table's header and first data row.
 
-Above the data there may be titles, a header of one or more rows, and a row of units. The hard case
-is a header made of numbers. If the evidence is unclear, the code raises or warns, and names the
-option `header`.
+Above the data there may be titles, a header of one or more rows, and a row of units.
 """
 
 import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ..._runtime.warnings import warn
-from ..files.cells import is_na_or_inf, is_text, number, vector
+from ..files.cells import integers, is_blank, is_consecutive, is_na_or_inf, is_text, number, vector
 from ..files.errors import LineError, NoRowsError
 from ..sources.request import Request
-from .dialect import WHITESPACE, Dialect, Row, is_blank
-from .names import is_identifier, is_index_name
+from .dialect import WHITESPACE, Dialect, Row
+from .first_row import SAMPLE_ROWS, judge
 
-_SAMPLE_ROWS = 32  # the data rows that a possible header is compared with
-_LABEL = re.compile(r"(?i)(sample|name|label|class|gene|word|date|time|wave\w+|country|subject)s?")
 _UNIT = re.compile(
     r"[\[(].*[\])]|.*[%°/^²³µμ$€£‰].*|[-1]?"
     r"|[numcdhkMG]?(m[23]?|g|s|[lL]|Pa|N|J|Wh?|V|A|Hz|K|mol|M|bar|B|T|S|rad|eV|cal)"
@@ -35,17 +30,6 @@ class Header:
     notes: list[str] = field(default_factory=list)
 
 
-def integers(cells: list[str]) -> list[int] | None:
-    all_integers = all(re.fullmatch(r"\s*\d{1,18}\s*", cell, re.ASCII) for cell in cells)
-    return [int(cell) for cell in cells] if all_integers else None
-
-
-def is_consecutive(cells: list[str]) -> bool:
-    """Whether the cells are consecutive integers."""
-    values = integers(cells)
-    return values is not None and all(b == a + 1 for a, b in pairwise(values))
-
-
 def holds_numbers(cells: list[str], first: bool) -> bool:
     """Whether a column is numeric, apart from some bad cells.
 
@@ -57,122 +41,6 @@ def holds_numbers(cells: list[str], first: bool) -> bool:
         return True
     numbers = len(cells) - texts - sum(map(is_na_or_inf, cells))
     return numbers >= texts if first else 4 * numbers >= texts
-
-
-def _ambiguity_error(line: int) -> LineError:
-    return LineError(line, "this row is ambiguous: it may be column names or data; give header")
-
-
-def _warn_of_header(line: int, cells: list[str]) -> None:
-    warn(f"line {line} is read as data; give header if {', '.join(cells[:6])} are column names")
-
-
-def _is_numbered_header(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first row is a header of consecutive integers: years, or pandas' 0, 1, 2."""
-    line, cells = rows[0]
-    if any(map(is_index_name, cells)) or _has_blank_corner(rows):
-        return True
-    names = [cells[j] for j in numeric if not is_text(cells[j])]
-    if len(names) < 2 or len(rows) < 2 or not is_consecutive(names):
-        return False
-    if int(names[0]) != 0 and not 1800 <= int(names[0]) <= 2200:
-        return False
-    below = [[row[j] for j in numeric] for _, row in rows[1:] if len(row) == len(cells)]
-    integral = [cell for row in below for cell in row if re.fullmatch(r"\s*-?\d+\s*", cell)]
-    if len(names) < len(numeric) or not integral:
-        return True
-    if is_consecutive(names + below[0]):
-        return False
-    if len(names) == 2:  # 0,1 is too common as data to be an error
-        _warn_of_header(line, names)
-        return False
-    raise _ambiguity_error(line)
-
-
-def _has_blank_corner(rows: list[Row]) -> bool:
-    """Whether the first row is a pandas header, with an empty cell above the index.
-
-    In a sheet, empty columns may come before the index.
-    """
-    cells, below = rows[0][1], [row for _, row in rows[1:] if len(row) == len(rows[0][1])]
-    j = next((j for j in range(len(cells) - 1) if below and below[0][j].strip()), None)
-    if j is None or not is_blank(cells[: j + 1]):
-        return False
-    index, names = [row[j] for row in below], cells[j + 1 :]
-    numbered = integers(names) is not None and (
-        len(set(index)) == len(index) or is_consecutive(names)
-    )
-    return numbered or (len(index) > 1 and (all(map(is_text, index)) or is_consecutive(index)))
-
-
-def _is_monotonic(values: list[float]) -> bool:
-    return len({(b > a) - (b < a) for a, b in pairwise(values)}) == 1 and values[0] != values[1]
-
-
-def _is_label(cell: str, below: list[str]) -> bool:
-    """Whether a cell above a text column looks like the column's name rather than a value."""
-
-    def pattern(text: str) -> str:
-        """The text with each run of letters replaced by a, and each run of digits by 0."""
-        return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text.strip()))
-
-    if cell in below or not below:
-        return False
-    patterns = set(map(pattern, below))
-    differs = len(below) > 2 and len(patterns) == 1 and pattern(cell) in {"a", ""} - patterns
-    return (
-        differs
-        or not cell.strip()
-        or is_identifier(cell.strip())
-        or bool(_LABEL.fullmatch(cell.strip()))
-    )
-
-
-def _is_quantity_header(rows: list[Row], numeric: list[int], dialect: Dialect) -> bool:
-    """Whether the first row is a header of quantities, such as wavelengths, times or doses."""
-    line, cells = rows[0]
-    below = [row for _, row in rows[1:] if len(row) == len(cells)]
-    numeric = [j for j in numeric if re.fullmatch(r"\s*-?[\d.,]+\s*", cells[j])]
-    table = [[number(row[j], dialect.decimal) for j in numeric] for row in (cells, *below)]
-    top, *rest = [[v for v in row if v is not None] for row in table if None not in row] or [[]]
-    if not top or not rest or None in table[0] or len(set(top)) < len(top):
-        return False
-    # Evidence 1: the first row is monotonic, and most of the others are not.
-    monotonic = (
-        len(top) > 2 and _is_monotonic(top) and 2 * sum(map(_is_monotonic, rest)) < len(rest)
-    )
-    # Evidence 2: it lies far outside the columns' ranges, or is integers above fractions.
-    ranges = [(min(column), max(column)) for column in zip(*rest, strict=True)]
-    outliers = sum(not 2 * a - b <= v <= 2 * b - a for v, (a, b) in zip(top, ranges, strict=True))
-    integral = [
-        all(re.fullmatch(r"\s*-?\d+\s*", row[j]) for j in numeric) for row in (cells, *below)
-    ]
-    evenly_spaced = monotonic and len({round(b - a, 9) for a, b in pairwise(top)}) == 1
-    differs = len(rest) > 3 and (
-        2 * outliers > len(top) or (integral[0] and 4 * sum(integral[1:]) < len(rest))
-    )
-    # Evidence 3: a text column has a name, such as `sample`, in this row.
-    named = [j for j in range(len(cells)) if is_text(cells[j]) or not cells[j].strip()]
-    labelled = any(_is_label(cells[j], [row[j] for row in below]) for j in named)
-    if (labelled and len(top) > 1 and (monotonic or differs)) or (
-        named and evenly_spaced and differs
-    ):
-        return True
-    # By chance, one row in 60 has five monotonic values, and one in 20,000 has eight.
-    if (_is_monotonic(top) and differs and len(top) > 4 - evenly_spaced) or (
-        monotonic and len(top) > 7 and len(rest) > 3
-    ):
-        raise _ambiguity_error(line)
-    if (
-        labelled
-        and len(top) > 1
-        and any(_LABEL.fullmatch(cells[j].strip()) for j in named)
-        and dialect.delimiter != WHITESPACE
-    ):
-        raise _ambiguity_error(line)
-    if len(rest) > 3 and (evenly_spaced or (differs and integral[0] and top == sorted(top))):
-        _warn_of_header(line, cells)
-    return False
 
 
 def _first_data_row(rows: list[Row], width: int, numeric: list[int], dialect: Dialect) -> int:
@@ -270,6 +138,13 @@ def _multilevel_names(above: list[Row], width: int) -> list[str] | None:
     return [rows[-1][0], *names[1:]] if names_index else names
 
 
+def _doubt(line: int, cells: list[str], is_header: bool) -> str:
+    row = f"line {line} ({', '.join(cells[:6])[:60]}) is read as"
+    if is_header:
+        return f"{row} column names; give header=False (--no-header) if it is data"
+    return f"{row} data; give header=True (--header) if it names the columns"
+
+
 def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request) -> Header:
     """Splits the first rows, blank lines and comments removed, into the header and the data."""
     header = request.header
@@ -286,7 +161,7 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
         if header or counted or all(map(is_text, first_cells)):
             return Header(["", *top], rows[1:], line)  # R's header, one cell short, of numbers
     full = [cells for _, cells in rows if len(cells) == width]
-    sample = full[len(full) // 2 :][:_SAMPLE_ROWS]  # a sample that is safely below any header
+    sample = full[len(full) // 2 :][:SAMPLE_ROWS]  # a sample that is safely below any header
     numeric = [j for j in range(width) if holds_numbers([row[j] for row in sample], j == 0)]
     at = _first_data_row(rows, width, numeric, dialect)
     has_text_header = (
@@ -294,16 +169,12 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
         and len(rows[at - 1][1]) == width
         and sum(map(bool, rows[at - 1][1])) >= min(width, 2)
     )
-    numbered = (
-        not has_text_header
-        and len(rows[at][1]) == width
-        and (
-            header
-            or _is_numbered_header(rows[at:], numeric)
-            or _is_quantity_header(rows[at : at + 1 + _SAMPLE_ROWS], numeric, dialect)
-        )
-    )
-    at += bool(numbered)
+    numbered, notes = False, []
+    if not has_text_header and len(rows[at][1]) == width:
+        table = [cells for _, cells in rows[at:] if len(cells) == width]
+        numbered, sure = (True, True) if header else judge(table, numeric, dialect.decimal)
+        notes += [] if sure else [_doubt(*rows[at], numbered)]
+    at += numbered
     if levels := _multilevel_names(rows[:at], width):
         return Header(levels, rows[at:], rows[at - 1][0])
     # A row with a name and only missing values is data too.
@@ -316,14 +187,14 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
     above, data = rows[:at], rows[at:]
     if not data:
         raise NoRowsError("it has no rows below its header")
-    found = Header(None, data, above[-1][0] if above else 0)
+    found = Header(None, data, above[-1][0] if above else 0, notes=notes)
     while len(above) > 1 and _could_be_header(above[-2][1], width) and len(above[-1][1]) == width:
         if not (header or _is_units(above[-1][1])):
             break
-        found.notes.append(f"line {above.pop()[0]}, as units or more of the header")
+        found.notes.append(f"left out line {above.pop()[0]}, as units or more of the header")
     names = _names_above(above, data, width, dialect)
     _require_titles(above[:-1] if numbered or (names and header) else above, width, dialect)
     if above and not names and len(above[-1][1]) > 1:
-        found.notes.append(f"line {above[-1][0]}, as a title")
+        found.notes.append(f"left out line {above[-1][0]}, as a title")
     found.names = names and [name.strip() for name in names]
     return found

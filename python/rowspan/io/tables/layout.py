@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
-from ..files.cells import is_na, is_text, number, vector
+from ..files.cells import is_blank, is_consecutive, is_na, is_text, number, vector
 from ..files.errors import NoRowsError
 from ..sources.request import Request
-from .dialect import Dialect, is_blank, modal_width
-from .header import Header, find_header, holds_numbers, is_consecutive
+from .dialect import Dialect, modal_width
+from .header import Header, find_header, holds_numbers
 from .names import is_date, is_identifier, is_index_name, mostly_distinct
 
 _INDEX_NAME = re.compile(r"(Unnamed: \d+)?")

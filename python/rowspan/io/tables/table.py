@@ -17,15 +17,23 @@ import numpy as np
 from ..._arguments.check import Array
 from ..._arguments.columns import list_names
 from ..._runtime.warnings import warn
-from ..files.cells import decimal_mark, is_na, is_na_or_inf, is_text, number, vector
+from ..files.cells import (
+    decimal_mark,
+    integers,
+    is_blank,
+    is_na,
+    is_na_or_inf,
+    is_text,
+    number,
+    vector,
+)
 from ..files.errors import LineError
 from ..files.text import byte_chunks, lines_of, open_text
 from ..sources.mapped import spooled
 from ..sources.request import Request
 from ..sources.source import Description, Source, described
-from .dialect import WHITESPACE, Dialect, OpenQuoteError, Row, find_dialect, is_blank
+from .dialect import WHITESPACE, Dialect, OpenQuoteError, Row, find_dialect
 from .fast import Parsed, with_arrow, with_numpy
-from .header import integers
 from .layout import Layout, find_layout
 from .names import RowNames
 
@@ -287,7 +295,7 @@ def _describe(layout: Layout, body: _Body, notes: list[str]) -> Description:
         )
     if _SUMMARY.fullmatch(body.names.last) and not any("last row" in note for note in notes):
         notes.append(f"the last row is called {body.names.last!r}, and is read as data")
-    notes += [f"left out {note}" for note in layout.header.notes]
+    notes += layout.header.notes
     for why, skipped in body.skipped.items():
         lines = ", ".join(f"line {line}" for line in skipped[:_MAX_LISTED_LINES])
         more = len(skipped) - _MAX_LISTED_LINES

@@ -1,0 +1,75 @@
+"""What lies above a table's data, in each delimiter and in a sheet."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from test_awkward_files import NAMES, X, folder, read, write  # noqa: F401
+
+COUNTS = np.random.default_rng(1).poisson(np.arange(10, 100, 3)[:, None], (30, 6))
+PROBES = [f"QB-{i}" if i % 2 else f"P{i}x" for i in range(30)]
+WORDS = [a + b for a in "abcde" for b in "uvwxyz"]
+
+
+@pytest.fixture(params=[",", ";", "\t", "|", "xlsx"])
+def save(request):
+    def save(*rows):
+        if request.param == "xlsx":
+            pd.DataFrame(rows, dtype=object).to_excel("x.xlsx", header=False, index=False)
+            return "x.xlsx"
+        return write("x.txt", "".join(request.param.join(map(str, row)) + "\n" for row in rows))
+
+    return save
+
+
+def named(names, values):
+    return [[name, *row] for name, row in zip(names, values.tolist(), strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("first", "rows", "is_header"),
+    [
+        (["Probe Description", 1, 2, 3, 7, 4, 5], named(PROBES, COUNTS), False),
+        (["Symbol", 31, 12, 12, 57, 44, 25], named(WORDS, COUNTS), False),
+        ([1, 2, 3, 7, 4, 5], COUNTS.tolist(), False),
+        ([9041, 7712, 8003, 5120, 9999, 6001], COUNTS.tolist(), False),
+        ([7, 3, 9, 40, 2, 5], X.tolist(), False),
+        (["sample", 0.5, 0.1, 0.3, 0.9, 0.2, 0.4], named(WORDS, X), False),
+        ([0, 1, 2, 3, 4, 5], COUNTS.tolist(), True),
+        ([1, 2, 3, 4, 5, 6], X.tolist(), True),
+        ([400, 402, 404, 406, 408, 410], X.tolist(), True),
+        (["Land", *range(2015, 2021)], named(WORDS, COUNTS), True),
+        (["gene", 0, 6, 24, 48, 72, 96], named(WORDS, COUNTS), True),
+    ],
+)
+def test_a_first_row_in_doubt_is_reported_and_header_settles_it(save, first, rows, is_header):
+    path, values = save(first, *rows), [row[-6:] for row in (first, *rows)]
+    found, _, warned = read(path)
+    assert found.tolist() == values[is_header:]
+    taken = "column names; give header=False" if is_header else "data; give header=True"
+    assert re.search(f"line 1 .* is read as {taken}", warned)
+    for header in (False, True):
+        found, _, warned = read(path, header=header)
+        assert found.tolist() == values[header:]
+        assert "give header" not in warned
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        X.tolist(),
+        COUNTS.tolist(),
+        named(WORDS, X),
+        named(NAMES, COUNTS),
+        named(["red", "white"] * 15, COUNTS),
+        [list("abcdef"), *COUNTS.tolist()],
+        [["", *range(6)], *named(range(30), COUNTS)],
+    ],
+    ids=["floats", "counts", "words", "numbered names", "classes", "a header", "pandas"],
+)
+def test_an_ordinary_first_row_is_not_questioned(save, rows):
+    found, _, warned = read(save(*rows))
+    assert found.tolist() == [row[-6:] for row in rows[-30:]]
+    assert "header" not in warned
