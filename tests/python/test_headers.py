@@ -73,3 +73,30 @@ def test_an_ordinary_first_row_is_not_questioned(save, rows):
     found, _, warned = read(save(*rows))
     assert found.tolist() == [row[-6:] for row in rows[-30:]]
     assert "header" not in warned
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize("header", [None, True])
+@pytest.mark.parametrize("values", [X, COUNTS, X[:, :1]], ids=["floats", "counts", "one column"])
+@pytest.mark.parametrize(
+    "names",
+    [range(1, 31), range(2, 92, 3), range(90, 0, -3), WORDS],
+    ids=["all", "a subset", "sorted", "words"],
+)
+def test_the_header_of_r_is_one_cell_short(delimiter, header, values, names):
+    columns = list("abcdef")[: values.shape[1]]
+    rows = [[f'"{name}"' for name in columns], *named([f'"{name}"' for name in names], values)]
+    path = write("x.txt", "".join(delimiter.join(map(str, row)) + "\n" for row in rows))
+    found, source, warned = read(path, header=header)
+    np.testing.assert_array_equal(found, values)
+    assert (source.column_names, source.row_names) == (columns, list(map(str, names)))
+    assert "header" not in warned
+
+
+def test_rows_that_only_resemble_those_of_r():
+    titled = "Spectra of leaves\nsample 400 500 600\n" + "".join(
+        " ".join(map(str, row)) + "\n" for row in named(NAMES, X[:, :3])
+    )
+    np.testing.assert_array_equal(read(write("x.txt", titled), header=True)[0], X[:, :3])
+    assert read(write("x.csv", "a,b\n1,5,\n7,6,\n"))[0].tolist() == [[1, 5], [7, 6]]
+    assert read(write("x.tsv", "Results\n1\t5.5\n7\t6.5\n"))[0].tolist() == [[1, 5.5], [7, 6.5]]

@@ -71,8 +71,21 @@ def _is_units(cells: list[str]) -> bool:
     return 3 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= 2 * len(filled)
 
 
+def _is_r_header(cells: list[str], data: list[Row], lines: list[str], dialect: Dialect) -> bool:
+    """Whether a row is one cell short because R wrote no name above the row names."""
+    (line, top), first_column = data[0], [row[0] for _, row in data]
+    numbered = integers(first_column) is not None and len(set(first_column)) == len(data)
+    if len(cells) != len(top) - 1 or not (numbered or is_text(top[0])):
+        return False
+    if numbered and dialect.delimiter == WHITESPACE:
+        return True
+    if len(cells) == 1:  # it could be a title, but R quotes the row names alone
+        return bool(re.fullmatch(r'".*"[^"]+', lines[line - 1]))
+    return not numbered or is_consecutive(first_column) or not is_blank(top[-1:])
+
+
 def _names_above(
-    above: list[Row], data: list[Row], width: int, dialect: Dialect
+    above: list[Row], data: list[Row], width: int, lines: list[str], dialect: Dialect
 ) -> list[str] | None:
     """The column names among the rows above the data, or None. The other rows must be titles."""
     free_text = dialect.delimiter == WHITESPACE or width == 1
@@ -84,24 +97,17 @@ def _names_above(
         ):
             cause = f"expected numbers below the header, found {below[:3]}"
             raise LineError(line, f"{cause}; give header if this row belongs to it")
-    if not above:
-        return None
     line, cells = above[-1]
     if _could_be_header(cells, width):
         return cells
-    first_column = [row[0] for _, row in data]
-    numbered = integers(first_column) is not None and len(set(first_column)) == len(data)
-    spaced = dialect.delimiter == WHITESPACE
-    named = is_text(first_column[0]) or is_consecutive(first_column) or (numbered and spaced)
-    if len(cells) == width - 1 and named and (width > 2 or (spaced and numbered)):
-        return ["", *cells]  # R writes no name above the row names
+    if _is_r_header(cells, data, lines, dialect):
+        return ["", *cells]
     if len(cells) == 1 and width == 2 and dialect.delimiter == "," and len(above) == 1:
         if all(re.fullmatch(r"-?\d+,\d+", ",".join(row)) for _, row in data):
-            raise LineError(
-                data[0][0], "ambiguous: two columns, or one with decimal commas; give delimiter"
-            )
+            cause = "ambiguous: two columns, or one with decimal commas; give delimiter"
+            raise LineError(data[0][0], cause)
     elif len(cells) > 1 and not free_text and sum(map(bool, cells)) >= max(width - 1, 2):
-        if any(row and not row[-1].strip() for _, row in data[:1]) and len(cells) == width - 1:
+        if len(cells) == width - 1 and is_blank(data[0][1][-1:]):
             return [*cells, ""]
         raise LineError(line, f"the header has {len(cells)} cells, but the rows have {width}")
     return None
@@ -114,6 +120,7 @@ def _require_titles(rows: list[Row], width: int, dialect: Dialect) -> None:
         if numbers >= max(2, width / 2) and 2 * numbers > len(cells):
             bad = next((f"{cell[:40]!r} is not a number" for cell in cells if is_text(cell)), "")
             cause = bad or f"it is ragged: it has {len(cells)} cells, and others have {width}"
+            cause += "" if bad else "; give header if it names the columns"
             raise LineError(line, f"this row looks like data, but {cause}")
 
 
@@ -145,7 +152,9 @@ def _doubt(line: int, cells: list[str], is_header: bool) -> str:
     return f"{row} data; give header=True (--header) if it names the columns"
 
 
-def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request) -> Header:
+def find_header(
+    rows: list[Row], width: int, lines: list[str], dialect: Dialect, request: Request
+) -> Header:
     """Splits the first rows, blank lines and comments removed, into the header and the data."""
     header = request.header
     if (declared := _declared_rows(rows, dialect)) is not None and not header:
@@ -164,16 +173,17 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
     sample = full[len(full) // 2 :][:SAMPLE_ROWS]  # a sample that is safely below any header
     numeric = [j for j in range(width) if holds_numbers([row[j] for row in sample], j == 0)]
     at = _first_data_row(rows, width, numeric, dialect)
-    has_text_header = (
-        at > 0
-        and len(rows[at - 1][1]) == width
-        and sum(map(bool, rows[at - 1][1])) >= min(width, 2)
-    )
+    previous = rows[at - 1][1] if at else []
+    has_text_header = len(previous) == width and sum(map(bool, previous)) >= min(width, 2)
     numbered, notes = False, []
     if not has_text_header and len(rows[at][1]) == width:
+        named = at > 0 and _is_r_header(previous, rows[at:], lines, dialect)
         table = [cells for _, cells in rows[at:] if len(cells) == width]
-        numbered, sure = (True, True) if header else judge(table, numeric, dialect.decimal)
-        notes += [] if sure else [_doubt(*rows[at], numbered)]
+        numbered, sure = (
+            (True, True) if header and not named else judge(table, numeric, dialect.decimal)
+        )
+        if not (sure or header or (named and not numbered)):
+            notes.append(_doubt(*rows[at], numbered))
     at += numbered
     if levels := _multilevel_names(rows[:at], width):
         return Header(levels, rows[at:], rows[at - 1][0])
@@ -192,7 +202,7 @@ def find_header(rows: list[Row], width: int, dialect: Dialect, request: Request)
         if not (header or _is_units(above[-1][1])):
             break
         found.notes.append(f"left out line {above.pop()[0]}, as units or more of the header")
-    names = _names_above(above, data, width, dialect)
+    names = _names_above(above, data, width, lines, dialect) if above else None
     _require_titles(above[:-1] if numbered or (names and header) else above, width, dialect)
     if above and not names and len(above[-1][1]) > 1:
         found.notes.append(f"left out line {above[-1][0]}, as a title")

@@ -113,7 +113,7 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     width = modal_width(
         rows[1:] if len(rows) == 2 and rows[0][1][0] == "1" and is_text(rows[1][1][0]) else rows
     )
-    header = find_header(rows, width, dialect, request)
+    header = find_header(rows, width, lines, dialect, request)
     names = header.names
     full = [cells for _, cells in header.data if len(cells) == width] or [[""] * width]
     columns = [list(cells) for cells in zip(*full, strict=True)]
