@@ -100,3 +100,24 @@ def test_rows_that_only_resemble_those_of_r():
     np.testing.assert_array_equal(read(write("x.txt", titled), header=True)[0], X[:, :3])
     assert read(write("x.csv", "a,b\n1,5,\n7,6,\n"))[0].tolist() == [[1, 5], [7, 6]]
     assert read(write("x.tsv", "Results\n1\t5.5\n7\t6.5\n"))[0].tolist() == [[1, 5.5], [7, 6.5]]
+
+
+@pytest.mark.parametrize("name", ["x.csv", "x.tsv", "x.xlsx"])
+@pytest.mark.parametrize("options", [{}, {"header": True}, {"missing": "nan"}], ids=str)
+@pytest.mark.parametrize("index_name", ["site", None])
+@pytest.mark.parametrize(
+    "levels",
+    [("hw", ["lo", "mid", "hi"]), ("hw", [1, 2, 3]), ([2023, 2024], "xyz"), ("hw", "x", "pqr")],
+    ids=["words", "numbers below", "numbers above", "three"],
+)
+def test_the_levels_of_a_header_are_joined(name, options, index_name, levels):
+    columns = pd.MultiIndex.from_product(list(map(list, levels)))
+    frame = pd.DataFrame(X, pd.Index(NAMES, name=index_name), columns)
+    if name == "x.xlsx":
+        frame.to_excel(name)
+    else:
+        frame.to_csv(name, sep="," if name == "x.csv" else "\t")
+    found, source, _ = read(name, **options)
+    np.testing.assert_array_equal(found, X)
+    assert source.column_names == [" ".join(map(str, column)) for column in columns]
+    assert source.row_names == NAMES

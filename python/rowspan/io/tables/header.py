@@ -5,7 +5,7 @@ Above the data there may be titles, a header of one or more rows, and a row of u
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise, takewhile
 
 from ..files.cells import integers, is_blank, is_consecutive, is_na_or_inf, is_text, number, vector
 from ..files.errors import LineError, NoRowsError
@@ -132,17 +132,26 @@ def _declared_rows(rows: list[Row], dialect: Dialect) -> int | None:
     return sizes[0] if sizes[1] > 1 or is_text(rows[1][1][0]) else None
 
 
-def _multilevel_names(above: list[Row], width: int) -> list[str] | None:
-    """The names in a pandas MultiIndex header, or None. Its last row may name the index."""
-    rows = [cells for _, cells in above]
-    names_index = len(rows) > 2 and is_blank(rows[-1][1:])
-    levels = rows[:-1] if names_index else rows
-    if len(levels) < 2 or any(len(cells) != width or "" in cells[1:] for cells in levels):
+def _multilevel_header(rows: list[Row], at: int, width: int) -> Header | None:
+    """pandas' MultiIndex: a row for each level, and then perhaps one that names the index."""
+    corner = max(len(list(takewhile("".__eq__, rows[0][1]))), 1)  # the index's columns
+    indexed = [not is_blank(cells[:corner]) for _, cells in rows]
+    # A level of numbers differs from data only by its empty corner.
+    if any(indexed) and (depth := indexed.index(True)) > max(at, 1) and all(indexed[depth:]):
+        at = depth + is_blank(rows[depth][1][corner:])
+    above = [cells for _, cells in rows[:at]]
+    index = above.pop() if at > 2 and is_blank(above[-1][corner:]) else None
+    if at == len(rows) or len(above) < 2 or any(len(cells) != width for cells in above):
         return None
-    if not (names_index or (len(set(levels[0][1:])) < width - 1 and not _is_units(levels[-1]))):
+    levels = [cells[corner:] for cells in above]
+    if not indexed[0]:  # a sheet merges the cells of a repeated name
+        levels[:-1] = (list(accumulate(level, lambda a, b: b or a)) for level in levels[:-1])
+    repeats = len(set(levels[0])) < width - corner and not _is_units(above[-1])
+    if any("" in level for level in levels) or not (index or repeats):
         return None
-    names = [" ".join(parts).strip() for parts in zip(*levels, strict=True)]
-    return [rows[-1][0], *names[1:]] if names_index else names
+    corners = [index[:corner]] if index else [cells[:corner] for cells in above]
+    names = [" ".join(n).strip() for part in (corners, levels) for n in zip(*part, strict=True)]
+    return Header(names, rows[at:], rows[at][0] - 1)
 
 
 def _doubt(line: int, cells: list[str], is_header: bool) -> str:
@@ -173,6 +182,8 @@ def find_header(
     sample = full[len(full) // 2 :][:SAMPLE_ROWS]  # a sample that is safely below any header
     numeric = [j for j in range(width) if holds_numbers([row[j] for row in sample], j == 0)]
     at = _first_data_row(rows, width, numeric, dialect)
+    if levels := _multilevel_header(rows, at, width):
+        return levels
     previous = rows[at - 1][1] if at else []
     has_text_header = len(previous) == width and sum(map(bool, previous)) >= min(width, 2)
     numbered, notes = False, []
@@ -185,8 +196,6 @@ def find_header(
         if not (sure or header or (named and not numbered)):
             notes.append(_doubt(*rows[at], numbered))
     at += numbered
-    if levels := _multilevel_names(rows[:at], width):
-        return Header(levels, rows[at:], rows[at - 1][0])
     # A row with a name and only missing values is data too.
     while (
         at > 1
