@@ -121,3 +121,22 @@ def test_the_levels_of_a_header_are_joined(name, options, index_name, levels):
     np.testing.assert_array_equal(found, X)
     assert source.column_names == [" ".join(map(str, column)) for column in columns]
     assert source.row_names == NAMES
+
+
+@pytest.mark.parametrize("missing", [None, "mean"])
+@pytest.mark.parametrize(
+    "units", [["", *"------"], ["-"] * 7, ["", *"--", "", *"---"], ["", "kg", *"-----"], ["-"] * 6]
+)
+def test_dashes_below_the_header_are_units(save, units, missing):
+    rows = [row[-len(units) :] for row in (["name", *"abcdef"], units, *named(NAMES, X))]
+    found, _, warned = read(save(*rows), missing=missing)
+    np.testing.assert_array_equal(found, X)
+    assert "left out line 2, as units" in warned
+
+
+def test_dashes_beside_a_name_are_in_doubt(save):
+    path = save(["name", *"abcdef"], ["unit", *"------"], *named(NAMES, X))
+    found, _, warned = read(path, missing="nan")
+    np.testing.assert_array_equal(found, [[np.nan] * 6, *X])
+    assert "line 2 is read as data; give header=True" in warned
+    np.testing.assert_array_equal(read(path, header=True)[0], X)

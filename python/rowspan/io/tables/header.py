@@ -48,7 +48,8 @@ def _first_data_row(rows: list[Row], width: int, numeric: list[int], dialect: Di
     for at, (_, cells) in enumerate(rows):
         if len(cells) == width:
             texts = sum(is_text(cells[j]) and not vector(cells[j]) for j in numeric)
-            values = sum(bool(cells[j].strip()) for j in numeric) - texts
+            unfilled = ("", "-") if texts else ("",)  # among units, a dash stands for none
+            values = sum(cells[j].strip() not in unfilled for j in numeric) - texts
             below = rows[at + 1][1] if at + 1 < len(rows) else [""]
             if texts == values == 1 and is_text(cells[0]) and all(map(is_text, below)):
                 continue  # a title such as "Year,2024" above the header
@@ -69,6 +70,16 @@ def _is_units(cells: list[str]) -> bool:
     """Whether at least two thirds of the nonblank cells look like units."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     return 3 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= 2 * len(filled)
+
+
+def _is_dashes(cells: list[str], numeric: list[int]) -> bool:
+    return {cells[j].strip() for j in numeric if j < len(cells)} - {""} == {"-"}
+
+
+def _could_be_missing(data: list[Row]) -> bool:
+    """Whether a first row of dashes has a name, or is full and like missing values below it."""
+    top, *below = (cells for _, cells in data)
+    return any(map(is_text, top)) or (all(top) and any("-" in cells for cells in below))
 
 
 def _is_r_header(cells: list[str], data: list[Row], lines: list[str], dialect: Dialect) -> bool:
@@ -206,14 +217,19 @@ def find_header(
     above, data = rows[:at], rows[at:]
     if not data:
         raise NoRowsError("it has no rows below its header")
-    found = Header(None, data, above[-1][0] if above else 0, notes=notes)
+    last_line = above[-1][0] if above else 0
+    if above and len(data) > 1 and _is_dashes(data[0][1], numeric):
+        if request.header or not _could_be_missing(data):
+            last_line, data = data[0][0], data[1:]
+            notes.append(f"left out line {last_line}, as units; give na_values='-' if it is data")
+        else:
+            notes.append(f"line {data[0][0]} is read as data; give header=True if it is units")
     while len(above) > 1 and _could_be_header(above[-2][1], width) and len(above[-1][1]) == width:
         if not (header or _is_units(above[-1][1])):
             break
-        found.notes.append(f"left out line {above.pop()[0]}, as units or more of the header")
+        notes.append(f"left out line {above.pop()[0]}, as units or more of the header")
     names = _names_above(above, data, width, lines, dialect) if above else None
     _require_titles(above[:-1] if numbered or (names and header) else above, width, dialect)
     if above and not names and len(above[-1][1]) > 1:
-        found.notes.append(f"left out line {above[-1][0]}, as a title")
-    found.names = names and [name.strip() for name in names]
-    return found
+        notes.append(f"left out line {above[-1][0]}, as a title")
+    return Header(names and [name.strip() for name in names], data, last_line, notes=notes)
