@@ -140,3 +140,8 @@ def test_dashes_beside_a_name_are_in_doubt(save):
     np.testing.assert_array_equal(found, [[np.nan] * 6, *X])
     assert "line 2 is read as data; give header=True" in warned
     np.testing.assert_array_equal(read(path, header=True)[0], X)
+
+
+def test_missing_values_in_the_corner_are_not_levels(save):
+    rows = [["", 1, 1, 2], ["", 3, 4, 5], [1.5, 2, 2, 7], [2.5, 0, 1, 1]]
+    assert read(save(*rows), missing="nan")[0].shape == (4, 4)

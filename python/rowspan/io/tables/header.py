@@ -147,8 +147,10 @@ def _multilevel_header(rows: list[Row], at: int, width: int) -> Header | None:
     """pandas' MultiIndex: a row for each level, and then perhaps one that names the index."""
     corner = max(len(list(takewhile("".__eq__, rows[0][1]))), 1)  # the index's columns
     indexed = [not is_blank(cells[:corner]) for _, cells in rows]
+    depth = indexed.index(True) if any(indexed) else 0
     # A level of numbers differs from data only by its empty corner.
-    if any(indexed) and (depth := indexed.index(True)) > max(at, 1) and all(indexed[depth:]):
+    named = any(is_text(cell) for _, cells in rows[: depth + 1] for cell in cells)
+    if depth > max(at, 1) and named and all(indexed[depth:]):
         at = depth + is_blank(rows[depth][1][corner:])
     above = [cells for _, cells in rows[:at]]
     index = above.pop() if at > 2 and is_blank(above[-1][corner:]) else None
