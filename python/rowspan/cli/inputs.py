@@ -47,6 +47,7 @@ def open_source(
         "transpose": arguments.transpose or None,
         "columns": _listed(arguments.columns),
         "exclude": _listed(",".join(arguments.exclude)),
+        "na_values": _listed(arguments.na_values),
         "delimiter": arguments.delimiter and arguments.delimiter.replace(r"\t", "\t"),
     }
     path = files if len(files) > 1 else files[0]
@@ -58,8 +59,11 @@ def _on_cluster(arguments: Namespace, missing: str | None) -> Iterator[Table]:
     from ..io.arrays.hierarchies import zarr_on_dask
     from ..io.tables.parquet import parquet_on_dask
 
-    if arguments.transpose or missing == "mean":
-        raise ValueError("--scheduler takes no --transpose, and --missing only with svd and kmeans")
+    if arguments.transpose or arguments.na_values or missing == "mean":
+        raise ValueError(
+            "--scheduler takes no --transpose or --na-values, "
+            "and --missing only with svd and kmeans"
+        )
     name, paths = files_of(arguments)[0], expanded(files_of(arguments))
     with errors_prefixed(name):
         folder = len(paths) == 1 and format_of(paths[0]) == "shards"

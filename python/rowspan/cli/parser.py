@@ -44,6 +44,7 @@ def _reading_flags(
     flag("--exclude", action="append", default=[], metavar="COLUMNS", help="columns to leave out")
     flag("--transpose", action="store_true", help="the file has a point in each column")
     flag("--missing", choices=("mean",), help="read an empty cell or NA as its column's mean")
+    flag("--na-values", metavar="MARKS", help="further marks of a missing value, with commas")
     flag("--header", action=argparse.BooleanOptionalAction, help="whether a table has column names")
     flag("--delimiter", help=r"one character; \t for a tab")
     flag("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")

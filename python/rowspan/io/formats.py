@@ -15,25 +15,19 @@ import numpy as np
 from .._arguments import arrays, check
 from .._arguments.columns import Fitted, KnownColumns
 from .._runtime.warnings import warn
+from .files.cells import number
 from .files.paths import STANDARD_INPUT, expanded
 from .reading import errors_prefixed, read, read_pipe, read_shards
 from .sources.request import Mask, Request
 from .sources.source import Source, described
-from .sources.views import aligned, imputed, transposed
+from .sources.views import aligned, imputed, transposed, with_nan_for
 
 OnePath: TypeAlias = str | os.PathLike[str]
 Columns: TypeAlias = Sequence[int | str] | None
-_STORED_OPTIONS = (
-    "dataset",
-    "columns",
-    "exclude",
-    "header",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "n_features",
-    "zero_based",
-)
+# A model stores these. The first say what the matrix is, and the rest how one file writes it.
+_MATRIX_OPTIONS, _COLUMN_OPTIONS = ("dataset", "transpose", "na_values"), ("columns", "exclude")
+_FORMAT_OPTIONS = ("header", "delimiter", "decimal", "encoding", "n_features", "zero_based")
+_STORED_OPTIONS = (*_MATRIX_OPTIONS, *_COLUMN_OPTIONS, *_FORMAT_OPTIONS)
 
 
 def _column_list(name: str, columns: Any) -> Any:
@@ -73,6 +67,7 @@ def open(
     exclude: Columns = None,
     transpose: bool = False,
     missing: str | None = None,
+    na_values: str | float | Sequence[str | float] | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -91,6 +86,7 @@ def open(
         ranges such as "2-5" and "first:last", or a boolean mask
     transpose : read the file's columns as rows
     missing : "mean" reads an empty cell, NA or NaN as its column's mean; "nan" reads it as NaN
+    na_values : further marks of a missing value, such as "***" or -999
     header, delimiter, decimal, encoding : for a text table; they override detection
     n_features, zero_based : for svmlight, as in scikit-learn's `load_svmlight_file`
     """
@@ -108,7 +104,9 @@ def _checked_request(
     delimiter = given.get("delimiter")
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
         raise ValueError(f"delimiter must be one character, got {delimiter!r}")
+    marks = np.ravel(np.array(given.get("na_values"), object))
     given |= {
+        "na_values": tuple(str(mark).strip() for mark in marks if mark is not None),
         "dtype": None if dtype is None else np.dtype(dtype).type,
         "columns": _column_list("columns", given.get("columns")),
         "exclude": _column_list("exclude", given.get("exclude")) or (),
@@ -142,16 +140,16 @@ def _open(path: Any, known: KnownColumns | None, transpose: bool = False, **opti
             source = read_pipe(request, True) if piped else read(replace(request, path=paths[0]))
     try:
         with errors_prefixed(name):
+            if marks := [v for mark in request.na_values if (v := number(mark, ".")) is not None]:
+                source = with_nan_for(source, marks)
             source = transposed(source) if transpose else source
             source = imputed(source) if options.get("missing") == "mean" else source
         warn_about_skipped(name, source)
     except BaseException:
         source.close()
         raise
-    given = {name: getattr(request, name) for name in _STORED_OPTIONS} | {
-        "transpose": transpose or None
-    }
-    if given := {name: value for name, value in given.items() if value not in (None, ())}:
+    given = vars(request) | {"transpose": transpose or None}
+    if given := {name: given[name] for name in _STORED_OPTIONS if given[name] not in (None, ())}:
         described(source, options=json.dumps(given | {"start": _fingerprint(paths)}, default=str))
     return source
 
@@ -171,10 +169,8 @@ def open_for(fitted: Fitted, path: Any, strict: bool = False, **given: Any) -> S
         def with_stored(*names: str) -> dict[str, Any]:
             return {name: stored[name] for name in names if name in stored} | given
 
-        all_options = with_stored(*_STORED_OPTIONS, "transpose")
-        selecting = with_stored(
-            "dataset", "transpose", *("columns", "exclude") * (fitted.names is None)
-        )
+        all_options = with_stored(*_STORED_OPTIONS)
+        selecting = with_stored(*_MATRIX_OPTIONS, *_COLUMN_OPTIONS * (fitted.names is None))
         ordered = [selecting, given, all_options]
         if stored["start"] == _fingerprint(paths):
             ordered.insert(0, all_options)

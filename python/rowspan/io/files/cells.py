@@ -6,11 +6,16 @@ from itertools import pairwise
 
 from .errors import LineError
 
+MARK_ADVICE = "; if it marks a missing value, name it in na_values (--na-values)"
 _SEPARATORS = " \u00a0\u202f'\u2019"  # thousands separators
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?", "-", "."}
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "+nan", "-nan", "null", "none", "?", "-", "."}
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+class Marked(str):
+    """A cell that `na_values` declares missing. In a header it is still a name."""
 
 
 def _pattern(decimal: str, separators: str) -> re.Pattern[str]:
@@ -50,14 +55,13 @@ def number(cell: str, decimal: str) -> float | None:
     return _BOOLEANS.get(cell.lower())
 
 
-def is_na_or_inf(cell: str) -> bool:
-    """True for a marker of a missing value, such as NA, and for an infinity."""
-    return cell.strip().lower() in _MISSING or bool(_NOT_FINITE.fullmatch(cell.strip()))
-
-
 def is_na(cell: str) -> bool:
     """True for an empty cell or a marker of a missing value, such as NA; not for an infinity."""
-    return cell.strip().lower().lstrip("+") in _MISSING or cell.strip().lower() == "-nan"
+    return type(cell) is Marked or cell.strip().lower() in _MISSING
+
+
+def is_na_or_inf(cell: str) -> bool:
+    return is_na(cell) or bool(_INFINITE.fullmatch(cell.strip()))
 
 
 def is_text(cell: str) -> bool:

@@ -74,6 +74,7 @@ class Request:
     encoding: str | None = None
     exclude: Sequence[int | str] = ()
     allow_nan: bool = False  # read a missing value as NaN instead of raising
+    na_values: Sequence[str] = ()
     n_features: int | None = None
     zero_based: bool | None = None
     names_from: str | None = None  # the column to take the row names from, if the file has it

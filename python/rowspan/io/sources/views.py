@@ -43,6 +43,19 @@ def aligned(source: Source, known: KnownColumns, strict: bool) -> Source:
     return source if positions is None else select_and_cast(source, positions, None)
 
 
+def with_nan_for(source: Source, marks: Sequence[float]) -> Source:
+    """A view with each of these numbers replaced by NaN."""
+
+    def function(block: Any) -> Any:
+        block = block.astype(source.dtype)
+        values = block.data if source.sparse else block
+        with np.errstate(over="ignore"):
+            values[np.isin(values, np.array(marks, source.dtype))] = np.nan
+        return block
+
+    return map_blocks(source, function)
+
+
 def imputed(source: Source) -> Source:
     """A view with each NaN replaced by its column's mean, which takes one pass."""
     means, empty = core.column_means(source._handle(source.dtype))

@@ -3,11 +3,11 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ..files.cells import is_blank, is_text, number, vector
+from ..files.cells import Marked, is_blank, is_text, number, vector
 from ..files.errors import LineError
 
 WHITESPACE = " "
@@ -40,6 +40,7 @@ def unquoted(word: str) -> str:
 class Dialect:
     delimiter: str
     decimal: str
+    na_values: Sequence[str] = ()
 
     def rows(self, lines: list[str], first_line: int, final: bool = True) -> Iterator[Row]:
         """Yields (line, cells); an empty line has no cells. `final`: the file ends here."""
@@ -52,6 +53,8 @@ class Dialect:
                 cells = text.split(self.delimiter) if text.strip(" ") else []
             else:
                 cells, count = self._quoted(lines, at, first_line + at, final)
+            if self.na_values:
+                cells = [Marked(c) if c.strip() in self.na_values else c for c in cells]
             yield first_line + at, cells
             at += count
 

@@ -59,6 +59,7 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
     numbers, texts = list(dict.fromkeys(layout.chosen)), _text_columns(layout) + trailing
     types = {str(j): arrow.string() for j in texts} | {str(j): arrow.float64() for j in numbers}
     columns = list(map(str, range(layout.width + len(trailing))))
+    missing = [*_MISSING, *dialect.na_values] if layout.allow_missing and not spaced else []
     try:
         table = csv.read_csv(
             arrow.BufferReader(chunk),
@@ -69,7 +70,7 @@ def with_arrow(chunk: bytes, dialect: Dialect, layout: Layout) -> Parsed | None:
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
-                null_values=_MISSING if layout.allow_missing and not spaced else [],
+                null_values=missing,
                 decimal_point=dialect.decimal,
             ),
         )

@@ -7,7 +7,16 @@ import re
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise, takewhile
 
-from ..files.cells import integers, is_blank, is_consecutive, is_na_or_inf, is_text, number, vector
+from ..files.cells import (
+    MARK_ADVICE,
+    integers,
+    is_blank,
+    is_consecutive,
+    is_na_or_inf,
+    is_text,
+    number,
+    vector,
+)
 from ..files.errors import LineError, NoRowsError
 from ..sources.request import Request
 from .dialect import WHITESPACE, Dialect, Row
@@ -129,9 +138,10 @@ def _require_titles(rows: list[Row], width: int, dialect: Dialect) -> None:
     for line, cells in rows:
         numbers = sum(number(cell, dialect.decimal) is not None for cell in cells)
         if numbers >= max(2, width / 2) and 2 * numbers > len(cells):
-            bad = next((f"{cell[:40]!r} is not a number" for cell in cells if is_text(cell)), "")
-            cause = bad or f"it is ragged: it has {len(cells)} cells, and others have {width}"
-            cause += "" if bad else "; give header if it names the columns"
+            cause = f"it is ragged: it has {len(cells)} cells, and others have {width}"
+            cause += "; give header if it names the columns"
+            if bad := next(filter(is_text, cells), None):
+                cause = f"{bad[:40]!r} is not a number{MARK_ADVICE}"
             raise LineError(line, f"this row looks like data, but {cause}")
 
 
@@ -220,7 +230,7 @@ def find_header(
     if not data:
         raise NoRowsError("it has no rows below its header")
     last_line = above[-1][0] if above else 0
-    if above and len(data) > 1 and _is_dashes(data[0][1], numeric):
+    if above and data[1:] and "-" not in dialect.na_values and _is_dashes(data[0][1], numeric):
         if request.header or not _could_be_missing(data):
             last_line, data = data[0][0], data[1:]
             notes.append(f"left out line {last_line}, as units; give na_values='-' if it is data")

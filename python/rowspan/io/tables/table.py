@@ -18,6 +18,7 @@ from ..._arguments.check import Array
 from ..._arguments.columns import list_names
 from ..._runtime.warnings import warn
 from ..files.cells import (
+    MARK_ADVICE,
     decimal_mark,
     integers,
     is_blank,
@@ -235,6 +236,7 @@ class _Body:
         where = self._layout.label(column)
         where = where if where == f"column {column}" else f"column {column} ({where})"
         advice = '; missing="mean" (--missing mean) fills missing values' if is_na(cell) else ""
+        advice = MARK_ADVICE if is_text(cell) else advice
         if not cell.strip():
             return f"the cell in {where} is empty{advice}"
         finite = "finite " if value is not None or is_na_or_inf(cell) else ""
@@ -320,7 +322,7 @@ def read_table(request: Request) -> Source:
     delimiter = request.delimiter
     if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0])):  # Excel's hint
         delimiter, head[0] = delimiter or declared[1], "\n"
-    dialect = find_dialect(head, delimiter, request.decimal)
+    dialect = replace(find_dialect(head, delimiter, request.decimal), na_values=request.na_values)
     layout = _layout_of(head, dialect, request)
     dtype, notes = request.dtype or np.float64, list[str]()
     body = _Body(request, dialect, layout, dtype)
