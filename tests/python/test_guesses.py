@@ -350,3 +350,13 @@ def test_a_table_named_like_documentation_gives_a_warning():
     for name in ("city.csv", "state.csv", "README.md"):
         write(f"shards/{name}", HEAD + lines())
     assert read("shards")[2].endswith("rest: state.csv")
+
+
+@pytest.mark.parametrize(("outer", "inner"), ["\t;", "\t,", "\t|", ",;", ",|", ";,", "|;", " ;"])
+@pytest.mark.parametrize("above", ["", "# counts\n{header}", "Counts\n{header}"])
+def test_long_lists_in_cells_do_not_hide_the_delimiter(outer, inner, above):
+    starts = [inner.join(map(str, range(10**7, 10**7 + 5 + i * 37 % 400))) for i in range(30)]
+    names = [outer.join(cells) for cells in zip(NAMES, starts, starts, strict=True)]
+    header = outer.join(["gene", "start", "end", *COLUMNS]) + "\n"
+    path = write("x.txt", above.format(header=header) + lines(names, outer))
+    np.testing.assert_array_equal(read(path, columns=COLUMNS if above else ["3-8"])[0], X)

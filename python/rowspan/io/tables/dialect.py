@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from ..files.cells import Marked, is_blank, is_text, number, vector
 from ..files.errors import LineError
@@ -160,44 +161,37 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
     return digits * (2 if has_header else 1.5 if regular else 1)
 
 
-def _matches_header(dialect: Dialect, lines: list[str]) -> bool:
-    """Whether the first row is text, and all rows have the same number of cells, at least two."""
+def _widths(dialect: Dialect, lines: list[str]) -> tuple[int, bool]:
+    """How many widths the rows below any titles have, and whether a header fits them all."""
     try:
-        rows = [cells for _, cells in dialect.content(lines)]
+        found = [cells for _, cells in dialect.content(lines)]
     except LineError:
-        return False
-    same_width = len(rows) > 1 and len(set(map(len, rows))) == 1
-    return same_width and len(rows[0]) > 1 and all(map(is_text, rows[0][1:]))
+        return 0, False
+    rows = list(dropwhile(lambda cells: len(cells) == 1, found))
+    count = len(set(map(len, rows))) if len(rows) > max(len(found) / 2, 1) else 0
+    is_prose = count and dialect.delimiter == "," and rows[0][1].startswith(" ")
+    return count, count == 1 and not is_prose and all(map(is_text, rows[0][1:]))
 
 
 def _shortened(line: str) -> str:
     """Truncates a long line for scoring. More is kept if it is mostly text, and all if quoted."""
     start = line[:_SCORED_CHARACTERS]
-    if (
-        len(line) <= _SCORED_CHARACTERS
-        or '"' in start
-        or 3 * sum(map(str.isdigit, start)) < len(start)
-    ):
-        return (
-            line
-            if len(line) < _SCORED_TEXT_CHARACTERS or '"' in line
-            else line[:_SCORED_TEXT_CHARACTERS] + "\n"
-        )
-    return start + "\n"
+    if '"' not in start and 3 * sum(map(str.isdigit, start)) >= len(start):
+        return start.rstrip("\n") + "\n"
+    return line if '"' in line else line[:_SCORED_TEXT_CHARACTERS].rstrip("\n") + "\n"
 
 
 def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
     """The best-scoring combination of delimiter and decimal mark, for those that are not given."""
-    lines = [_shortened(line) for line in lines]
-    text = "".join(lines)
-    present = [d for d in _DELIMITERS if d in text or d == ","]
-    scores = {}
-    for mark in [delimiter] if delimiter else present:
-        for point in [decimal] if decimal else ",." if mark == ";" else ".,":
-            scores[Dialect(mark, point)] = _score(Dialect(mark, point), lines)
-    best = max(scores, key=lambda dialect: scores[dialect])
-    # A wrong delimiter can score higher on cells such as "6,10 kg", but will not fit the header.
-    fitting = [d for d in scores if d.delimiter in "\t;|" and _matches_header(d, lines)]
-    if fitting and not _matches_header(best, lines):
-        return max(fitting, key=lambda dialect: scores[dialect])
-    return best
+    starts = list(map(_shortened, lines))
+    text = "".join(starts)
+    marks = [delimiter] if delimiter else [d for d in _DELIMITERS if d in text or d == ","]
+    dialects = [Dialect(m, p) for m in marks for p in decimal or (",." if m == ";" else ".,")]
+    dialects.sort(key=lambda dialect: -_score(dialect, starts))
+    # A wrong delimiter can score higher on cells such as "6,10 kg" or "7;8;9", but fits worse.
+    best_count, best_is_headed = _widths(dialects[0], lines)
+    for dialect in () if best_is_headed else dialects[1:]:
+        count, is_headed = _widths(dialect, lines)
+        if (is_headed and dialect.delimiter != WHITESPACE) or (count == 1 and best_count > 2):
+            return dialect
+    return dialects[0]
