@@ -11,11 +11,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from .._arguments.columns import KnownColumns
 from .files.atomic import require_space
 from .files.cells import number
-from .files.errors import LineError, NoRowsError
+from .files.errors import LineError, NoColumnError, NoRowsError
 from .files.limits import check_zip_expansion
 from .files.paths import in_natural_order, is_hidden, partition_keys
 from .files.recognise import SUFFIXES_OF_DATA, format_of, is_named_as_data, is_parquet, suffix_of
@@ -23,7 +24,7 @@ from .files.spool import Spool
 from .sources.request import Request
 from .sources.source import Source, described, noted
 from .sources.variables import AmbiguousDatasetError
-from .sources.views import aligned, joined, select_and_cast
+from .sources.views import aligned, joined, select_and_cast, with_key
 
 # A format's name, and the module and function that read it.
 _READERS = {
@@ -113,6 +114,33 @@ def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
     return in_natural_order(data), sorted(set(files) - set(data))
 
 
+def _read_with_keys(request: Request, keys: dict[str, Any]) -> Source:
+    """Reads a shard, with the partition keys that `columns` or a model's columns name."""
+    try:
+        part = read(request)
+    except NoColumnError as error:
+        if (key := error.name) not in keys:
+            raise
+        columns, exclude = list(request.columns or ()), [c for c in request.exclude if c != key]
+        others = [column for column in columns if column != key]
+        part = _read_with_keys(replace(request, columns=others or None, exclude=exclude), keys)
+        if key in request.exclude:
+            return part
+        if not others:
+            return select_and_cast(with_key(part, 0, key, keys[key]), [0], None)
+        at = 0
+        if before := columns[: columns.index(key)]:  # a range or a list makes several columns
+            with _read_with_keys(replace(request, columns=before, exclude=exclude), keys) as left:
+                at = left.shape[1]
+        return with_key(part, at, key, keys[key])
+    if (key := request.names_from or "") in keys and key not in part.left_out:
+        described(part, row_names=[str(keys[key])] * part.shape[0], row_names_column=key)
+    for at, key in enumerate(request.known.names if request.known and not request.columns else ()):
+        if key in keys and key not in part._description.labels:
+            part = with_key(part, min(at, part.shape[1]), key, keys[key])
+    return part
+
+
 def _matched(part: Source, first: Source, request: Request) -> Source:
     """A later shard, with the columns of the first."""
     found, expected = part._description, first._description
@@ -144,12 +172,16 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
 
     Later shards must have the first one's columns, which are matched by name if they have names.
     """
+    keys = {path: partition_keys(path, request.path) for path in paths}
+    columns, exclude = request.columns or (), request.exclude
     parts, notes = list[tuple[Path, Source]](), list[str]()
     with ExitStack() as stack:
         for path in paths:
             try:
                 with errors_prefixed(path.name):
-                    part = stack.enter_context(read(replace(request, path=path)))
+                    part = stack.enter_context(
+                        _read_with_keys(replace(request, path=path), keys[path])
+                    )
                     while parts and _is_lone_header(parts[0][1], part.column_names or ()):
                         notes.append(f"left out {parts.pop(0)[0].name}: it has no rows")
                     part = _matched(part, parts[0][1], request) if parts else part
@@ -166,8 +198,10 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
         if not parts:
             raise NoRowsError("it has no rows")
         source = joined([part for _, part in parts], stack.pop_all())
-    keys = {key: "a partition key" for path in paths for key in partition_keys(path, request.path)}
-    left_out, reasons = [*source.left_out, *keys], {**source._description.reasons, **keys}
+    unread = [key for path in paths for key in keys[path] if key not in source._description.labels]
+    left_out = [*source.left_out, *dict.fromkeys(key for key in unread if key not in columns)]
+    unnamed = [key for key in unread if not columns and key not in exclude]
+    reasons = {**source._description.reasons, **dict.fromkeys(unnamed, "a partition key")}
     return described(source, left_out=left_out, reasons=reasons, notes=notes)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._arguments.columns import KnownColumns
+from ..files.errors import NoColumnError
 
 
 class Mask(list[int]):
@@ -31,7 +32,7 @@ class _Columns:
     def named(self, name: str) -> int:
         if name not in self._positions:
             known = f": {', '.join(self._names[:20])}" if self._names else ""
-            raise ValueError(f"it has no column {name!r} among its {self._count} columns{known}")
+            raise NoColumnError(name, f"among its {self._count} columns{known}")
         if len(self._positions[name]) > 1:
             raise ValueError(f"several columns are called {name!r}; give positions")
         return self._positions[name][0]

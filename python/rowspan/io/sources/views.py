@@ -37,6 +37,15 @@ def select_and_cast(source: Source, chosen: list[int] | None, dtype: Any) -> Sou
     return described(view, column_names=select(source.column_names), column_keys=select(keys))
 
 
+def with_key(source: Source, at: int, name: str, value: int | str) -> Source:
+    """A view with a partition key inserted as column `at`."""
+    if isinstance(value, str) or source.sparse:
+        raise ValueError(f"the partition key {name!r} is read only as integers, beside dense rows")
+    names = source.column_names and [*source.column_names[:at], name, *source.column_names[at:]]
+    view = map_blocks(source, lambda block: np.insert(block.astype(source.dtype), at, value, 1))
+    return described(view, column_names=names)
+
+
 def aligned(source: Source, known: KnownColumns, strict: bool) -> Source:
     """A view with the columns in the order of a model's or an earlier shard's."""
     positions = known.match(source._description.labels, strict)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.errors import LineError
+from ..files.paths import partition_keys
 from ..files.recognise import suffix_of
 from ..files.spool import Spool
 from ..files.text import byte_chunks, lines_of
@@ -57,7 +58,7 @@ def read_json_lines(request: Request) -> Source:
                 if chunk.strip():
                     part, table = spool.path / f"{len(shards)}.arrow", _parse(chunk, line)
                     _write_ipc(part, table)
-                    shards.append(shard_at(part))
+                    shards.append(shard_at(part, partition_keys(path, request.path)))
                 line += chunk.count(b"\n")
         named_as_lines = suffix_of(request.path) in (".jsonl", ".ndjson")
         single = [shard.rows for shard in shards] == [1] and not named_as_lines
