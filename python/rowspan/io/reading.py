@@ -114,7 +114,7 @@ def shards_in(folder: Path) -> tuple[list[Path], list[Path]]:
     return in_natural_order(data), sorted(set(files) - set(data))
 
 
-def _read_with_keys(request: Request, keys: dict[str, Any]) -> Source:
+def _with_keys(request: Request, keys: dict[str, Any]) -> Source:
     """Reads a shard, with the partition keys that `columns` or a model's columns name."""
     try:
         part = read(request)
@@ -123,14 +123,14 @@ def _read_with_keys(request: Request, keys: dict[str, Any]) -> Source:
             raise
         columns, exclude = list(request.columns or ()), [c for c in request.exclude if c != key]
         others = [column for column in columns if column != key]
-        part = _read_with_keys(replace(request, columns=others or None, exclude=exclude), keys)
+        part = _with_keys(replace(request, columns=others or None, exclude=exclude), keys)
         if key in request.exclude:
             return part
         if not others:
             return select_and_cast(with_key(part, 0, key, keys[key]), [0], None)
         at = 0
         if before := columns[: columns.index(key)]:  # a range or a list makes several columns
-            with _read_with_keys(replace(request, columns=before, exclude=exclude), keys) as left:
+            with _with_keys(replace(request, columns=before, exclude=exclude), keys) as left:
                 at = left.shape[1]
         return with_key(part, at, key, keys[key])
     if (key := request.names_from or "") in keys and key not in part.left_out:
@@ -141,15 +141,15 @@ def _read_with_keys(request: Request, keys: dict[str, Any]) -> Source:
     return part
 
 
-def _matched(part: Source, first: Source, request: Request) -> Source:
-    """A later shard, with the columns of the first."""
+def _matched(part: Source, first: Source, known: KnownColumns | None, chosen: bool) -> Source:
+    """A later shard, with the first one's columns. Unless they were `chosen`, others are noted."""
     found, expected = part._description, first._description
-    if request.known and request.known.names:
+    if known and known.names:
         extra = [*found.left_out, *(found.labels if part.shape[1] > first.shape[1] else ())]
-        seen = {*expected.left_out, *request.known.names}
-        new = [name for name in extra if name not in seen and request.columns is None]
+        seen = {*expected.left_out, *known.names}
+        new = [name for name in extra if name not in seen and not chosen]
         described(part, reasons=dict.fromkeys(new, "not in the first file"))
-        part = aligned(part, request.known, strict=True)
+        part = aligned(part, known, strict=True)
     if was_empty := [name for name in found.unselected if expected.reasons.get(name) == "empty"]:
         raise ValueError(
             f"{was_empty[0]} has numbers, but was empty in the first file; "
@@ -173,36 +173,34 @@ def _read_each(request: Request, paths: Sequence[Path]) -> Source:
     Later shards must have the first one's columns, which are matched by name if they have names.
     """
     keys = {path: partition_keys(path, request.path) for path in paths}
-    columns, exclude = request.columns or (), request.exclude
-    parts, notes = list[tuple[Path, Source]](), list[str]()
+    parts, notes, later = list[tuple[Path, Source]](), list[str](), request
     with ExitStack() as stack:
         for path in paths:
             try:
                 with errors_prefixed(path.name):
-                    part = stack.enter_context(
-                        _read_with_keys(replace(request, path=path), keys[path])
-                    )
+                    part = stack.enter_context(_with_keys(replace(later, path=path), keys[path]))
                     while parts and _is_lone_header(parts[0][1], part.column_names or ()):
                         notes.append(f"left out {parts.pop(0)[0].name}: it has no rows")
-                    part = _matched(part, parts[0][1], request) if parts else part
+                    if parts:
+                        part = _matched(part, parts[0][1], later.known, bool(request.columns))
             except NoRowsError as error:
                 notes.append(f"left out {error}")
                 continue
             found = part._description
             notes += [f"{path.name}: {note}" for note in found.notes]
-            if not parts or (found.column_names and not (request.known and request.known.names)):
-                request = replace(request, known=KnownColumns(found.labels, *found.table_positions))
-                if found.column_names:
-                    request = replace(request, columns=None, exclude=())
+            if not parts or (found.column_names and not (later.known and later.known.names)):
+                later = replace(request, known=KnownColumns(found.labels, *found.table_positions))
+                later = replace(later, columns=None, exclude=()) if found.column_names else later
             parts.append((path, part))
         if not parts:
             raise NoRowsError("it has no rows")
         source = joined([part for _, part in parts], stack.pop_all())
-    unread = [key for path in paths for key in keys[path] if key not in source._description.labels]
-    left_out = [*source.left_out, *dict.fromkeys(key for key in unread if key not in columns)]
-    unnamed = [key for key in unread if not columns and key not in exclude]
-    reasons = {**source._description.reasons, **dict.fromkeys(unnamed, "a partition key")}
-    return described(source, left_out=left_out, reasons=reasons, notes=notes)
+    found = source._description
+    used = {*found.labels, *(request.columns or ())}
+    unread = {key: "a partition key" for path in paths for key in keys[path] if key not in used}
+    noted_keys = () if request.names_columns(found.labels) else unread.keys() - set(request.exclude)
+    reasons = {**found.reasons, **{key: unread[key] for key in unread if key in noted_keys}}
+    return described(source, left_out=[*found.left_out, *unread], reasons=reasons, notes=notes)
 
 
 def read_shards(request: Request, paths: Sequence[Path]) -> Source:
