@@ -1,6 +1,8 @@
 """Embeddings as they are stored: bfloat16, tensors, files of vectors and columns of lists."""
 
+import importlib
 import json
+import os
 import struct
 import tracemalloc
 
@@ -20,6 +22,8 @@ VECTOR_TYPES = {
     "ivecs": "<i4",
     "bvecs": "u1",
     "fbin": "<f4",
+    "f16bin": "<f2",
+    "ibin": "<i4",
     "u8bin": "u1",
     "i8bin": "i1",
 }
@@ -60,6 +64,21 @@ def test_files_of_vectors(tmp_path, suffix):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match=cause):
             rowspan.open(path)
+
+
+@pytest.mark.parametrize("suffix", [suffix for suffix in VECTOR_TYPES if suffix.endswith("bin")])
+def test_a_shape_of_two_64_bit_numbers(tmp_path, suffix):
+    path = tmp_path / f"x.{suffix}"
+    path.write_bytes(struct.pack("<QQ", *X.shape) + X.astype(VECTOR_TYPES[suffix]).tobytes())
+    assert_reads_as(path, X)
+
+
+@pytest.mark.parametrize("suffix", ["fbin", "u8bin", "fvecs"])
+def test_a_further_suffix_is_refused_with_the_cure(tmp_path, suffix):
+    path = tmp_path / f"base.1B.{suffix}.crop_nb_50"
+    path.write_bytes(vector_bytes(suffix, X))
+    with pytest.raises(ValueError, match=f"rename it to end in .{suffix}"):
+        rowspan.open(path)
 
 
 def test_a_row_of_another_width_is_reported(tmp_path):
@@ -126,7 +145,8 @@ def test_bfloat16_is_read_in_place(rng):
 
 
 def test_tensors():
-    torch = pytest.importorskip("torch")
+    required = "ROWSPAN_REQUIRE_TORCH" in os.environ
+    torch = importlib.import_module("torch") if required else pytest.importorskip("torch")
     for dtype in (torch.float32, torch.float16, torch.bfloat16):
         tensor = torch.tensor(X, dtype=dtype, requires_grad=True)
         for given in (tensor, tensor.T.contiguous().T, tensor.to_sparse()):

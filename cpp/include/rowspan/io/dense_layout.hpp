@@ -68,18 +68,22 @@ inline DenseLayout vecs_layout(const MappedFile& file, const char* type, Index v
 }
 
 // The format of the Big ANN benchmarks: the rows and the columns, as uint32, and then the values.
+// Some tools write the two as uint64, so that the second uint32 is 0.
 inline DenseLayout bin_layout(const MappedFile& file, const char* type, Index value_bytes) {
-  const Index held = std::ssize(file.bytes()) - 8;
-  require(held >= 0, file.name(), ": the file is truncated in its header");
-  const Index rows = std::uint32_t(integer_at(file, 0)), cols = std::uint32_t(integer_at(file, 4));
+  const Index size = std::ssize(file.bytes());
+  require(size >= 8, file.name(), ": the file is truncated in its header");
+  const bool wide = size >= 16 && integer_at(file, 4) == 0 && integer_at(file, 12) == 0;
+  const Index start = wide ? 16 : 8, held = size - start;
+  const Index rows = std::uint32_t(integer_at(file, 0));
+  const Index cols = std::uint32_t(integer_at(file, start / 2));
   require(cols > 0, file.name(), ": its header says that it has no columns");
   const Index row_bytes = cols * value_bytes;
   require(held / row_bytes >= rows, file.name(), ": the file is truncated in row ",
           held / row_bytes, " of the ", rows, " x ", cols, " that its header claims");
   require(held == rows * row_bytes, file.name(), ": the file goes on past byte ",
-          8 + rows * row_bytes, ", where the ", rows, " x ", cols,
+          start + rows * row_bytes, ", where the ", rows, " x ", cols,
           " values that its header claims end");
-  return {type, 8, rows, cols, cols};
+  return {type, start, rows, cols, cols};
 }
 
 // Such a file says nothing of its type, so that comes from the suffix. Empty for any other suffix.
@@ -88,6 +92,8 @@ inline std::optional<DenseLayout> vector_layout(const MappedFile& file, std::str
   if (suffix == ".ivecs") return vecs_layout(file, "<i4", 4);
   if (suffix == ".bvecs") return vecs_layout(file, "|u1", 1);
   if (suffix == ".fbin") return bin_layout(file, "<f4", 4);
+  if (suffix == ".f16bin") return bin_layout(file, "<f2", 2);
+  if (suffix == ".ibin") return bin_layout(file, "<i4", 4);
   if (suffix == ".u8bin") return bin_layout(file, "|u1", 1);
   if (suffix == ".i8bin") return bin_layout(file, "|i1", 1);
   return {};

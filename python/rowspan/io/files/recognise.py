@@ -16,64 +16,33 @@ _MAGIC = {
     b"\xff\xff\xff\xff": "arrow",
     b"MATLAB ": "mat",
 }
-_SUFFIXES = {
-    ".npy": "npy", ".npz": "npz", ".mat": "mat", ".h5": "hdf5", ".hdf5": "hdf5", ".h5ad": "hdf5",
-    ".nc": "hdf5", ".parquet": "parquet", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow",
-    ".zarr": "zarr", ".mtx": "mtx", ".mm": "mtx", ".svm": "svmlight", ".svmlight": "svmlight",
-    ".libsvm": "svmlight", ".csv": "table", ".tsv": "table", ".vec": "table", ".xlsx": "xlsx",
-    ".jsonl": "jsonl", ".ndjson": "jsonl", ".safetensors": "safetensors", ".fvecs": "vectors",
-    ".bvecs": "vectors", ".ivecs": "vectors", ".fbin": "vectors", ".u8bin": "vectors",
-    ".i8bin": "vectors", ".arrows": "arrow", ".ipc": "arrow", ".loom": "hdf5",
+_NAMED = {
+    "npy": "npy", "npz": "npz", "mat": "mat", "hdf5": "h5 hdf5 h5ad nc loom", "zarr": "zarr",
+    "parquet": "parquet pq", "arrow": "arrow arrows feather ipc", "mtx": "mtx mm", "xlsx": "xlsx",
+    "svmlight": "svm svmlight libsvm", "table": "csv tsv vec", "jsonl": "jsonl ndjson",
+    "safetensors": "safetensors", "vectors": "fvecs bvecs ivecs fbin f16bin ibin u8bin i8bin",
 }  # fmt: skip
+_SUFFIXES = {f".{suffix}": kind for kind in _NAMED for suffix in _NAMED[kind].split()}
 SUFFIXES_OF_DATA = {*_SUFFIXES, ".txt", ".dat", ".json", ".zip", ".part"}
 _UNPACK, _SAVE = "unpack it first", "save it as .npy, Parquet or CSV"
+_ARCHIVE = rb"(?s)\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a|.{257}ustar"
+_PICKLE, _PICTURE = rb"\x80[\x02-\x05]", rb"\x89PNG|\xff\xd8\xff|%PDF-|II\*\0|MM\0\*"
+_STATISTICS = rb"RD[XA][23]\n|X\n\0|\$FL2|<stata_dta>", ".rds .rdata .rda .sav .dta .sas7bdat"
 # Unsupported formats: a pattern for the magic bytes, the suffixes, and advice for the error.
 _UNSUPPORTED = {
     "an old Excel workbook": (rb"\xd0\xcf\x11\xe0", ".xls .xlsb", "save it as .xlsx or CSV"),
     "an OpenDocument sheet": (None, ".ods .numbers", "save it as .xlsx or CSV"),
-    "a classic NetCDF file": (
-        rb"CDF[\x01\x02\x05]",
-        "",
-        "save it as NetCDF-4, or pass xarray's array",
-    ),
-    "a pickle, which could run code": (
-        rb"\x80[\x02-\x05]",
-        ".pkl .pickle .joblib",
-        f"load it yourself, and {_SAVE}",
-    ),
-    "a file of tensors": (
-        rb"GGUF",
-        ".pt .pth .ckpt",
-        f"load the tensor, and {_SAVE}",
-    ),
+    "a classic NetCDF file": (rb"CDF[\1\2\5]", "", "save it as NetCDF-4, or pass xarray's array"),
+    "a pickle, which could run code": (_PICKLE, ".pkl .pickle .joblib", f"load it, and {_SAVE}"),
+    "a file of tensors": (rb"GGUF", ".pt .pth .ckpt", f"load the tensor, and {_SAVE}"),
     "binary vectors": (None, ".kv", _SAVE),
-    "a zstd, LZ4, 7z, RAR or tar archive": (
-        rb"(?s)\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a|.{257}ustar",
-        "",
-        _UNPACK,
-    ),
+    "a zstd, LZ4, 7z, RAR or tar archive": (_ARCHIVE, "", _UNPACK),
     "a database": (rb"SQLite format 3", ".duckdb", f"export a table, and {_SAVE}"),
     "an ORC or Avro table": (rb"ORC[\x00-\x1f]|Obj\x01", ".orc .avro", "convert it to Parquet"),
-    "an R, SAS, SPSS or Stata file": (
-        rb"RD[XA][23]\n|X\n\0|\$FL2|<stata_dta>",
-        ".rds .rdata .rda .sav .dta .sas7bdat",
-        _SAVE,
-    ),
-    "an ARFF table": (
-        rb"(?i)(%.*\s+)*@relation",
-        ".arff",
-        f"load it with scipy.io.arff, and {_SAVE}",
-    ),
-    "an image or a document": (
-        rb"\x89PNG|\xff\xd8\xff|%PDF-|II\*\0|MM\0\*",
-        ".docx",
-        f"take out the numbers, and {_SAVE}",
-    ),
-    "HTML or XML": (
-        rb"(?i)\s*<(!doctype|html|\?xml)",
-        "",
-        f"if it is the file that you meant, {_SAVE}",
-    ),
+    "an R, SAS, SPSS or Stata file": (*_STATISTICS, _SAVE),
+    "an ARFF table": (rb"(?i)(%.*\s+)*@relation", ".arff", f"use scipy.io.arff, and {_SAVE}"),
+    "an image or a document": (_PICTURE, ".docx", f"take out the numbers, and {_SAVE}"),
+    "HTML or XML": (rb"(?i)\s*<(!doctype|html|\?xml)", "", f"if it is the right file, {_SAVE}"),
     "a Git LFS pointer": (rb"version https://git-lfs", "", "fetch the file with git lfs pull"),
 }
 _SVMLIGHT_LINE = re.compile(r"[-+.,\deE]*\s+(qid:\S+\s+)?\d+:[-+.\deE]+(\s+\d+:|\s*(#|$))")
@@ -170,6 +139,9 @@ def format_of(path: Path, encoding: str | None = None) -> str:
         raise ValueError(f"it is a compressed binary file; {_UNPACK}")
     if re.match(rb"\d+ \d+\n", decompressed) and suffix_of(path) == ".bin":
         raise ValueError("it is word2vec's binary format; save it with binary=False")
+    vectors = [suffix for suffix in path.suffixes if _SUFFIXES.get(suffix.lower()) == "vectors"]
+    if vectors and not by_name and b"\0" in decompressed[:8]:
+        raise ValueError(f"its suffix must give its type; rename it to end in {vectors[-1]}")
     if by_name in (None, "table"):
         return _text_format(path, encoding, by_name)
     return by_name
