@@ -382,3 +382,15 @@ def test_array_like_objects(name):
 
 def test_a_sparse_frame_stays_sparse():
     assert sp.issparse(rowspan.cur(OBJECTS["sparse frame"](), 2, 2).C)
+
+
+@pytest.mark.parametrize("odd", ["iv", [1], {"a": 1}, True, 10**400])
+def test_a_field_of_two_types_can_be_left_out(odd):
+    records = [{"page": odd if i % 2 else i, "e": row} for i, row in enumerate(X.tolist())]
+    path = write("x.jsonl", "".join(json.dumps(record) + "\n" for record in records))
+    for options in ({"columns": ["e"]}, {"columns": [1]}, {"exclude": ["page"]}):
+        np.testing.assert_array_equal(read(path, **options)[0], X)
+    with pytest.raises(ValueError, match=r"line 2: .*columns or exclude"):
+        read(path)
+    with pytest.raises(ValueError, match=r"must hold numbers.*page"):
+        read(path, columns=["page", "e"])

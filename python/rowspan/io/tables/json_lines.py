@@ -2,7 +2,7 @@
 
 import json
 import re
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,22 @@ from .names import RowNames
 from .parquet import shard_at
 
 
-def _parse(chunk: bytes, first_line: int) -> Any:
+def _column(values: list[Any]) -> Any:
+    """A field of several types becomes text, so that it is an error only if it is read."""
+    try:
+        return arrow.array(values)
+    except (arrow.ArrowException, OverflowError):
+        return arrow.array(list(map(str, values)))
+
+
+def _record(line: int, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as cause:
+        raise LineError(line, f"it is not one JSON value, or is truncated: {cause}") from None
+
+
+def _parse(chunk: bytes, first_line: int, request: Request) -> Any:
     """A chunk as an Arrow table. A bare list becomes a column called `values`."""
     reader = import_extra("pyarrow.json", "io")
     # Python writes NaN, which JSON lacks.
@@ -30,17 +45,14 @@ def _parse(chunk: bytes, first_line: int) -> Any:
         options = reader.ReadOptions(block_size=len(objects) + 1)
         return reader.read_json(arrow.BufferReader(objects), options)
     except arrow.ArrowException as error:
-        nonblank = [(n, text) for n, text in enumerate(lines_of(chunk), first_line) if text.strip()]
-        for line, text in nonblank:
-            try:
-                json.loads(text)
-            except (ValueError, RecursionError) as cause:
-                raise LineError(
-                    line, f"it is not one JSON value, or is truncated: {cause}"
-                ) from None
-        row = re.search(r" in row (\d+)", str(error))
-        line = nonblank[min(int(row[1]), len(nonblank) - 1)][0] if row else first_line
-        raise LineError(line, str(error).removesuffix(row[0] if row else "")) from None
+        cause, _, row = str(error).partition(" in row ")
+    records = {n: _record(n, t) for n, t in enumerate(lines_of(chunk), first_line) if t.strip()}
+    if all(isinstance(record, dict) for record in records.values()):
+        if request.columns or request.exclude or request.known:
+            names = dict.fromkeys(chain.from_iterable(records.values()))
+            return arrow.table({n: _column([r.get(n) for r in records.values()]) for n in names})
+        cause += "; columns or exclude can leave that field out"
+    raise LineError(list(records)[min(int(row) if row.isdecimal() else 0, len(records) - 1)], cause)
 
 
 def _write_ipc(path: Path, table: Any) -> None:
@@ -56,7 +68,7 @@ def read_json_lines(request: Request) -> Source:
             line = 1
             for chunk in byte_chunks(path, request.encoding):
                 if chunk.strip():
-                    part, table = spool.path / f"{len(shards)}.arrow", _parse(chunk, line)
+                    part, table = spool.path / f"{len(shards)}.arrow", _parse(chunk, line, request)
                     _write_ipc(part, table)
                     shards.append(shard_at(part, partition_keys(path, request.path)))
                 line += chunk.count(b"\n")
