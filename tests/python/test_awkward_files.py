@@ -32,6 +32,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import rowspan
 from reference import dense
+from rowspan.io import formats
 from rowspan.io.files import text
 from rowspan.io.tables import table
 
@@ -394,3 +395,19 @@ def test_a_field_of_two_types_can_be_left_out(odd):
         read(path)
     with pytest.raises(ValueError, match=r"must hold numbers.*page"):
         read(path, columns=["page", "e"])
+
+
+@pytest.mark.parametrize("compound", [True, False], ids=["anndata 0.6", "anndata 0.7"])
+def test_annotations_of_old_anndata_files(compound):
+    obs = np.rec.fromarrays([np.array(NAMES, "S"), np.arange(30) % 2], names="index,group")
+    with h5py.File("old.h5ad", "w") as file:
+        file["X"] = X
+        if compound:
+            file["obs"], file["uns/group_categories"] = obs, [b"b", b"t"]
+        else:
+            file["obs/_index"], file["obs/group"] = obs["index"], obs["group"]
+            file["obs"].attrs["_index"], file["obs/__categories/group"] = "_index", [b"b", b"t"]
+    assert read("old.h5ad")[1].row_names == NAMES
+    for name, expected in (("group", ["b", "t"] * 15), ("absent", NAMES)):
+        with formats._open("old.h5ad", None, names_from=name) as source:
+            assert source.row_names == expected

@@ -103,6 +103,18 @@ def _labels(node: Any, count: int) -> list[str] | None:
     ]
 
 
+def _annotation(root: Any, name: str, rows: int) -> list[str] | None:
+    """A column of AnnData's obs. Old files hold obs as one array, and its categories elsewhere."""
+    obs = root.get("obs", ())
+    if name not in (obs.dtype.names or () if _is_array(obs) else obs):
+        return None
+    categories = root.get(
+        f"uns/{name}_categories" if _is_array(obs) else f"obs/__categories/{name}"
+    )
+    coded = {"categories": categories, "codes": obs[name]}
+    return _labels(coded["codes"] if categories is None else coded, rows)
+
+
 def _is_loom(root: Any, name: str) -> bool:
     """Whether this is a count matrix of a loom file, which is stored as genes x cells."""
     counts = name == "matrix" or name.startswith("layers/")
@@ -156,8 +168,7 @@ def _source(root: Any, request: Request, column_major: bool = False) -> Source:
         return source
     matrices = list_matrices(list(_variables(root)))
     described(source, _axis_names(root, name, *source.shape), matrices=matrices)
-    if request.names_from and "obs" in root and request.names_from in root["obs"]:
-        labels = _labels(root["obs"][request.names_from], source.shape[0])
+    if request.names_from and (labels := _annotation(root, request.names_from, source.shape[0])):
         described(source, row_names=labels, row_names_column=request.names_from)
     if request.dataset is None and name != "X" and "obs" in root and "var" in root:
         noted(source, f"it has no X, so {name} is read; dataset says which matrix to read")
