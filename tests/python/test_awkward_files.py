@@ -411,3 +411,8 @@ def test_annotations_of_old_anndata_files(compound):
     for name, expected in (("group", ["b", "t"] * 15), ("absent", NAMES)):
         with formats._open("old.h5ad", None, names_from=name) as source:
             assert source.row_names == expected
+
+
+def test_the_reason_for_leaving_columns_out_is_given_once():
+    FRAME.assign(id=range(30), u="x", v="y", w="z").to_csv("x.csv", index=False)
+    assert read("x.csv")[2] == "x.csv: left out: id (as row names); u, v, w (as text)"

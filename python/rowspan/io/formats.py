@@ -3,6 +3,7 @@
 import json
 import os
 import zlib
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -50,10 +51,11 @@ def _column_list(name: str, columns: Any) -> Any:
 
 def warn_about_skipped(name: object, source: Source) -> None:
     """Warns about the columns that a reader skipped, and emits its other warnings."""
-    if reasons := source._description.reasons:
-        why = set(reasons.values())
-        because = f"as {min(why)}" if len(why) == 1 else f"in turn: {'; '.join(reasons.values())}"
-        warn(f"{name}: left out: {', '.join(reasons)} ({because})")
+    by_reason = defaultdict(list)
+    for column, why in source._description.reasons.items():
+        by_reason[why].append(column)
+    if groups := [f"{', '.join(columns)} (as {why})" for why, columns in by_reason.items()]:
+        warn(f"{name}: left out: {'; '.join(groups)}")
     for note in source._description.notes:
         warn(f"{name}: {note}")
 
