@@ -416,3 +416,10 @@ def test_annotations_of_old_anndata_files(compound):
 def test_the_reason_for_leaving_columns_out_is_given_once():
     FRAME.assign(id=range(30), u="x", v="y", w="z").to_csv("x.csv", index=False)
     assert read("x.csv")[2] == "x.csv: left out: id (as row names); u, v, w (as text)"
+
+
+def test_a_field_in_three_dimensions_is_refused_with_the_cure():
+    field = xr.DataArray(X.reshape(30, 2, 3), dims=("time", "lat", "lon"))
+    with pytest.raises(ValueError, match=re.escape("X.stack(feature=('lat', 'lon'))")):
+        rowspan.svd(field, 2)
+    assert rowspan.svd(field.stack(feature=("lat", "lon")), 2).components.shape == (2, 6)

@@ -147,6 +147,7 @@ def test_bfloat16_is_read_in_place(rng):
 def test_tensors():
     required = "ROWSPAN_REQUIRE_TORCH" in os.environ
     torch = importlib.import_module("torch") if required else pytest.importorskip("torch")
+    assert_reads_as(torch.tensor(X // 8).to(torch.float8_e4m3fn), X // 8)
     for dtype in (torch.float32, torch.float16, torch.bfloat16):
         tensor = torch.tensor(X, dtype=dtype, requires_grad=True)
         for given in (tensor, tensor.T.contiguous().T, tensor.to_sparse()):
@@ -189,3 +190,13 @@ def test_fixed_size_lists_and_lists_with_other_columns():
     assert_reads_as(frame, X)
     with pytest.raises(TypeError, match="column 'title'"):
         rowspan.svd(frame.assign(title="a"), 1)
+
+
+def test_float8_is_widened_in_memory_and_named_in_a_file(tmp_path):
+    for dtype in (ml_dtypes.float8_e4m3fn, ml_dtypes.float8_e5m2):
+        assert_reads_as((X // 16).astype(dtype), X // 16)
+    header = json.dumps({"w": {"dtype": "F8_E4M3", "shape": [2, 2], "data_offsets": [0, 4]}})
+    path = tmp_path / "x.safetensors"
+    path.write_bytes(struct.pack("<Q", len(header)) + header.encode() + bytes(4))
+    with pytest.raises(ValueError, match=r"unsupported type F8_E4M3.*as float32"):
+        rowspan.open(path)

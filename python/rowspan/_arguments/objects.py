@@ -104,6 +104,11 @@ def _stacked_columns(X: Any) -> Any:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
+def _is_float8(dtype: Any) -> bool:
+    """For the types of PyTorch and of `ml_dtypes`."""
+    return "float8_" in (str(dtype) if not isinstance(dtype, np.dtype) else dtype.type.__name__)
+
+
 def _from_tensor(tensor: Any) -> Any:
     """Shares the memory of a dense tensor."""
     torch = sys.modules["torch"]
@@ -113,6 +118,8 @@ def _from_tensor(tensor: Any) -> Any:
             "pass tensor.cpu()"
         )
     tensor = tensor.detach().resolve_neg()
+    if _is_float8(tensor.dtype):
+        tensor = tensor.float()
     if tensor.layout != torch.strided:
         from scipy.sparse import coo_array
 
@@ -128,6 +135,8 @@ def _from_tensor(tensor: Any) -> Any:
 def unwrapped(X: Any) -> Any:
     """The array, sparse matrix, source or Dask array inside a container; anything else as it is."""
     if isinstance(X, np.ndarray):
+        if _is_float8(X.dtype):
+            return X.astype(np.float32)
         return from_bits(X) if is_bfloat16(X.dtype) else X
     if is_a(X, "torch", "Tensor"):
         return _from_tensor(X)
@@ -141,6 +150,11 @@ def unwrapped(X: Any) -> Any:
         if X.X is None:
             raise ValueError("this AnnData has no X; pass one of its layers")
         return unwrapped(X.X)
+    if is_a(X, "xarray", "DataArray") and X.ndim > 2:
+        raise ValueError(
+            f"X must have 2 dimensions, one point per row, but has {X.dims}; "
+            f"pass X.stack(feature={X.dims[1:]})"
+        )
     if is_wrapper(X):
         return unwrapped(X.data)
     if is_a(X, "sparse", "SparseArray"):

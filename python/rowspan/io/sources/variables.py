@@ -57,10 +57,8 @@ def choose_variable(variables: Sequence[Variable], dataset: str | None) -> str:
     ]
     if candidates and math.prod(candidates[0].shape) >= max(other_sizes, default=0):
         return candidates[0].name
-    advice = "name one with dataset, or save" if matrices else "save"
-    message = (
-        f"it holds {listed}, and none is clearly the matrix; {advice} the data with 2 dimensions"
-    )
+    advice = "name one with dataset, or " * bool(matrices) + "save the data with 2 dimensions"
+    message = f"it holds {listed}, and none is clearly the matrix; {advice}, as float32 or float64"
     raise AmbiguousDatasetError(message, variables)
 
 
