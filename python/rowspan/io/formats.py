@@ -18,7 +18,7 @@ from .._arguments.columns import Fitted, KnownColumns
 from .._runtime.warnings import warn
 from .files.cells import number
 from .files.paths import STANDARD_INPUT, expanded
-from .reading import errors_prefixed, read, read_pipe, read_shards
+from .reading import errors_prefixed, read, read_shards, read_standard_input
 from .sources.request import Mask, Request
 from .sources.source import Source, described
 from .sources.views import aligned, imputed, transposed, with_nan_for
@@ -139,7 +139,9 @@ def _open(path: Any, known: KnownColumns | None, transpose: bool = False, **opti
         if len(paths) > 1:
             source = read_shards(request, paths)
         else:
-            source = read_pipe(request, True) if piped else read(replace(request, path=paths[0]))
+            source = (
+                read(replace(request, path=paths[0])) if paths else read_standard_input(request)
+            )
     try:
         with errors_prefixed(name):
             if marks := [v for mark in request.na_values if (v := number(mark, ".")) is not None]:

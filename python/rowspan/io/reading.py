@@ -9,9 +9,10 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from .._arguments.columns import KnownColumns
 from .files.atomic import require_space
@@ -20,7 +21,7 @@ from .files.errors import LineError, NoColumnError, NoRowsError
 from .files.limits import check_zip_expansion
 from .files.paths import in_natural_order, is_hidden, partition_keys
 from .files.recognise import SUFFIXES_OF_DATA, format_of, is_named_as_data, is_parquet, suffix_of
-from .files.spool import Spool
+from .sources.mapped import in_spool
 from .sources.request import Request
 from .sources.source import Source, described, noted
 from .sources.variables import AmbiguousDatasetError
@@ -221,54 +222,48 @@ def _read_folder(request: Request) -> Source:
     return source
 
 
-def _read_zip(request: Request) -> Source:
-    """Unpacks an archive to a temporary folder, and reads the file or folder inside."""
-    with ExitStack() as on_error, zipfile.ZipFile(request.path) as archive:
-        spool = on_error.enter_context(Spool())
-        require_space(spool.path, 2.0 * check_zip_expansion(archive), "the archive is unpacked")
-        if any(name.lower().endswith(".zip") for name in archive.namelist()):
-            raise ValueError("it holds another archive; unpack it first")
+def _read_zip(request: Request, path: Path) -> Source:
+    """Unpacks an archive to the empty folder `path`, and reads the file or folder inside."""
+    with zipfile.ZipFile(request.path) as archive:
+        require_space(path, 2.0 * check_zip_expansion(archive), "the archive is unpacked")
         try:
-            archive.extractall(spool.path)
+            archive.extractall(path)
         except (RuntimeError, NotImplementedError) as error:
             raise ValueError(f"it cannot be unpacked here ({error}); unpack it first") from error
-        path = spool.path
-        while path.is_dir() and format_of(path) == "shards":
-            inside = [p for p in path.iterdir() if not is_hidden(Path(p.name))]
-            wanted = [p for p in path.rglob("*") if request.dataset in (p.name, p.stem)]
-            if len(wanted) == 1 and wanted[0].is_file():
-                inside, request = wanted, replace(request, dataset=None)
-            if len(inside) != 1:
-                break
-            path = inside[0]
-        if path.is_file() and format_of(path, request.encoding) == "zip":
-            raise ValueError("it holds another archive; unpack it first")
-        source = read(replace(request, path=path))
-        source.on_close(on_error.pop_all().close)
-    return source
+        nested = any(name.lower().endswith(".zip") for name in archive.namelist())
+    while path.is_dir() and format_of(path) == "shards":
+        inside = [p for p in path.iterdir() if not is_hidden(Path(p.name))]
+        wanted = [p for p in path.rglob("*") if request.dataset in (p.name, p.stem)]
+        if len(wanted) == 1 and wanted[0].is_file():
+            inside, request = wanted, replace(request, dataset=None)
+        if len(inside) != 1:
+            break
+        path = inside[0]
+    if nested or (path.is_file() and format_of(path, request.encoding) == "zip"):
+        raise ValueError("it holds another archive; unpack it first")
+    return read(replace(request, path=path))
 
 
-def read_pipe(request: Request, is_stdin: bool) -> Source:
-    """Copies standard input or a named pipe to a temporary file, since it can be read only once."""
-    with ExitStack() as on_error:
-        spool = on_error.enter_context(Spool())
-        copy = spool.path / ("input" if is_stdin else request.path.name)
-        with copy.open("wb") as file, ExitStack() as stack:
-            if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
-                raise ValueError("nothing is piped to standard input")
-            stream = sys.stdin.buffer if is_stdin else stack.enter_context(request.path.open("rb"))
-            shutil.copyfileobj(stream, file, 1 << 20)
-        source = read(replace(request, path=copy))
-        source.on_close(on_error.pop_all().close)
-    return source
+def _read_copy(request: Request, pipe: IO[bytes], name: str, folder: Path) -> Source:
+    """A pipe can be read only once, so it is copied to a temporary file."""
+    with (folder / name).open("wb") as file:
+        shutil.copyfileobj(pipe, file, 1 << 20)
+    return read(replace(request, path=folder / name))
+
+
+def read_standard_input(request: Request) -> Source:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise ValueError("nothing is piped to standard input")
+    return in_spool(partial(_read_copy, request, sys.stdin.buffer, "input"))
 
 
 def read(request: Request) -> Source:
     if request.path.is_fifo():
-        return read_pipe(request, is_stdin=False)
+        with request.path.open("rb") as pipe:
+            return in_spool(partial(_read_copy, request, pipe, request.path.name))
     if not (request.path.is_file() or request.path.is_dir()):
         raise ValueError("it is neither a regular file nor a pipe")
     kind = format_of(request.path, request.encoding)
     if kind == "zip":
-        return _read_zip(request)
+        return in_spool(partial(_read_zip, request))
     return _read_folder(request) if kind == "shards" else _read_as(kind, request)

@@ -5,7 +5,6 @@ import os
 import shutil
 import tokenize
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,7 +14,7 @@ from ..._arguments.arrays import as_block, require_matrix, working_dtype
 from ..files.atomic import require_space
 from ..files.limits import MAX_DEFLATE_RATIO
 from ..files.spool import Spool
-from ..sources.mapped import CSR_ARRAYS, MappedSource, Remapped, source_in_spool, spooled
+from ..sources.mapped import CSR_ARRAYS, MappedSource, Remapped, in_spool, spooled
 from ..sources.request import Request
 from ..sources.source import BLOCK_VALUES, Source, described
 from ..sources.streams import csr_source, sliced_source
@@ -72,10 +71,13 @@ def check_archive(path: str | os.PathLike[str]) -> dict[str, tuple[Any, np.dtype
     return headers
 
 
-def read_npy(request: Request) -> Source:
-    array = _open_npy(request.path)
+def _source(array: Remapped) -> Source:
     require_matrix(array.shape, "the array")
-    return MappedSource(request.path) if array.dtype.str in _NATIVE else sliced_source(array)
+    return MappedSource(array.path) if array.dtype.str in _NATIVE else sliced_source(array)
+
+
+def read_npy(request: Request) -> Source:
+    return _source(_open_npy(request.path))
 
 
 def _shape(array: Any) -> tuple[int, int]:
@@ -95,17 +97,17 @@ def read_csr_folder(request: Request) -> Source:
     return csr_source(data, indices, indptr, _shape(shape))
 
 
-def _extract(path: Path, name: str, spool: Spool) -> Remapped:
-    copy = spool.path / f"{len(list(spool.path.iterdir()))}.npy"
+def _extract(path: Path, name: str, folder: Path) -> Remapped:
+    copy = folder / f"{len(list(folder.iterdir()))}.npy"
     with zipfile.ZipFile(path) as archive:
         size = archive.getinfo(f"{name}.npy").file_size
-        require_space(spool.path, 2.0 * size, f"{name} claims {size} bytes")
+        require_space(folder, 2.0 * size, f"{name} claims {size} bytes")
         with archive.open(f"{name}.npy") as member, copy.open("wb") as file:
             shutil.copyfileobj(member, file, 1 << 22)
     return _open_npy(copy)
 
 
-def _read_scipy(path: Path, names: Any, spool: Spool) -> Source:
+def _read_scipy(path: Path, names: Any, folder: Path) -> Source:
     """A file from scipy.sparse.save_npz. CSR, CSC and COO are converted in bounded memory."""
     from scipy.sparse import load_npz
 
@@ -114,7 +116,7 @@ def _read_scipy(path: Path, names: Any, spool: Spool) -> Source:
     with np.load(path) as archive:
         layout, shape = archive["format"].astype(str).item(), _shape(archive["shape"])
     if layout in ("csr", "csc"):
-        data, indices, indptr = (_extract(path, name, spool) for name in CSR_ARRAYS[:3])
+        data, indices, indptr = (_extract(path, name, folder) for name in CSR_ARRAYS[:3])
         if layout == "csc":
             return from_csc(csr_source(data, indices, indptr, shape[::-1]))
         rows = csr_source(data, indices, indptr, shape)
@@ -122,7 +124,7 @@ def _read_scipy(path: Path, names: Any, spool: Spool) -> Source:
     if layout != "coo" or "row" not in names:
         block = as_block(load_npz(path))
         return spooled([block], shape[1], working_dtype(block.dtype), True)
-    data, row, col = (_extract(path, name, spool) for name in ("data", "row", "col"))
+    data, row, col = (_extract(path, name, folder) for name in ("data", "row", "col"))
     dtype = working_dtype(data.dtype)
     with Entries() as entries:
         entries.check_size(shape, data.shape[0])
@@ -139,16 +141,10 @@ def _variable(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Variab
 
 def read_npz(request: Request) -> Source:
     headers = check_archive(request.path)
-    with ExitStack() as on_error:
-        spool = on_error.enter_context(Spool())
-        if {"format", "shape", "data"} <= headers.keys():
-            return _read_scipy(request.path, headers, spool)
-        variables = [_variable(name, *header) for name, header in headers.items()]
-        array = _extract(request.path, choose_variable(variables, request.dataset), spool)
-        if array.dtype.str in _NATIVE:
-            source = source_in_spool(spool, array.path)
-            on_error.pop_all()
-        else:
-            rows = sliced_source(array)
-            source = spooled(rows.blocks(), rows.shape[1], rows.dtype, False)
+    if {"format", "shape", "data"} <= headers.keys():
+        with Spool() as spool:
+            return _read_scipy(request.path, headers, spool.path)
+    variables = [_variable(name, *header) for name, header in headers.items()]
+    name = choose_variable(variables, request.dataset)
+    source = in_spool(lambda folder: _source(_extract(request.path, name, folder)))
     return described(source, matrices=list_matrices(variables))

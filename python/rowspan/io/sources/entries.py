@@ -11,7 +11,8 @@ from scipy.sparse import coo_array
 from ..._arguments.check import Array
 from ..files.atomic import require_space
 from ..files.spool import Spool
-from .mapped import MappedSource, spooled
+from .mapped import spooled
+from .source import Source
 
 _ENTRY = np.dtype([("row", np.int64), ("col", np.int64), ("value", np.float64)])
 MAX_ENTRIES = 1 << 20  # in memory at once
@@ -91,11 +92,11 @@ class Entries(Spool):
                 raise ValueError(f"it has an index out of range for its shape {shape}")
         self.add(rows, cols, values)
 
-    def to_source(self, shape: tuple[int, int], dtype: Any, first_col: int = 0) -> MappedSource:
+    def to_source(self, shape: tuple[int, int], dtype: Any, first_col: int = 0) -> Source:
         return spooled(_row_blocks(self._file, 0, *shape, first_col), shape[1], dtype, True)
 
 
-def from_csc(columns: Any) -> MappedSource:
+def from_csc(columns: Any) -> Source:
     """Transposes a CSR source whose rows are the columns of a CSC matrix."""
     shape = columns.shape[::-1]
     with Entries() as entries:

@@ -1,7 +1,7 @@
 """Memory-mapped sources, which the core reads directly: a .npy file, or a folder of CSR arrays."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
@@ -117,25 +117,26 @@ def write_blocks(
             file.write_header()
 
 
-def source_in_spool(spool: Spool, path: Path) -> MappedSource:
-    """A source for a path in the spool. It keeps the spool alive, and removes it on close."""
-    source = MappedSource(path)
-    source.on_close(spool.close)
+def in_spool(make: Callable[[Path], Source]) -> Source:
+    """Calls `make` with a temporary folder, which lives as long as the source that it returns."""
+    with ExitStack() as on_error:
+        source = make(on_error.enter_context(Spool()).path)
+        source.on_close(on_error.pop_all().close)
     return source
 
 
 def spooled(
     blocks: Iterable[Any], cols: int, dtype: Any, sparse: bool, as_columns: bool = False
-) -> MappedSource:
+) -> Source:
     """Writes the blocks to a temporary binary file, which lives as long as the returned source."""
-    check_column_limit(cols)
-    with ExitStack() as on_error:
-        spool = on_error.enter_context(Spool())
-        path = spool.path / ("rows.csr" if sparse else "rows.npy")
+
+    def write(folder: Path) -> Source:
+        path = folder / ("rows.csr" if sparse else "rows.npy")
         write_blocks(path, blocks, cols, dtype, sparse, as_columns)
-        source = source_in_spool(spool, path)
-        on_error.pop_all()
-    return source
+        return MappedSource(path)
+
+    check_column_limit(cols)
+    return in_spool(write)
 
 
 def chunked_source(array: Any) -> Source:
@@ -151,14 +152,14 @@ def chunked_source(array: Any) -> Source:
     (rows, cols), (height, width) = array.shape, array.chunks
     width *= block_rows(height * width)
     dtype = array.dtype if array.dtype in arrays.SMALL_TYPES else arrays.working_dtype(array.dtype)
-    with ExitStack() as on_error:
-        spool = on_error.enter_context(Spool())
-        path = spool.path / "columns.npy"
-        require_space(spool.path, float(rows) * cols * dtype.itemsize, "it is chunked by column")
+
+    def copy(folder: Path) -> Source:
+        path = folder / "columns.npy"
+        require_space(folder, float(rows) * cols * dtype.itemsize, "it is chunked by column")
         np.lib.format.open_memmap(path, "w+", dtype, (rows, cols), fortran_order=True)
         for top, left in product(range(0, rows, height), range(0, cols, width)):
             tile = slice(top, top + height), slice(left, left + width)
             np.load(path, mmap_mode="r+")[tile] = array[tile]
-        source = source_in_spool(spool, path)
-        on_error.pop_all()
-    return source
+        return MappedSource(path)
+
+    return in_spool(copy)
