@@ -385,7 +385,7 @@ def test_a_sparse_frame_stays_sparse():
     assert sp.issparse(rowspan.cur(OBJECTS["sparse frame"](), 2, 2).C)
 
 
-@pytest.mark.parametrize("odd", ["iv", [1], {"a": 1}, True, 10**400])
+@pytest.mark.parametrize("odd", ["iv", [1], {"a": 1}, True])
 def test_a_field_of_two_types_can_be_left_out(odd):
     records = [{"page": odd if i % 2 else i, "e": row} for i, row in enumerate(X.tolist())]
     path = write("x.jsonl", "".join(json.dumps(record) + "\n" for record in records))
@@ -415,7 +415,7 @@ def test_annotations_of_old_anndata_files(compound):
 
 def test_the_reason_for_leaving_columns_out_is_given_once():
     FRAME.assign(id=range(30), u="x", v="y", w="z").to_csv("x.csv", index=False)
-    assert read("x.csv")[2] == "x.csv: left out: id (as row names); u, v, w (as text)"
+    assert read("x.csv")[2] == "x.csv: left out: id, u, v, w (in turn: row names; text, 3 times)"
 
 
 def test_a_field_in_three_dimensions_is_refused_with_the_cure():

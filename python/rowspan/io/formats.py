@@ -3,10 +3,10 @@
 import json
 import os
 import zlib
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import groupby
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -51,11 +51,11 @@ def _column_list(name: str, columns: Any) -> Any:
 
 def warn_about_skipped(name: object, source: Source) -> None:
     """Warns about the columns that a reader skipped, and emits its other warnings."""
-    by_reason = defaultdict(list)
-    for column, why in source._description.reasons.items():
-        by_reason[why].append(column)
-    if groups := [f"{', '.join(columns)} (as {why})" for why, columns in by_reason.items()]:
-        warn(f"{name}: left out: {'; '.join(groups)}")
+    if reasons := source._description.reasons:
+        runs = [(why, len(list(run))) for why, run in groupby(reasons.values())]
+        in_turn = "; ".join(why + f", {count} times" * (count > 1) for why, count in runs)
+        because = f"in turn: {in_turn}" if runs[1:] else f"as {runs[0][0]}"
+        warn(f"{name}: left out: {', '.join(reasons)} ({because})")
     for note in source._description.notes:
         warn(f"{name}: {note}")
 
