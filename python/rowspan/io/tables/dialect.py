@@ -169,8 +169,9 @@ def _widths(dialect: Dialect, lines: list[str]) -> tuple[int, bool]:
         return 0, False
     rows = list(dropwhile(lambda cells: len(cells) == 1, found))
     count = len(set(map(len, rows))) if len(rows) > max(len(found) / 2, 1) else 0
-    is_prose = count and dialect.delimiter == "," and rows[0][1].startswith(" ")
-    return count, count == 1 and not is_prose and all(map(is_text, rows[0][1:]))
+    top = rows[0] if count == 1 else ["", ""]
+    is_prose = dialect.delimiter == "," and top[1].startswith(" ")
+    return count, not is_prose and all(map(is_text, top[not top[0] :]))
 
 
 def _shortened(line: str) -> str:
