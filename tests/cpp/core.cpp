@@ -80,7 +80,7 @@ TEST_CASE("broken CSR arrays are refused before they are read") {
   check({0, 1, 2}, {0, 2, 900});
 }
 
-TEST_CASE("a sample that shrinks in a merge outputs_coordinates its own rows") {
+TEST_CASE("a sample that shrinks in a merge keeps its own rows") {
   const Dense<double> rows = normal(400, 3);
   Frame<double> frame;
   const auto statistics_of = [&](Index first, Index count, double fraction) {

@@ -321,20 +321,30 @@ def random_table(random, pick):
 @pytest.mark.parametrize(
     "writer", [by_csv_module, by_pandas, by_numpy, by_arrow, by_openpyxl, by_xarray]
 )
-def test_a_random_table_reads_back_or_the_option_is_named(writer, seed):
+def test_a_random_table_reads_back_or_its_message_names_an_option_that_does(writer, seed):
     random = np.random.default_rng(seed)
 
     def pick(*choices):
         return choices[random.integers(len(choices))]
 
+    advice = {
+        "give header=True": {"header": True},
+        "give header=False": {"header": False},
+        "give delimiter": {"delimiter": ";"},  # for one column with decimal commas
+        "exclude leaves it out": {"exclude": [0]},
+    }
     frame = random_table(random, pick)
-    try:
-        rows, _, warned = read(writer(frame, pick))
-    except ValueError as error:
-        assert re.search("give (header|decimal|delimiter)", str(error))
-        return
-    same = rows.shape == frame.shape and np.allclose(rows, frame, 1e-9, 1e-9)
-    assert same or re.search("give header|exclude leaves", warned)
+    path, options = writer(frame, pick), {}
+    while True:
+        try:
+            rows, _, message = read(path, **options)
+        except ValueError as error:
+            rows, message = np.empty(0), str(error)
+        if rows.shape == frame.shape and np.allclose(rows, frame, 1e-9, 1e-9):
+            return
+        named = [words for words in advice if words in message]
+        assert named, message
+        options |= advice.pop(named[0])
 
 
 @pytest.mark.parametrize("limits", [np.float32([-1.5, 9]), np.int16([-1500, 9000]), "-1.5 9"])
