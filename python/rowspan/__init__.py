@@ -32,6 +32,7 @@ _MODULES = {
     "_functions.lowrank.svds": ("svds",),
     "_functions.selection": ("cur", "select_columns", "select_rows", "spanning_rows"),
     "_functions.sketch": ("project", "sketch", "sketch_size"),
+    "_inputs.user_blocks": ("from_blocks",),
     "_results.coreset": ("Coreset",),
     "_results.flats": ("Flats",),
     "_results.k_choice": ("KChoice",),
@@ -46,7 +47,6 @@ _MODULES = {
     "estimators.truncated_svd": ("TruncatedSVD",),
     "io.formats": ("open",),
     "io.sources.source": ("Source",),
-    "io.sources.streams": ("from_blocks",),
 }
 
 __all__ = sorted(name for names in _MODULES.values() for name in names)

@@ -18,6 +18,7 @@ from ._functions.selection import spanning_rows as spanning_rows
 from ._functions.sketch import project as project
 from ._functions.sketch import sketch as sketch
 from ._functions.sketch import sketch_size as sketch_size
+from ._inputs.user_blocks import from_blocks as from_blocks
 from ._results.coreset import Coreset as Coreset
 from ._results.flats import Flats as Flats
 from ._results.k_choice import KChoice as KChoice
@@ -36,6 +37,5 @@ from .estimators.projection import RandomProjection as RandomProjection
 from .estimators.truncated_svd import TruncatedSVD as TruncatedSVD
 from .io.formats import open as open
 from .io.sources.source import Source as Source
-from .io.sources.streams import from_blocks as from_blocks
 
 __version__: str

@@ -23,8 +23,9 @@ MOVED = {
     "_svd": ("_results.low_rank", "_functions.lowrank.svd"),
     "_svds": ("_functions.lowrank.svds",),
     "_warnings": ("_runtime.warnings",),
+    "io.files.atomic": ("_runtime.atomic", "io.files.limits"),
     "io.source": ("io.sources.source",),
-    "io.streams": ("io.sources.streams",),
+    "io.streams": ("_inputs.user_blocks",),
 }
 
 

@@ -27,7 +27,7 @@ def test_released_arguments_keep_their_names_and_order():
 def test_a_moved_module_keeps_its_old_name(old):
     names = vars(importlib.import_module(f"rowspan.{old}"))
     public = set(names) & set(rowspan.__all__)
-    assert public or old in ("_dask", "_native")
+    assert public or old in ("_dask", "_native", "io.files.atomic")
     assert all(names[name] is getattr(rowspan, name) for name in public)
 
 

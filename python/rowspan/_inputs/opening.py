@@ -32,10 +32,11 @@ from .._arguments.objects import (
 )
 from ..io.sources.mapped import chunked_source
 from ..io.sources.source import Source
-from ..io.sources.streams import UserBlockStream, refuse_iterator
+from ..io.sources.streams import refuse_iterator
 from ..io.sources.views import select_and_cast
 from .bfloat16_rows import Bfloat16Rows
 from .progress import Bar
+from .user_blocks import UserBlockStream
 
 # A small type (`SMALL_TYPES`) with fewer values than this is fast enough in float64.
 _MIN_VALUES_FOR_FLOAT32 = 1 << 20

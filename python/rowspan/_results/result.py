@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arguments.arrays import is_dask, is_sparse
-from ..io.files.atomic import replacing
+from .._runtime.atomic import replacing
 
 FORMAT_VERSION = 3  # earlier ones lack some fields, which then take their defaults
 CSR_PARTS = ("data", "indices", "indptr", "shape")

@@ -15,7 +15,7 @@ import rowspan
 from .._arguments.columns import column_labels
 from .._inputs.blocks import blocks_of
 from .._results.profiles import profiles_of
-from ..io.files.atomic import replacing
+from .._runtime.atomic import replacing
 from . import outputs, report, rows
 from .apply import apply, mapped, mapping_of
 from .files import convert, info

@@ -9,7 +9,8 @@ import numpy as np
 
 import rowspan
 
-from ..io.files.atomic import replacing, require_space
+from .._runtime.atomic import replacing
+from ..io.files.limits import require_space
 from ..io.files.paths import STANDARD_INPUT, expanded
 from ..io.files.recognise import format_of
 from ..io.sources.mapped import write_blocks

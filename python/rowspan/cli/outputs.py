@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments.arrays import is_dask, is_sparse
-from ..io.files.atomic import replacing
+from .._runtime.atomic import replacing
 from ..io.files.paths import STANDARD_INPUT, expanded
 from ..io.sources.request import import_extra
 from .report import chosen_columns

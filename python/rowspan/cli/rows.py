@@ -16,7 +16,7 @@ import rowspan
 
 from .._arguments.arrays import is_sparse
 from .._arguments.check import Array
-from ..io.files.atomic import replacing
+from .._runtime.atomic import replacing
 from ..io.sources.mapped import GrowingNpy
 from ..io.sources.request import import_extra
 

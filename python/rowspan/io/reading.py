@@ -15,10 +15,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from .._arguments.columns import KnownColumns
-from .files.atomic import require_space
 from .files.cells import number
 from .files.errors import LineError, NoColumnError, NoRowsError
-from .files.limits import check_zip_expansion
+from .files.limits import check_zip_expansion, require_space
 from .files.paths import in_natural_order, is_hidden, partition_keys
 from .files.recognise import SUFFIXES_OF_DATA, format_of, is_named_as_data, is_parquet, suffix_of
 from .sources.mapped import in_spool

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._arguments.check import Array
-from ..files.atomic import require_space
 from ..files.cells import is_na, number
 from ..files.errors import LineError
+from ..files.limits import require_space
 from ..files.text import chunks, max_characters, open_text
 from ..sources.entries import Entries
 from ..sources.mapped import spooled
@@ -144,10 +144,8 @@ def read_matrix_market(request: Request) -> Source:
             values = table[:, -1] if header.values else np.ones(len(table))
             entries.add(rows, cols, values)
             if header.sign:
-                off_diagonal = rows != cols
-                entries.add(
-                    cols[off_diagonal], rows[off_diagonal], header.sign * values[off_diagonal]
-                )
+                off = rows != cols
+                entries.add(cols[off], rows[off], header.sign * values[off])
         source = entries.to_source(header.shape, dtype)
     if header.indices:
         return source

@@ -11,8 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..._arguments.arrays import as_block, require_matrix, working_dtype
-from ..files.atomic import require_space
-from ..files.limits import MAX_DEFLATE_RATIO
+from ..files.limits import MAX_DEFLATE_RATIO, require_space
 from ..files.spool import Spool
 from ..sources.mapped import CSR_ARRAYS, MappedSource, Remapped, in_spool, spooled
 from ..sources.request import Request

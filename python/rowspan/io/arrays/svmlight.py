@@ -96,28 +96,20 @@ def _read(request: Request, weighted: bool) -> Source:
                     if first == 1 and request.zero_based is None:
                         base = base if (declared := _declared_base(lines)) is None else declared
                     counts, pairs = _parse(lines, first, weighted, request.allow_nan)
-                    row_indices = np.repeat(
-                        np.arange(rows, rows + len(counts), dtype=np.int64), counts
-                    )
+                    row_indices = rows + np.repeat(np.arange(len(counts), dtype=np.int64), counts)
                     if known:
                         max_seen = max(max_seen, int(pairs[:, 0].max(initial=0)))
                         kept = pairs[:, 0] < (base or 0) + len(known)
-                        row_indices, pairs, dropped = (
-                            row_indices[kept],
-                            pairs[kept],
-                            dropped or not kept.all(),
-                        )
+                        row_indices, pairs = row_indices[kept], pairs[kept]
+                        dropped = dropped or not kept.all()
                     entries.add(row_indices, *pairs.T)
                     rows += len(counts)
                     min_index = int(pairs[:, 0].min(initial=min_index))
                     max_index = int(pairs[:, 0].max(initial=max_index))
         if rows == 0:
             raise NoRowsError("it has no rows")
-        if (
-            known
-            and request.zero_based is None
-            and (base, min_index, max_seen) == (0, 1, len(known))
-        ):
+        counts_from_1 = (base, min_index, max_seen) == (0, 1, len(known))
+        if known and request.zero_based is None and counts_from_1:
             note = "its indices count from 1, to fit the model; zero_based overrides this"
             return noted(_read(replace(request, zero_based=False), weighted), note)
         base = min_index if base is None else base  # indices count from 1, unless there is a 0

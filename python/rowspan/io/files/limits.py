@@ -1,7 +1,8 @@
-"""Limits on decompressed size, against decompression bombs. docs/formats.md lists them."""
+"""Limits on the space that a file may claim or expand to. docs/formats.md lists them."""
 
 import io
 import os
+import shutil
 import zipfile
 from typing import Any
 
@@ -51,3 +52,12 @@ class LimitedStream(io.RawIOBase):
     def close(self) -> None:
         self._stream.close()
         super().close()
+
+
+def require_space(folder: str | os.PathLike[str], size: float, claim: str) -> None:
+    """Raises unless `size` bytes are free. `claim` begins the message, and says what needs them."""
+    free = shutil.disk_usage(folder).free
+    if size > free:
+        raise ValueError(
+            f"{claim}, which needs {size / 1e9:.3g} GB; {folder} has {free / 1e9:.3g} GB free"
+        )

@@ -14,13 +14,11 @@ from .limits import MAX_DEFLATE_RATIO, LimitedStream
 
 CHUNK_CHARACTERS = 1 << 22
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91A": bz2, b"\xfd7zXZ": lzma}
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 
 
 def _decode_as_cp1252(error: Any) -> tuple[str, int]:
@@ -57,8 +55,8 @@ def first_bytes(path: Path, count: int = 1024) -> bytes:
 
 def _encoding_of(start: bytes) -> str:
     """Detects the encoding from a byte order mark, or else UTF-16 from its zero bytes."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if start.startswith(marks):
             return encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) // 4 and min(even, odd) <= len(start) // 16:

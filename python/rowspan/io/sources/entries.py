@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ..._arguments.check import Array
-from ..files.atomic import require_space
+from ..files.limits import require_space
 from ..files.spool import Spool
 from .mapped import spooled
 from .source import Source

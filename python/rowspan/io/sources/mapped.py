@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arguments import arrays
 from ..._runtime.native import typed
-from ..files.atomic import require_space
+from ..files.limits import require_space
 from ..files.spool import Spool, track_mapping
 from .source import Source, block_rows
 from .streams import check_column_limit, csr_source, has_tall_chunks, sliced_source

@@ -36,7 +36,7 @@ class Description:
 
 
 def _described_as(name: str) -> Any:
-    def assign(source: "Source", value: object) -> None:
+    def assign(source: "Source", value: Any) -> None:
         described(source, **{name: value})
 
     return property(lambda source: getattr(source._description, name), assign)

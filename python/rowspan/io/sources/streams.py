@@ -8,10 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..._arguments import arrays
-from ..._arguments.columns import KnownColumns, is_numbering
-from ..._arguments.objects import column_names_of, without_extra_columns
 from ..._runtime.native import typed
-from .source import Source, block_rows, described
+from .source import Source, block_rows
 
 Factory = Callable[[], Iterable[Any]]
 _SMALL_BLOCK = 1 << 18  # values; a smaller block cannot keep the threads busy
@@ -138,40 +136,6 @@ class BlockStream(Source):
         return typed("stream", dtype)(
             handles, -1 if self._rows is None else self._rows, cols, sparse
         )
-
-
-class UserBlockStream(BlockStream):
-    """A user's blocks, which may be frames. The first with column names sets the column order."""
-
-    _known: KnownColumns | None = None
-
-    def _as_block(self, block: Any) -> Any:
-        if self._known is None:
-            names = column_names_of(block)
-            self._known = KnownColumns(names) if names else None
-            if names and not is_numbering(names):
-                described(self, column_keys=names)
-            return super()._as_block(block)
-        block = without_extra_columns(block, self._known)
-        positions, rows = self._known.match(column_names_of(block)), super()._as_block(block)
-        return rows if positions is None else rows[:, positions]
-
-
-def from_blocks(factory: Factory) -> Source:
-    """A source whose rows are the blocks, dense or sparse, of a fresh ``factory()`` on each pass.
-
-    Examples
-    --------
-    >>> import numpy as np, rowspan
-    >>> source = rowspan.from_blocks(lambda: (np.eye(3) for _ in range(4)))
-    >>> rowspan.svd(source, 1).singular_values
-    array([2.])
-    """
-    if isinstance(factory, Iterator):
-        refuse_iterator()
-    if not callable(factory):
-        raise TypeError(f"factory must be a function that returns blocks, got {factory!r}")
-    return UserBlockStream(factory)
 
 
 def check_column_limit(cols: int) -> None:

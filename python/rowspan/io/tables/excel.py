@@ -22,12 +22,11 @@ _CELLS_ALWAYS_ALLOWED = 1 << 20  # a sheet may span this many cells, however few
 
 
 def _choose_sheet(book: Any, dataset: str | None) -> Any:
-    if dataset is not None:
-        if dataset not in [sheet.title for sheet in book.worksheets]:
-            raise ValueError(
-                f"it has no sheet {dataset!r}; its sheets are: {', '.join(book.sheetnames)}"
-            )
+    if dataset in [sheet.title for sheet in book.worksheets]:
         return book[dataset]
+    if dataset is not None:
+        sheets = ", ".join(book.sheetnames)
+        raise ValueError(f"it has no sheet {dataset!r}; its sheets are: {sheets}")
     sizes = {sheet.title: (sheet.max_row or 0, sheet.max_column or 0) for sheet in book.worksheets}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # writers often declare them wrongly

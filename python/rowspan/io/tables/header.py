@@ -81,16 +81,6 @@ def _is_units(cells: list[str]) -> bool:
     return 3 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= 2 * len(filled)
 
 
-def _is_dashes(cells: list[str], numeric: list[int]) -> bool:
-    return {cells[j].strip() for j in numeric if j < len(cells)} - {""} == {"-"}
-
-
-def _could_be_missing(data: list[Row]) -> bool:
-    """Whether a first row of dashes has a name, or is full and like missing values below it."""
-    top, *below = (cells for _, cells in data)
-    return any(map(is_text, top)) or (all(top) and any("-" in cells for cells in below))
-
-
 def _is_r_header(cells: list[str], data: list[Row], lines: list[str], dialect: Dialect) -> bool:
     """Whether a row is one cell short because R wrote no name above the row names."""
     (line, top), first_column = data[0], [row[0] for _, row in data]
@@ -168,7 +158,7 @@ def _multilevel_header(rows: list[Row], at: int, width: int) -> Header | None:
         return None
     levels = [cells[corner:] for cells in above]
     if not indexed[0]:  # a sheet merges the cells of a repeated name
-        levels[:-1] = (list(accumulate(level, lambda a, b: b or a)) for level in levels[:-1])
+        levels[:-1] = [[*accumulate(level, lambda a, b: str(b or a))] for level in levels[:-1]]
     repeats = len(set(levels[0])) < width - corner and not _is_units(above[-1])
     if any("" in level for level in levels) or not (index or repeats):
         return None
@@ -230,8 +220,11 @@ def find_header(
     if not data:
         raise NoRowsError("it has no rows below its header")
     last_line = above[-1][0] if above else 0
-    if above and data[1:] and "-" not in dialect.na_values and _is_dashes(data[0][1], numeric):
-        if request.header or not _could_be_missing(data):
+    top, *below = (cells for _, cells in data)
+    is_dashes = {top[j].strip() for j in numeric if j < len(top)} - {""} == {"-"}
+    if above and below and is_dashes and "-" not in dialect.na_values:
+        like_data = any(map(is_text, top)) or (all(top) and any("-" in cells for cells in below))
+        if request.header or not like_data:
             last_line, data = data[0][0], data[1:]
             notes.append(f"left out line {last_line}, as units; give na_values='-' if it is data")
         else:

@@ -43,12 +43,3 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         except PermissionError as error:  # Windows cannot replace an open or mapped file
             cause = "Not replaced, because it is in use or write-protected"
             raise PermissionError(error.errno, cause, str(path)) from error
-
-
-def require_space(folder: str | os.PathLike[str], size: float, claim: str) -> None:
-    """Raises unless `size` bytes are free. `claim` begins the message, and says what needs them."""
-    free = shutil.disk_usage(folder).free
-    if size > free:
-        raise ValueError(
-            f"{claim}, which needs {size / 1e9:.3g} GB; {folder} has {free / 1e9:.3g} GB free"
-        )
