@@ -1,6 +1,6 @@
 """A pytest plugin that runs scikit-learn's and SciPy's own tests on our code: `make drop-in`.
 
-The tests in `known_differences` may fail, and all the others must pass.
+The tests in `known_differences` must fail, and all the others must pass.
 """
 
 import re
@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse.linalg
 import sklearn.cluster
 import sklearn.decomposition
-from known_differences import KNOWN, LOBPCG
+from known_differences import BY_SOLVER, KNOWN
 from sklearn.utils import check_array
 
 import rowspan
@@ -42,7 +42,8 @@ scipy.sparse.linalg.svds = rowspan.svds
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        own = {"docs: svds does not use solver": LOBPCG} if "LOBPCG" in item.nodeid else {}
+        patterns = [BY_SOLVER[solver] for solver in BY_SOLVER if solver in item.nodeid]
+        own = {"docs: svds does not use solver": patterns[0]} if patterns else {}
         for reason, pattern in (KNOWN | own).items():
             if re.fullmatch(rf"test_({pattern})(\[.*)?", item.name):
-                item.add_marker(pytest.mark.xfail(reason=reason, strict=False))
+                item.add_marker(pytest.mark.xfail(reason=reason, strict=True))
