@@ -9,11 +9,9 @@ CMAKE := cmake -G Ninja -DROWSPAN_WERROR=ON
 
 .PHONY: test test-cpp test-python examples install lint format portability packages bench \
         check drop-in cross-tools aarch64 libcxx threads clang-module no-openmp mingw wine-python \
-        macos workflows avx2 oldest
+        macos workflows avx2 oldest gcc11 avx512 dotprod torch
 
-# One long compile leaves a core free for the examples.
-test: test-python
-	$(MAKE) -j 2 test-cpp examples
+test: test-python test-cpp examples
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +22,10 @@ install: .venv/ready
 	$(BIN)/pip install -q --no-build-isolation -Cbuild-dir=build/python \
 	    -Ccmake.define.ROWSPAN_WERROR=ON -e '.[test]'
 
+# For the test of tensors. PyTorch is large, so it is no part of the extra `test`.
+torch: .venv/ready
+	$(BIN)/pip install -q torch==2.13.0
+
 # Everything runs on the best instruction set; the numerical tests run on the others too.
 NUMERICAL := $(patsubst %,tests/python/test_%.py,svd components streaming selection sketch kmeans \
                many_clusters flats starts coreset)
@@ -31,7 +33,7 @@ QUIET := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 SITE = $(wildcard $(CURDIR)/.venv/lib/*/site-packages)
 test-python: install
 	$(QUIET) $(BIN)/pytest -q -n 2 --dist loadgroup
-	for isa in $$($(BIN)/python -c 'from rowspan._native import USABLE; print(*USABLE[:-1])'); do \
+	for isa in $$($(BIN)/python -c 'from rowspan._runtime.native import USABLE; print(*USABLE[:-1])'); do \
 	    ROWSPAN_ISA=$$isa $(QUIET) $(BIN)/pytest -q -n 2 $(NUMERICAL) || exit 1; done
 
 # For everyday use.
@@ -80,11 +82,12 @@ format: .venv/ready
 	$(BIN)/clang-format -i $(CPP_FILES)
 
 # Slow checks for a release.
-portability: workflows aarch64 libcxx threads mingw macos clang-module no-openmp avx2 wine-python
+portability: workflows gcc11 avx512 aarch64 dotprod libcxx threads mingw macos clang-module \
+             no-openmp avx2 wine-python
 
 cross-tools: install
 	.ci/system-packages g++-aarch64-linux-gnu qemu-user clang libc++-dev libc++abi-dev libomp-dev \
-	    g++-mingw-w64-x86-64-posix wine wine64
+	    g++-mingw-w64-x86-64-posix wine wine64 g++-11 bochs bochs-term bochsbios vgabios
 	$(BIN)/pip install -q ziglang
 
 build/actionlint:
@@ -101,6 +104,22 @@ endef
 RUN_CPP_TESTS = ctest --test-dir build/$@ --output-on-failure
 export WINEPREFIX := $(CURDIR)/build/wine
 export WINEDEBUG := -all
+
+gcc11: cross-tools
+	$(call build_cpp_tests,-DCMAKE_CXX_COMPILER=g++-11)
+	$(RUN_CPP_TESTS)
+
+# On emulated processors: Ice Lake has VNNI, and Skylake-X does not.
+avx512: cross-tools
+	$(call build_cpp_tests,-DROWSPAN_TEST_ISA=avx512 -DROWSPAN_BARE_TESTS=ON -DROWSPAN_OPENMP=OFF \
+	    -DCMAKE_EXE_LINKER_FLAGS=-static)
+	tests/portability/bochs/run corei7_icelake_u build/$@/tests/cpp/rowspan_tests
+	tests/portability/bochs/run corei7_skylake_x build/$@/tests/cpp/rowspan_tests
+
+dotprod: cross-tools
+	$(call build_cpp_tests,--toolchain cmake/toolchains/aarch64.cmake -DROWSPAN_BARE_TESTS=ON \
+	    -DCMAKE_CXX_FLAGS='-march=armv8.2-a+dotprod -Wno-psabi')
+	$(RUN_CPP_TESTS)
 
 aarch64: cross-tools
 	$(call build_cpp_tests,--toolchain cmake/toolchains/aarch64.cmake)
