@@ -187,6 +187,11 @@ void for_column_ranges(const Block<S>& x, FunctionRef<ColumnRange> work) {
 template <class S>
 inline constexpr double kCancellation = 8192 * kEpsilon<S>;
 
+// Below this fraction, the rounding of y itself shows in x - y qᵀ. That error lies in the span of
+// q, so projecting a second time removes it, which keeps small columns accurate beside a huge one.
+template <class S>
+inline constexpr double kNearRounding = square(128 * kEpsilon<S>);
+
 // rows -= y qᵀ, for `count` dense rows. If given, `support` lists the nonzero rows of q.
 template <class S>
 void subtract_projection(S* rows, Index count, const Dense<S>& q, const S* y,
@@ -230,9 +235,17 @@ double residuals_of(const Block<S>& x, const Dense<S>& q, const S* y, double* re
       std::copy_n(y + cancelled[first + c] * width, width, coordinates + c * width);
     }
     subtract_projection(rows, count, q, coordinates, support);
+    bool near_rounding = false;
     for (Index c = 0; c < count; ++c) {
-      residuals[cancelled[first + c]] = squared_norm(rows + c * x.cols, x.cols);
+      const Index i = cancelled[first + c];
+      residuals[i] = squared_norm(rows + c * x.cols, x.cols);
+      near_rounding |= residuals[i] > 0 && residuals[i] < kNearRounding<S> * x.squared_norm_of(i);
     }
+    if (!near_rounding || !support.empty()) continue;
+    gemm(Strided<S>{rows, count, x.cols, x.cols, 1}, view(q), coordinates, width);
+    subtract_projection(rows, count, q, coordinates, support);
+    for (Index c = 0; c < count; ++c)
+      residuals[cancelled[first + c]] = squared_norm(rows + c * x.cols, x.cols);
   }
   return rounding;
 }

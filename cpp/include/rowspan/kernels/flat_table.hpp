@@ -206,11 +206,16 @@ S FlatTable<S>::exact(const Block<S>& x, Index i, Index flat) const {
   S* residual = scratch->get(x.cols);
   copy_scaled(residual, -1, center, x.cols);
   x.add_stored(i, 1, residual);
-  for (Index t = 0; t < flats_.dim; ++t) {
-    const S* direction = flats_.direction(flat, t);
-    add_scaled(residual, -dot(residual, direction, x.cols), direction, x.cols);
-  }
-  return squared_norm(residual, x.cols);
+  const auto project_out = [&] {
+    for (Index t = 0; t < flats_.dim; ++t) {
+      const S* direction = flats_.direction(flat, t);
+      add_scaled(residual, -dot(residual, direction, x.cols), direction, x.cols);
+    }
+    return squared_norm(residual, x.cols);
+  };
+  const S squared = project_out();
+  return flats_.dim > 0 && squared < kNearRounding<S> * x.squared_norm_of(i) ? project_out()
+                                                                             : squared;
 }
 
 template <class S>
