@@ -67,10 +67,17 @@ Cholesky shifted_cholesky(const Dense<double>& gram, double precision, bool grad
   }
   if (!unit.allFinite()) throw std::runtime_error("a Gram matrix overflowed");
   Cholesky result;
-  for (double shift = 0;; shift = std::max(8 * shift, precision)) {
+  const auto factor_with = [&](double shift) {
     for (Index i = 0; i < size; ++i)
       unit(i, i) = 1 + shift + (graded ? square(shift * longest / lengths[i]) : 0);
-    if (recursive_cholesky(unit, precision / 2, result)) break;
+    return recursive_cholesky(unit, precision / 2, result);
+  };
+  double shift = 0;
+  while (!factor_with(shift)) shift = std::max(8 * shift, precision);
+  // An eigenvalue can be far below every pivot. Its inverse would then be only rounding error.
+  if (graded && sum_of_squares(result.inverse) > 1 / precision) {
+    shift += precision;
+    while (!factor_with(shift)) shift *= 8;
   }
   result.shifts = (unit.diagonal().array() - 1) * lengths.array().square();
   for (Index i = 0; i < size; ++i) {
