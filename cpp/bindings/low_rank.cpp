@@ -80,6 +80,10 @@ void bind_streaming(py::module_& module) {
            [](Streaming& self, const py::object& other) {
              self.merge(low_rank_from<double>(other));
            })
+      .def("scatters",
+           [](const Streaming& self, const py::array& directions) {
+             return to_array(self.scatters(dense_from<double>(directions)));
+           })
       .def_property_readonly("rows", &Streaming::weight)
       .def("copy", [](const Streaming& self) { return self; })
       .def("result", [](const Streaming& self, const Handle& settings, Index rank) {

@@ -232,3 +232,23 @@ def test_inverse_transform_undoes_transform(rng):
 def test_bad_arguments(options, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         rowspan.svd(np.eye(5), **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_eps_alone_on_a_rounded_orthogonal_matrix(seed):
+    X = orthonormal(np.random.default_rng(0), 512, 1024).round(4).astype(np.float32)
+    fit = rowspan.svd(X, 20, eps=0.005, random_state=seed)
+    assert fit.singular_values[0] <= np.linalg.norm(dense(X), 2) * (1 + 1e-5)
+    assert residual(X, fit.components) <= fit.error
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("form", ["dense", "sparse", "rotated"])
+def test_eps_alone_on_one_hot_rows(center, form):
+    for seed in range(10):
+        random, shares = np.random.default_rng(seed), 1 / np.arange(1, 301)
+        table = orthonormal(random, 300, 300) if form == "rotated" else np.eye(300)
+        X = table[random.choice(300, 5000, p=shares / shares.sum())]
+        given = sp.csr_array(X) if form == "sparse" else X
+        fit = rowspan.svd(given, 36, eps=0.005, center=center, random_state=seed)
+        assert residual(X - fit.mean, fit.components) <= 1.005 * optimum(X - fit.mean, 36)

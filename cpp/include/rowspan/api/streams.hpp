@@ -59,6 +59,10 @@ class StreamingSVD {
   // Adds the rows that an earlier result approximates. Its error is added to the sketch's.
   void merge(const LowRank<double>& earlier);
 
+  // The sketch's sum of squares about the mean, along each of these unit rows. An uncentred result
+  // that was merged counts as having the mean zero. Not for kTurnstile.
+  Vector<double> scatters(const Dense<double>& directions) const;
+
   // The SVD of the rows so far. More may be added afterwards.
   LowRank<S> result() const;
   LowRank<S> result(Index rank) const;  // up to the options' rank

@@ -43,6 +43,11 @@ LowRank<S> StreamingSVD<S>::result(Index rank) const {
 }
 
 template <class S>
+Vector<double> StreamingSVD<S>::scatters(const Dense<double>& directions) const {
+  return state_->scatters(directions);
+}
+
+template <class S>
 double StreamingSVD<S>::weight() const {
   return state_->weight();
 }

@@ -64,6 +64,22 @@ Vector<double> weighted_squares(const Dense<S>& vectors, const Vector<double>& d
   return sums.colwise().sum();
 }
 
+// The trace of diag(diagonal) outside the span of the first `count` of these orthonormal columns. A
+// huge column that lies in the span adds almost nothing to it.
+template <class T>
+double diagonal_outside(const Vector<double>& diagonal, const Dense<T>& vectors, Index count) {
+  const bool complete = vectors.cols() == vectors.rows();
+  double sum = 0;
+  for (Index j = 0; j < vectors.rows(); ++j) {
+    const T* row = row_of(vectors, j);
+    const double outside =
+        complete ? squared_norm(row + count, vectors.cols() - count) : 1 - squared_norm(row, count);
+    // A smaller difference from 1 is only the rounding of the vectors.
+    if (complete || outside > 256 * kEpsilon<T>) sum += diagonal[j] * outside;
+  }
+  return sum;
+}
+
 // The rounding floor of each of `vectors`: the energy along it of the errors from rounding X to S.
 // Entries are rounded one by one, so a huge column affects only the vectors with weight on it. With
 // columns of equal norm this is (4 epsilon)² x total.

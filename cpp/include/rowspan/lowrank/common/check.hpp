@@ -13,7 +13,6 @@ template <class S>
 void sort_components(Fit<S>& fit, const Vector<double>& floors) {
   Vector<double>& values = fit.singular_values;
   values = (values.array().square() > floors.array()).select(values, 0);
-  fit.noise_zeroed = true;
   if (std::is_sorted(values.begin(), values.end(), std::greater<>())) return;
   const Indices order = descending_order(values.size(), [&](Index t) { return values[t]; });
   values = values(order).eval();
@@ -42,7 +41,7 @@ bool measure_components(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accurac
   Coordinates<S> pass;
   pass.basis = std::move(fit.basis);
   pass.outputs_coordinates = coordinates != nullptr;
-  pass.computes_residuals = by_subtraction.error_is_loose();
+  pass.computes_residuals = by_subtraction.error_is_loose(0);
   pass.computes_energies = true;
   if (coordinates) {
     *coordinates = x.map(pass).take();
@@ -71,20 +70,24 @@ template <class S>
 bool check_fit(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accuracy, bool must_measure,
                const Vector<double>& column_sums_of_squares, Dense<S>* coordinates = nullptr) {
   constexpr double kTotalRtol = 1e-3;  // by which rounding may lift Σ σᵢ² over the total
-  const Vector<double> floors = rounding_floors<S>(
-      fit.basis, column_sums_of_squares.size() > 0
-                     ? column_sums_of_squares
-                     : Vector<double>::Constant(x.cols(), fit.total / double(4 * x.cols())));
+  const auto cols = double(x.cols());
+  const bool known = column_sums_of_squares.size() > 0;
+  const Vector<double> even = Vector<double>::Constant(known ? 0 : x.cols(), fit.total / cols);
+  const Vector<double> floors = known ? rounding_floors<S>(fit.basis, column_sums_of_squares)
+                                      : Vector<double>(rounding_floors<S>(fit.basis, even) / 4);
+  const double error_floor = rounding_floor<S>(
+      diagonal_outside(known ? column_sums_of_squares : even, fit.basis, fit.basis.cols()));
   bool valid = fit.consistent && is_orthonormal(fit.basis) &&
                fit.singular_values.squaredNorm() <= fit.total * (1 + kTotalRtol) + fit.uncertainty;
   if (fit.basis.cols() == x.cols()) fit.error = fit.uncertainty = 0;
-  if (coordinates || ((must_measure || fit.error_is_loose()) && x.passes() < accuracy.max_passes)) {
+  if (coordinates ||
+      ((must_measure || fit.error_is_loose(error_floor)) && x.passes() < accuracy.max_passes)) {
     valid &= measure_components(x, fit, accuracy, floors, coordinates);
   } else if (must_measure) {
     fit.converged = false;
   }
   if (fit.basis.cols() == x.cols()) fit.error = 0;
-  fit.error += 8 * kEpsilon<S> * fit.error + rounding_floor<S>(fit.total) / 16;
+  fit.error += 8 * kEpsilon<S> * fit.error + error_floor / 16;
   fit.record(std::max(x.passes(), 1));
   if (coordinates) fit.basis = std::move(*coordinates);
   sort_components(fit, floors);

@@ -26,12 +26,12 @@ struct Fit {
   bool consistent = true;  // false if the solver's own products contradict it
   Indices rows{};
   std::vector<double> errors{};
-  bool noise_zeroed = false;  // values at the level of rounding are already set to zero
 
-  // Whether the error must be measured, to keep the promise that it is at most 5% too high.
-  bool error_is_loose() const {
+  // Whether the error must be measured, to keep the promise that it is at most 5% too high, apart
+  // from `floor`.
+  bool error_is_loose(double floor) const {
     constexpr double kMaxUncertainty = 0.035;  // under 5%, since `uncertainty` is an estimate
-    return uncertainty > kMaxUncertainty * error + rounding_floor<S>(total);
+    return uncertainty > kMaxUncertainty * error + floor;
   }
 
   // Converts this fit of X to the fit of `factor` times X.
@@ -70,11 +70,7 @@ LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
   LowRank<S> result;
   result.components = transposed(fit.basis);
   make_largest_entries_positive(result.components);
-  for (double& value : fit.singular_values) {
-    if ((!fit.noise_zeroed && square(value) <= square(2 * kEpsilon<S>) * fit.total) ||
-        fit.total == 0)
-      value = 0;
-  }
+  if (fit.total == 0) fit.singular_values.setZero();
   result.singular_values = fit.singular_values / frame.scale;
   result.mean = frame.centred() ? frame.callers_mean() : Vector<S>::Zero(fit.basis.rows());
   result.error = unscaled(std::min(fit.error, fit.total));

@@ -5,8 +5,8 @@
 // Passes: 1, and one for each refinement of a steep spectrum. Memory: about five d x d arrays.
 #pragma once
 
-#include "rowspan/linalg/orthonormal.hpp"
 #include "rowspan/lowrank/common/plan.hpp"
+#include "rowspan/lowrank/gram/gram_eigenpairs.hpp"
 #include "rowspan/lowrank/gram/integer_error.hpp"
 #include "rowspan/passes/products/fused_product.hpp"
 
@@ -28,8 +28,8 @@ class GramSvd {
     const bool try_integers = plan.shape.quantizable && statistics.lows.size() > 0;
     if (!(try_integers && from_integers(statistics)))
       from_floats(plan.in_double, plan.sparse_outer_products);
-    fit_.basis = converted<S>(left_columns(vectors_, rank_));
-    fit_.singular_values = square_roots(values_.head(rank_).cwiseMax(0));
+    fit_.basis = converted<S>(left_columns(found_.vectors, rank_));
+    fit_.singular_values = square_roots(found_.values.head(rank_).cwiseMax(0));
     fit_.error = std::max(tail(), 0.0) + fit_.uncertainty / 2;
     return std::move(fit_);
   }
@@ -41,12 +41,12 @@ class GramSvd {
   // Each refinement resolves values down to kAlwaysResolved of its largest, and usually far below.
   static constexpr int kMaxRefinements = 16;
   static constexpr double kAlwaysResolved = 0.01;
-  static constexpr double kMinPivot = 16;  // relative to the row that it eliminates
   // The fraction of a value's tolerance that the estimated rounding error may use.
   static constexpr double kRoundingFraction = 0.5;
+  static constexpr double kSolverFraction = 0.1;  // and the part of it for the eigensolver
 
   bool unresolved() const { return resolved_ < rank_ && x_.passes() < accuracy_.max_passes; }
-  double tail() const { return outside_ + values_.tail(values_.size() - rank_).sum(); }
+  double tail() const { return outside_ + found_.values.tail(found_.values.size() - rank_).sum(); }
 
   // Solves from XᵀX of entries quantised to 7 bits, or else 11. False if neither meets the
   // tolerance.
@@ -55,27 +55,26 @@ class GramSvd {
     const auto rows = double(x_.rows());
     for (int bits = predicted_bits(x_, statistics, exact_sums_of_squares_, accuracy_); bits > 0;) {
       const Grid<S> grid(bits, statistics.lows, statistics.highs);
-      Dense<double> gram = integer_gram(x_, grid, Vector<double>(statistics.sums / rows));
+      GramMatrix gram{integer_gram(x_, grid, Vector<double>(statistics.sums / rows))};
       const Vector<double> variances = variances_of(grid);
       // The statistics pass gave the exact diagonal, which tests the error model.
       for (Index j = 0; j < x_.cols(); ++j) {
         const double allowed = 2 * first_order_error(exact_sums_of_squares_[j], variances[j], rows);
-        if (!(std::abs(gram(j, j) - exact_sums_of_squares_[j]) <=
+        if (!(std::abs(gram.entries(j, j) - exact_sums_of_squares_[j]) <=
               allowed + 1e-12 * statistics.squares[j]))
           return false;
       }
       fit_.total = exact_sums_of_squares_.sum();
-      Spectrum spectrum = checked_eigenpairs(gram, accuracy_.rank);
-      const IntegerError error = integer_error(grid, exact_sums_of_squares_, spectrum, rank_, rows);
-      std::tie(values_, vectors_) =
-          std::pair(std::move(spectrum.values), std::move(spectrum.vectors));
+      solve(gram, false);
+      const IntegerError error = integer_error(grid, exact_sums_of_squares_, found_, rank_, rows);
       // The worst error over its tolerance: of the total, and then of each value.
       double ratio = rank_ == x_.cols()
                          ? 0
                          : std::sqrt(error.excess / (std::min(accuracy_.eps, accuracy_.rtol) *
                                                      std::max(tail(), 1e-300)));
       for (Index t = 0; t < rank_; ++t)
-        ratio = std::max(ratio, error.values[t] / (accuracy_.allowed(values_[t], 0) + 1e-300));
+        ratio =
+            std::max(ratio, error.values[t] / (accuracy_.allowed(found_.values[t], 0) + 1e-300));
       if (ratio <= 1) {
         fit_.uncertainty = 2 * error.tail;
         return true;
@@ -86,79 +85,70 @@ class GramSvd {
   }
 
   void from_floats(bool in_double, bool sparse_outer_products) {
-    Dense<double> gram = form_gram(in_double, sparse_outer_products);
-    solve_gram(gram, accuracy_.rank);
-    if (unresolved() && precision_ > kEpsilon<double> &&
-        gram.rows() > kFewDirections * resolved_ / (kFewDirections - 1)) {
+    GramMatrix gram = form_gram(in_double, sparse_outer_products);
+    solve_and_count(gram, false);
+    const Index size = gram.entries.rows();
+    if (unresolved() && gram.precision > kEpsilon<double> &&
+        size > kFewDirections * resolved_ / (kFewDirections - 1)) {
       gram = form_gram(true, false);
-      solve_gram(gram, accuracy_.rank);
+      solve_and_count(gram, false);
     }
-    double rounding = 8 * precision_ * fit_.total + outside_rounding_;
+    double rounding = found_.tail_error + outside_rounding_;
     if (unresolved()) {
-      if (accuracy_.rank < gram.rows()) solve_gram(gram, gram.rows());
+      if (found_.vectors.cols() < size) solve_and_count(gram, true);
       gram = {};
       for (int round = 0; round < kMaxRefinements && unresolved(); ++round) refine_unresolved();
       rounding = std::max(rounding, accuracy_.rtol * (tail() - outside_));
-      keep_leading();
-      orthonormalize(vectors_);
+      keep_leading(found_, rounding_floors<S>(found_.vectors, column_sums_of_squares_), rank_);
+      orthonormalize(found_.vectors);
     }
     fit_.converged = resolved_ >= rank_;
     fit_.uncertainty = 2 * rounding;
   }
 
-  Dense<double> form_gram(bool in_double, bool sparse_outer_products) {
+  GramMatrix form_gram(bool in_double, bool sparse_outer_products) {
     Gram<S> pass;
     pass.basis = span_;
     pass.in_double = in_double && sizeof(S) == 4;
     pass.sparse_outer_products = sparse_outer_products;
     x_.run(pass);
-    precision_ = in_double || sparse_outer_products ? kEpsilon<double> : kEpsilon<S>;
     Dense<double> gram = pass.take(x_.frame());
     std::tie(outside_, outside_rounding_) = std::pair(pass.residuals.sum, pass.residuals.rounding);
     column_sums_of_squares_ = gram.diagonal().cwiseMax(0);
     fit_.total = column_sums_of_squares_.sum() + outside_;
-    if (span_.size() > 0)
-      column_sums_of_squares_.setConstant(x_.cols(), fit_.total / double(x_.cols()));
-    return gram;
+    if (span_.size() > 0) {
+      column_sums_of_squares_ = exact_sums_of_squares_;
+      if (exact_sums_of_squares_.size() == 0)
+        column_sums_of_squares_.setConstant(x_.cols(), fit_.total / double(x_.cols()));
+    }
+    return {std::move(gram), in_double || sparse_outer_products ? kEpsilon<double> : kEpsilon<S>};
   }
 
-  // Checks G V = V Λ on a few random combinations of the vectors. G = XᵀX was formed from the data,
-  // so each σᵢ² is then ‖X vᵢ‖² up to G's rounding, and no pass is needed. Also sets rank_.
-  Spectrum checked_eigenpairs(Dense<double>& gram, Index count) {
-    Spectrum spectrum = eigenpairs(gram, count);
-    mirror_lower(gram);
-    const Dense<double> probes = noise_matrix<double>(count, kPanel, Random());
-    const Dense<double> residual =
-        multiply(gram, multiply(spectrum.vectors, probes)) -
-        multiply(spectrum.vectors,
-                 Dense<double>(spectrum.values.head(count).asDiagonal() * probes));
-    fit_.consistent =
-        (residual.array().abs() <= 1e-11 * std::abs(spectrum.values[0]) + 1e-290).all();
-    rank_ = accuracy_.needed<S>(spectrum.values, fit_.total);
-    return spectrum;
+  void solve(GramMatrix& gram, bool all_vectors) {
+    const double rtol = kSolverFraction * std::min(accuracy_.rtol, accuracy_.eps);
+    found_ = GramEigensolver(gram, accuracy_.rank, rtol).run(all_vectors);
+    fit_.consistent = found_.consistent;
+    rank_ = accuracy_.needed<S>(found_.values, fit_.total);
+    // The tail is longer if `explained` needs fewer components.
+    const Index known = std::min(accuracy_.rank, found_.errors.size());
+    found_.tail_error += found_.errors.segment(rank_, known - rank_).sum();
   }
 
-  // Solves, and counts the resolved values. The rounding error of an entry of XᵀX is relative to
-  // the norms of its two columns, and the eigensolver's to the largest value. In a cluster of
-  // values such errors add up by a factor of √d.
-  void solve_gram(Dense<double>& gram, Index count) {
-    Spectrum spectrum = checked_eigenpairs(gram, count);
-    values_ = std::move(spectrum.values);
-    const double growth = 8 + std::sqrt(double(gram.rows())) / 2;
-    const Vector<double> rounding_error =
-        growth *
-            (precision_ * weighted_squares(spectrum.vectors, gram.diagonal().cwiseMax(0))).array() +
-        8 * kEpsilon<double> * values_[0];
-    vectors_ = span_.size() > 0 ? multiply(converted<double>(span_), spectrum.vectors)
-                                : std::move(spectrum.vectors);
-    resolved_ = 0;
-    count_resolved(rounding_error, vectors_, kAlwaysResolved * values_[0]);
+  // Solves, and counts the resolved values.
+  void solve_and_count(GramMatrix& gram, bool all_vectors) {
+    solve(gram, all_vectors);
+    const Vector<double>& values = found_.values;
     // If the residual is about zero, the error comes entirely from inexact vectors of small values.
     // Those need refining even if the values are within their tolerance.
-    if (rank_ < x_.cols() &&
-        (rank_ < gram.rows() ? values_[rank_] : 0) + outside_ <= 8 * precision_ * values_[0]) {
-      const double smallest = square(kAlwaysResolved * precision_ / kEpsilon<S>) * values_[0];
-      resolved_ = std::min<Index>(resolved_, (values_.array() >= smallest).count());
+    const bool no_residual =
+        rank_ < x_.cols() &&
+        (rank_ < values.size() ? values[rank_] : 0) + outside_ <= found_.tail_error;
+    if (span_.size() > 0) found_.vectors = multiply(converted<double>(span_), found_.vectors);
+    resolved_ = 0;
+    count_resolved(found_.errors, found_.vectors, kAlwaysResolved * values[0]);
+    if (no_residual) {
+      const double smallest = square(kAlwaysResolved * gram.precision / kEpsilon<S>) * values[0];
+      resolved_ = std::min<Index>(resolved_, (values.array() >= smallest).count());
     }
   }
 
@@ -169,7 +159,7 @@ class GramSvd {
                       double threshold) {
     const Vector<double> floors = rounding_floors<S>(vectors, column_sums_of_squares_);
     for (Index t = 0; t < rounding_error.size(); ++t, ++resolved_) {
-      const double value = values_[resolved_];
+      const double value = found_.values[resolved_];
       const bool dominant = value >= threshold && value > 64 * rounding_error[t];
       if (rounding_error[t] >
               kRoundingFraction * accuracy_.allowed(value, floors[t], std::max(tail(), 0.0)) &&
@@ -178,54 +168,27 @@ class GramSvd {
     }
   }
 
-  // One pass multiplies XᵀX by the unresolved vectors U. With the resolved vectors V, their values
-  // Λ and C = VᵀXᵀX U, the Schur complement UᵀXᵀX U - CᵀΛ⁻¹C has no large entries, so its
-  // eigenvalues are accurate. V and U are rotated to match.
+  // One pass multiplies XᵀX by the unresolved vectors.
   void refine_unresolved() {
-    const Index done = resolved_, rest = vectors_.cols() - done;
+    const Index done = resolved_, rest = found_.vectors.cols() - done;
     FusedProduct<S> pass;
-    pass.basis = converted<S>(copy_of(view(vectors_).col_range(done, rest)));
+    pass.basis = converted<S>(copy_of(view(found_.vectors).col_range(done, rest)));
     x_.run(pass);
-    const Dense<double> image = converted<double>(pass.product.take(x_.frame()));
-    Dense<double> v = left_columns(vectors_, done), u = converted<double>(pass.basis);
-    const Dense<double> coupling = cross(v, image);
-    Dense<double> multipliers = coupling, schur = cross(u, image);
-    // Skip pivots at the level of rounding: dividing by one would rotate the vectors too far.
-    for (Index t = 0; t < done; ++t)
-      multipliers.row(t) *= values_[t] > kMinPivot * coupling.row(t).norm() ? 1 / values_[t] : 0;
-    const Dense<double> correction = cross(coupling, multipliers);
-    const double largest = schur.diagonal().maxCoeff();
-    schur = (schur + schur.transpose()).eval() / 2 - correction;
-
-    const Dense<double> rotation = multiply(view(u), view(multipliers).t());
-    multiply_into(u, view(v), view(multipliers), Into::kSubtract);
-    v += rotation;
-    const Spectrum refined = eigenpairs(std::move(schur));
-    u = multiply(u, refined.vectors);
-    vectors_ = side_by_side(view(v), view(u));
-    values_.tail(rest) = refined.values;
+    const Refinement sizes = refine_last(found_, converted<double>(pass.basis),
+                                         converted<double>(pass.product.take(x_.frame())));
+    const Dense<double> u = copy_of(view(found_.vectors).col_range(done, rest));
+    auto refined = found_.values.tail(rest);
     const double rounding_error =
-        8 * kEpsilon<S> * largest +
-        std::max(std::min(accuracy_.rtol, accuracy_.eps), 1 / 64.0) * correction.trace();
-    count_resolved(Vector<double>::Constant(rest, rounding_error), u,
-                   kAlwaysResolved * refined.values[0]);
+        8 * kEpsilon<S> * sizes.largest +
+        std::max(std::min(accuracy_.rtol, accuracy_.eps), 1 / 64.0) * sizes.eliminated;
+    count_resolved(Vector<double>::Constant(rest, rounding_error), u, kAlwaysResolved * refined[0]);
     // Huge columns that cancel leave a rounding error that no refinement removes. It shows as a
     // negative eigenvalue, and if no value is larger in size, all the rest are zero.
-    if (refined.values[0] <=
-        std::min(-refined.values[rest - 1], rounding_floors<S>(u, column_sums_of_squares_)[0])) {
-      values_.tail(rest).setZero();
-      resolved_ = values_.size();
+    if (refined[0] <=
+        std::min(-refined[rest - 1], rounding_floors<S>(u, column_sums_of_squares_)[0])) {
+      refined.setZero();
+      resolved_ = found_.values.size();
     }
-  }
-
-  // Keeps rank_ vectors, preferring those above their rounding floors: a rounding error along huge
-  // columns can exceed a true value along small ones.
-  void keep_leading() {
-    const Vector<double> floors = rounding_floors<S>(vectors_, column_sums_of_squares_);
-    const Indices order =
-        descending_order(values_.size(), [&](Index t) { return values_[t] > floors[t]; });
-    values_ = values_(order).eval();
-    vectors_ = vectors_(Eigen::all, Indices(order.begin(), order.begin() + rank_)).eval();
   }
 
   Matrix<S> x_;
@@ -235,10 +198,8 @@ class GramSvd {
   Fit<S> fit_;
   Index rank_ = 0;                             // the components that are needed
   double outside_ = 0, outside_rounding_ = 0;  // the energy outside the span
-  double precision_ = 0;                       // of the products in XᵀX
   Vector<double> column_sums_of_squares_;      // from the diagonal of XᵀX
-  Vector<double> values_;
-  Dense<double> vectors_;
+  GramEigenpairs found_;
   Index resolved_ = 0;  // how many leading values are resolved
 };
 

@@ -26,7 +26,7 @@ class LanczosSvd {
         lock(std::move(decision));
         continue;
       }
-      if (decision.next == Decision<S>::kContinue) return {};
+      if (decision.next != Decision<S>::kStartAgain) return {};
       // A run with narrow blocks starts again only if an eigenvalue's multiplicity may exceed their
       // width. The next run uses wide blocks, or falls back on XᵀX.
       if (std::exchange(narrow_, false) && !plan_.prefers_wide) return {};

@@ -21,6 +21,7 @@ struct Decision {
     kContinue,
     kLock,        // `values` and `vectors` are final
     kStartAgain,  // from `start`, which may be narrower than the new block
+    kGiveUp,      // this rule cannot judge this operator
   };
   Next next = kContinue;
   double error_ratio = kInfinity;  // the estimated error over the tolerance

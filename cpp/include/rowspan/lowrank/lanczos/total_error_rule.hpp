@@ -46,6 +46,8 @@ class TotalErrorRule final : public StoppingRule<S> {
   std::pair<Dense<S>, double> missed_directions(const BlockLanczos<S>& lanczos,
                                                 const Nystrom& nystrom) const;
 
+  double unseen_energy(const BlockLanczos<S>& lanczos) const;
+
   Block<S> held_out() const {
     Block<S> rows = rows_.block();
     rows.weights = weights_.data();
@@ -153,6 +155,30 @@ std::pair<Dense<S>, double> TotalErrorRule<S>::missed_directions(const BlockLanc
   return {std::move(directions), gain};
 }
 
+// The energy of the rows that are about orthogonal to the starting block, as one-hot rows are
+// unless the start's sample drew their column. No product with the block shows anything of them.
+template <class S>
+double TotalErrorRule<S>::unseen_energy(const BlockLanczos<S>& lanczos) const {
+  constexpr double kUnseen = 0.25;  // of what a row has in a random subspace of the block's size
+  const Block<S> rows = held_out();
+  if (rows.rows == 0) return 0;
+  // Centring gives all such rows the same coordinates, which the medians estimate.
+  Dense<S> y = transposed(multiply(rows, lanczos.first()));
+  for (Index t = 0; t < y.rows(); ++t) {
+    Vector<S> sorted = y.row(t);
+    std::nth_element(sorted.begin(), sorted.begin() + rows.rows / 2, sorted.end());
+    y.row(t).array() -= sorted[rows.rows / 2];
+  }
+  const Vector<S> seen = y.colwise().squaredNorm();
+  double energy = 0;
+  for (Index i = 0; i < rows.rows; ++i) {
+    const double norm = rows.squared_norm_of(i);
+    if (seen[i] * double(rows.cols) < kUnseen * double(y.rows()) * norm)
+      energy += rows.weight(i) * norm;
+  }
+  return energy;
+}
+
 template <class S>
 Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
                                                 const LanczosState& state, Fit<S>& fit) {
@@ -182,6 +208,13 @@ Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
   fit.error = error + margin;
   fit.uncertainty = slack + margin;
 
+  // Up to about a twentieth of the unseen energy was measured to belong in the fit.
+  constexpr double kMissedFraction = 0.05;
+  constexpr int kPassesForAnotherRule = 8;
+  if (size == b && state.passes_left >= kPassesForAnotherRule &&
+      kMissedFraction * unseen_energy(lanczos) > eps_ * error + floor)
+    return {.next = Decision<S>::kGiveUp};
+
   const double excess = std::min(model_excess, extrapolated_gain());
   const double allowed =
       kErrorFraction * std::max(eps_, 16 * kEpsilon<S>) * std::max(error - slack - excess, 0.0) +
@@ -200,7 +233,7 @@ Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
 
   Decision<S> decision{.error_ratio = done ? 0 : kInfinity};
   // The last pass is left for measuring an error that is too uncertain to report.
-  if (done || state.passes_left <= int(fit.error_is_loose())) {
+  if (done || state.passes_left <= int(fit.error_is_loose(floor))) {
     decision.next = Decision<S>::kLock;
     decision.values = nystrom.spectrum.values.head(rank_);
     decision.vectors = leading(rank_);

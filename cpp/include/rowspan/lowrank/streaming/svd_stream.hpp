@@ -10,6 +10,9 @@
 namespace rowspan::detail {
 
 // The implementation of StreamingSVD. See api/streams.hpp for what the members do.
+//
+// The rows' Gram matrix is that of `directions_`, plus n mean meanᵀ. Blocks are centred even for an
+// uncentred result, so that a large mean never enters the sketch's rounding.
 template <class S>
 class SvdStream {
  public:
@@ -27,6 +30,12 @@ class SvdStream {
   Index rank() const { return options_.rank; }
   LowRank<S> result(Index rank) const;
 
+  Vector<double> scatters(const Dense<double>& directions) const {
+    require(!turnstile(), "the method 'turnstile' does not know the mean");
+    require_columns(directions.cols(), options_.n_features);
+    return directions_.energies(directions);
+  }
+
   double weight() const { return rows_; }
 
   void fields(Archive& archive) { archive(rows_, total_, mean_, directions_, turnstile_); }
@@ -40,7 +49,7 @@ class SvdStream {
   // Merges the counts and means. The scatter matrix of two groups is the sum of their own, plus
   // that of one row: √(n₁ n₂ / (n₁ + n₂)) times the difference of their means.
   void merge_means(double rows, const Vector<double>& mean) {
-    if (options_.center && rows > 0) {
+    if (!turnstile() && rows > 0) {
       const Dense<double> correction =
           (mean - mean_).transpose() * std::sqrt(rows_ * rows / (rows_ + rows));
       directions_.add_rows(correction);
@@ -71,7 +80,10 @@ SvdStream<S>::SvdStream(const StreamingOptions& options) : options_(options) {
     // Truncation has no bound to meet, so it needs only a little oversampling.
     const bool shrinks = options.method == StreamingMethod::kFrequentDirections;
     const double size = shrinks ? k + k / options.eps : k + (k + 16) / (10 * options.eps);
-    directions_ = {capped(size, options.n_features), options.n_features, shrinks};
+    directions_ = {capped(size, options.n_features),
+                   options.n_features,
+                   shrinks,
+                   {.rank = options.rank, .eps = options.eps}};
   }
   mean_.setZero(options.n_features);
 }
@@ -112,10 +124,10 @@ void SvdStream<S>::add(Matrix<T> x) {
       });
     }
   }
-  const Statistics<T> statistics = compute_statistics(x, {}, options_.center);
+  const Statistics<T> statistics = compute_statistics(x, {}, !turnstile());
   if (turnstile()) {
     turnstile_.add(x);
-  } else {
+  } else if (statistics.total > 0) {
     directions_.add(x);
   }
   total_ += statistics.total / x.frame().scale / x.frame().scale;
@@ -175,11 +187,18 @@ template <class S>
 LowRank<S> SvdStream<S>::result(Index rank) const {
   require(rows_ > 0, "the sketch has no rows yet");
   require(rank >= 1 && rank <= options_.rank, "rank must be from 1 to ", options_.rank);
-  const Fit<double> fit = turnstile() ? turnstile_.fit(rank) : directions_.fit(rank);
-  LowRank<S> found = to_low_rank<S>(
-      {converted<S>(fit.basis), fit.singular_values, fit.error, turnstile() ? fit.total : total_},
-      {});
-  found.mean = mean_.cast<S>();
+  const bool adds_mean = !options_.center && !mean_.isZero(0);
+  const Dense<double> mean_row =
+      adds_mean ? Dense<double>(std::sqrt(rows_) * mean_.transpose()) : Dense<double>();
+  const Fit<double> fit = turnstile() ? turnstile_.fit(rank) : directions_.fit(rank, mean_row);
+  LowRank<S> found =
+      to_low_rank<S>({.basis = converted<S>(fit.basis),
+                      .singular_values = fit.singular_values,
+                      .error = fit.error,
+                      .total = turnstile() ? fit.total : total_ + mean_row.squaredNorm(),
+                      .converged = fit.converged},
+                     {});
+  if (options_.center) found.mean = mean_.cast<S>();
   found.weight = rows_;
   found.passes = 1;
   return found;

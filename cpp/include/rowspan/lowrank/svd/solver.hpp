@@ -25,6 +25,7 @@ class SvdSolver {
     const Plan plan = plan_on(shape());
     std::optional<Matrix<S>> transpose = cheaper_transpose(plan);
     Fit<S> fit = transpose ? solve_transposed(*transpose) : solve_and_check(plan, nullptr);
+    if (lost_small_columns(fit)) fit = solve_and_check(plan_by_components(), nullptr);
     // The rank is at most the number of rows, less one if centred. Later values are rounding
     // errors.
     for (Index t = statistics_.weighted_rows - centre; t < fit.singular_values.size(); ++t)
@@ -69,8 +70,10 @@ class SvdSolver {
   Fit<S> solve_and_check(Plan plan, Dense<S>* coordinates) {
     for (int attempt = 0;; ++attempt) {
       std::optional<Fit<S>> fit = plan.width > 0 ? iterate(plan) : std::nullopt;
+      if (!fit && plan.by_total_error && plan.width > 0)
+        return solve_and_check(plan_by_components(), coordinates);
       const bool must_measure = fit && !plan.by_total_error;
-      if (!fit) fit = GramSvd<S>(x_, accuracy_, column_sums_of_squares_).run(plan, statistics_);
+      if (!fit) fit = from_gram(plan);
       fit->total_rounding = 16 * kEpsilon<double> * statistics_.squares.sum();
       // The solver's total must agree with that of the statistics pass.
       fit->consistent &= column_sums_of_squares_.size() == 0 ||
@@ -86,6 +89,55 @@ class SvdSolver {
       plan.in_double = true;
       random_ = random_.fork("again");
     }
+  }
+
+  Fit<S> from_gram(Plan plan) {
+    Dense<S> span = gram_is_too_wide() ? row_span() : Dense<S>();
+    if (span.size() > 0) plan.sparse_outer_products = plan.shape.quantizable = false;
+    return GramSvd<S>(x_, accuracy_, column_sums_of_squares_, std::move(span))
+        .run(plan, statistics_);
+  }
+
+  bool gram_is_too_wide() const { return x_.cols() > std::max<Index>(2 * x_.rows(), 2048); }
+
+  // Orthonormal columns that span the rows of a wide X. Each huge column keeps an axis to itself,
+  // so that its rounding errors stay there. Empty if there is no such column.
+  Dense<S> row_span() {
+    const Indices huge = huge_columns();
+    if (huge.empty() || passes_left() < 2 || std::ssize(huge) >= x_.cols() - x_.rows()) return {};
+    Dense<S> rows = dense_transpose(x_).take();
+    Dense<S> axes = zeros<S>(x_.cols(), std::ssize(huge));
+    for (Index t = 0; t < axes.cols(); ++t) {
+      axes(huge[t], t) = 1;
+      rows.row(huge[t]).setZero();
+    }
+    orthonormalize(rows, {view(axes)});
+    return side_by_side(view(axes), view(rows));
+  }
+
+  // The two-pass mode takes rounding relative to all of X. Beside a huge column, it may have
+  // ignored the others.
+  bool lost_small_columns(const Fit<S>& fit) {
+    if (!accuracy_.by_total_error || passes_left() < 4 ||
+        fit.error > double(x_.cols()) * kEpsilon<float> * fit.total)
+      return false;
+    require_column_sums();
+    return !huge_columns(kEpsilon<float>).empty();
+  }
+
+  // Leaves the two-pass mode.
+  Plan plan_by_components() {
+    require_column_sums();
+    accuracy_.by_total_error = false;
+    return plan_on(shape());
+  }
+
+  void require_column_sums() {
+    if (column_sums_of_squares_.size() > 0) return;
+    Statistics<S> request;
+    request.moments = 2;
+    statistics_ = compute_statistics(x_, request);
+    column_sums_of_squares_ = statistics_.squares;
   }
 
   std::optional<Fit<S>> iterate(const Plan& plan) {
@@ -108,13 +160,17 @@ class SvdSolver {
     return LanczosSvd<S>(a, x_.cols(), rule, accuracy_, plan).run(std::move(start));
   }
 
-  // A huge column would be a huge row of the transpose, whose rounding errors affect every vector.
-  bool has_huge_columns() const {
+  // The columns whose rounding errors alone would show beside a typical column.
+  Indices huge_columns(double precision = kEpsilon<S>) const {
     Vector<double> sizes = column_sums_of_squares_;
     const auto end = std::remove(sizes.begin(), sizes.end(), 0.0);
     const auto middle = sizes.begin() + (end - sizes.begin()) / 2;
     std::nth_element(sizes.begin(), middle, end);
-    return middle != end && *std::max_element(middle, end) * kEpsilon<S> > 16 * *middle;
+    Indices huge;
+    for (Index j = 0; middle != end && j < sizes.size(); ++j) {
+      if (column_sums_of_squares_[j] * precision > 16 * *middle) huge.push_back(j);
+    }
+    return huge;
   }
 
   std::optional<Matrix<S>> cheaper_transpose(const Plan& plan);
@@ -181,8 +237,8 @@ std::optional<Matrix<S>> SvdSolver<S>::cheaper_transpose(const Plan& plan) {
   Shape other = plan.shape.transposed();
   const auto saves_work = [&] { return plan_on(other).work < kWorthwhile * plan.work; };
   const bool iterates = plan.width > 0;
-  const bool direct_is_affordable = iterates || x_.cols() <= 2 * x_.rows() || x_.cols() <= 2048;
-  if (!saves_work() || (direct_is_affordable && has_huge_columns())) return {};
+  // A huge column would be a huge row of the transpose, whose rounding errors affect every vector.
+  if (!saves_work() || !huge_columns().empty()) return {};
   if (std::optional<Matrix<S>> transpose = x_.transposed()) return transpose;
 
   other = {other.rows, other.cols, other.rows * other.cols, other.value_cost};
