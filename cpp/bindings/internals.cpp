@@ -41,16 +41,26 @@ Dense<double> column_moments(const Matrix<S>& x) {
 }
 
 template <class S>
-Totals<S> totals_of(Matrix<S> x, bool centre) {
-  const Statistics<S> statistics = compute_statistics(x, {}, centre);
-  return {statistics.weight, statistics.total / x.frame().scale / x.frame().scale, x.frame().mean};
+Totals totals_of(Matrix<S> x, bool centre) {
+  // A scatter under this fraction of the sum of squares has lost too many digits to subtraction.
+  constexpr double kCancelled = 1e-6;
+  Statistics<S> request;
+  request.moments = centre ? 2 : 0;
+  const Statistics<S> statistics = compute_statistics(x, request);
+  const double scale = x.frame().scale;
+  double total = centre ? column_sums_of_squares(statistics, true).sum() : statistics.total;
+  if (total < kCancelled * statistics.total) {
+    x = centred(x, statistics);
+    total = compute_statistics(x).total;
+  }
+  return {statistics.weight, total / scale / scale, statistics.sums / statistics.weight / scale};
 }
 
 #define ROWSPAN_INSTANTIATE(S)                                   \
   template std::unique_ptr<Pass<S>> make_pass(std::string_view); \
   template ColumnRules<S> mean_fills(Matrix<S>);                 \
   template Dense<double> column_moments(const Matrix<S>&);       \
-  template Totals<S> totals_of(Matrix<S>, bool);
+  template Totals totals_of(Matrix<S>, bool);
 
 ROWSPAN_INSTANTIATE(float)
 ROWSPAN_INSTANTIATE(double)

@@ -31,14 +31,13 @@ ColumnRules<S> mean_fills(Matrix<S> x);
 template <class S>
 Dense<double> column_moments(const Matrix<S>& x);
 
-template <class S>
 struct Totals {
   double weight = 0, sum_of_squares = 0;
-  Vector<S> mean;  // empty unless centred
+  Vector<double> mean;  // empty unless centred
 };
 
 // Checks the values, too.
 template <class S>
-Totals<S> totals_of(Matrix<S> x, bool centre);
+Totals totals_of(Matrix<S> x, bool centre);
 
 }  // namespace rowspan::python

@@ -80,9 +80,13 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
                 n_threads=self.n_threads,
             )
             if fitted:
-                stream.merge(fitted)
+                stream.merge(self._to_continue_from(fitted))
         self._stream = stream.update(data)
         self._forget_solution()
+
+    def _to_continue_from(self, model: LowRank) -> LowRank:
+        """The result of `fit`, as the start of a stream."""
+        return model
 
     def _started(self) -> bool:
         return "_stream" in vars(self) or "_model" in vars(self)

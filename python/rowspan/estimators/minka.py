@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from .._arguments.check import Array
 
-_NO_VARIANCE = 1e-15  # relative to the largest
+_NO_VARIANCE = 1e-15  # stands for zero in a logarithm, relative to the smallest other variance
 _TIED = 1e-6  # the relative gap up to which two variances are the same but for rounding
 
 
@@ -19,14 +19,18 @@ def _untied(variances: Array, rows: float) -> Array:
     return np.sort(np.concatenate(runs))[::-1]
 
 
-def likeliest_dimension(singular_values: Array, rows: float) -> int:
-    """The number of components, under d, with the most evidence, from all d singular values."""
-    variances = _untied((singular_values.astype(float) / (singular_values[0] or 1)) ** 2, rows)
+def likeliest_dimension(variances: Array, rows: float) -> int:
+    """The number of components, under d, with the most evidence, from all d variances.
+
+    Their unit is free. Those that are only rounding error must be zero.
+    """
+    variances, rank = _untied(variances, rows), int(np.count_nonzero(variances))
+    least_noise = _NO_VARIANCE * variances[rank - 1]
     cols, best, best_evidence = len(variances), 0, -np.inf
     prior = log_differences = log_inverse_differences = 0.0  # sums over the components so far
     with np.errstate(divide="ignore", invalid="ignore"):
-        for k in range(1, min(int((variances >= _NO_VARIANCE).sum()) + 1, cols)):
-            kept, noise = variances[:k], max(variances[k:].mean(), _NO_VARIANCE)
+        for k in range(1, min(rank + 1, cols)):
+            kept, noise = variances[:k], max(variances[k:].mean(), least_noise)
             half = (cols - k + 1) / 2
             prior += gammaln(half) - half * np.log(np.pi) - np.log(2)
             log_differences += np.log(kept[-1] - variances[k:]).sum()

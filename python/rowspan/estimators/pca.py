@@ -13,12 +13,14 @@ from .._results.flats import Flats
 from .._results.low_rank import LowRank
 from .decomposition import Decomposition
 from .minka import likeliest_dimension
+from .rounding import rounding_floors
 
 # Up to this size all the components cost little more than a few do. Above it, k grows in steps.
 _SOLVE_ALL_UP_TO = 1024
 _FIRST_RANK = 64
 # A bound on the rounding error of a coordinate, in units in the last place of the data.
 _ROUNDING_ULPS = 16
+_PROJECTIONS = 3  # each leaves a factor of epsilon, and a float32 column can be 1 / epsilon² larger
 _MIN_RELATIVE_DOF = 1e-9  # fewer degrees of freedom, as for one row, are zero but for rounding
 
 
@@ -123,7 +125,9 @@ class PCA(Decomposition):
                 raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
             model = solve(cols)
             counted = (_weight_sums(sample_weight, model.weight) or [rows])[-1]
-            return _truncated(model, likeliest_dimension(model.singular_values, counted))
+            squares = (model.singular_values.astype(float) / (model.singular_values[0] or 1)) ** 2
+            squares[squares <= rounding_floors(model.components, squares, 0)[0]] = 0
+            return _truncated(model, likeliest_dimension(squares, counted))
         if isinstance(wanted, float | np.floating) and 0 < wanted < 1:
             return self._explaining(solve, float(wanted), min(rows, cols))
         raise ValueError(
@@ -202,12 +206,23 @@ class PCA(Decomposition):
 
     def _with_spectrum(self, inside: Array, outside: float) -> Array:
         """The d x d matrix with these eigenvalues along the components, and one for the rest."""
-        matrix = self.components_.T * (inside - outside) @ self.components_
-        return matrix + outside * np.eye(len(matrix), dtype=matrix.dtype)
+        axes = self.components_.astype(float)
+        # I - VᵀV cancels in a large column, so the projection is repeated to remove that error.
+        rest = np.eye(axes.shape[1])
+        for _ in range(_PROJECTIONS if outside else 0):
+            rest -= rest @ axes.T @ axes
+        matrix: Array = axes.T * inside @ axes + outside * (rest + rest.T) / 2
+        return matrix.astype(self.components_.dtype)
 
     def _variances(self) -> Array:
         check_is_fitted(self)
         return np.maximum(self.explained_variance_[: len(self.components_)], self.noise_variance_)
+
+    def _true_variances(self) -> tuple[Array, float]:
+        """Those along the components and that of the noise; zero where they are only rounding."""
+        variances, noise = self._variances().astype(float), float(self.noise_variance_)
+        floors, noise_floor = rounding_floors(np.asarray(self.components_), variances, noise)
+        return np.where(variances > floors, variances, 0), noise if noise > noise_floor else 0.0
 
     def get_covariance(self) -> Array:
         """The covariance of the probabilistic PCA model."""
@@ -215,9 +230,9 @@ class PCA(Decomposition):
 
     def get_precision(self) -> Array:
         """The inverse of `get_covariance`; its pseudo-inverse, where it is singular."""
-        variances = self._variances()
+        variances, noise = self._true_variances()
         inverses = 1 / np.where(variances > 0, variances, np.inf)
-        return self._with_spectrum(inverses, 1 / (self.noise_variance_ or np.inf))
+        return self._with_spectrum(inverses, 1 / (noise or np.inf))
 
     def score_samples(self, X: Any) -> Any:
         """Each row's log-likelihood under the probabilistic PCA model.
@@ -225,20 +240,14 @@ class PCA(Decomposition):
         Where its covariance is singular, that is the density on the data's own subspace.
         """
         with self._checked(X, fitting=False) as data:
-            axes, noise = self._as_low_rank(), self.noise_variance_
+            axes, (variances, noise) = self._as_low_rank(), self._true_variances()
             coordinates = axes.transform(data, n_threads=self.n_threads)
-            variances = self._variances().astype(float)
-            rounding = _ROUNDING_ULPS * np.finfo(float).eps * variances.sum()
-            nonzero = np.flatnonzero(variances > rounding)
+            nonzero = np.flatnonzero(variances)
             terms = (
                 coordinates[:, nonzero] ** 2 / variances[nonzero].astype(coordinates.dtype)
             ).sum(axis=1)
             terms += np.log(2 * np.pi * variances[nonzero]).sum()
-            # Rows that lie in the components' span still leave this much residual, by rounding.
-            span_rounding = (
-                _ROUNDING_ULPS * np.finfo(axes.components.dtype).eps
-            ) ** 2 * variances.sum()
-            if noise > max(rounding, span_rounding):
+            if noise:
                 flat = Flats(
                     axes.mean[None], axes.components[None], scales=axes.scales, fills=axes.fills
                 )

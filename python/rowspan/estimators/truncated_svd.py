@@ -1,5 +1,6 @@
 """TruncatedSVD."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,7 @@ class TruncatedSVD(Decomposition):
         started = self._started()
         with self._batch(X, first=not started) as data:
             weight, scatter, mean = self._moments_of(data, None)
+            self._uncentred_sum = self._sum_that_the_stream_lacks()
             self._stream_rows(data)
         if started:
             old_weight, old_scatter, old_mean = self._moments
@@ -113,18 +115,45 @@ class TruncatedSVD(Decomposition):
         self._moments = weight, scatter, mean
         return self
 
+    def _sum_that_the_stream_lacks(self) -> Any:
+        """The sum of the rows that it takes to have the mean zero: from `fit`, or an old pickle."""
+        if "_stream" in vars(self) and "_uncentred_sum" in vars(self):
+            return self._uncentred_sum
+        return self._moments[0] * self._moments[2] if self._started() else None
+
+    def _to_continue_from(self, model: LowRank) -> LowRank:
+        """Its values in double, so that taking out the mean again leaves the variances."""
+        weight, _, mean = self._moments
+        axes = model.components.astype(float)
+        squared_lengths = np.einsum("ij,ij->i", axes, axes)
+        squares = weight * (self.explained_variance_ + (axes @ mean) ** 2 / squared_lengths)
+        known = np.isfinite(squares) & (
+            self.explained_variance_ < _MIN_VARIANCE_RATIO * squares / weight
+        )
+        return replace(
+            model,
+            singular_values=np.where(
+                known, np.sqrt(squares / squared_lengths), model.singular_values
+            ),
+        )
+
     def _moments_of(self, data: Any, sample_weight: Any) -> tuple[float, float, Array]:
         with reading(data, self.n_threads, None, sample_weight) as x:
             weight, scatter, mean = core.statistics(x.handle, True)
-        return weight, scatter, mean.astype(float)
+        return weight, scatter, mean
 
     def _set_attributes(self, model: LowRank) -> None:
         super()._set_attributes(model)
         weight, _, mean = self._moments
-        squares = model.singular_values.astype(float) ** 2 / weight
-        self._set_variances(
-            np.maximum(squares - (np.einsum("ij,j", model.components, mean)) ** 2, 0)
-        )
+        along_mean = np.einsum("ij,j", model.components, mean)
+        if "_stream" not in vars(self):
+            variances = model.singular_values.astype(float) ** 2 / weight - along_mean**2
+        else:
+            variances = self._stream._sketch.scatters(model.components) / weight
+            if (lacked := self._sum_that_the_stream_lacks()) is not None:
+                shifts = np.einsum("ij,j", model.components, lacked / weight)
+                variances -= shifts * (2 * along_mean - shifts)
+        self._set_variances(np.maximum(variances, 0))
 
     def _set_variances(self, variances: Array) -> None:
         weight, scatter, _ = self._moments
