@@ -79,11 +79,8 @@ def _name_column(reasons: dict[int, str], columns: list[list[str]], header: Head
 
     def rank(column: int) -> tuple[bool, bool, int]:
         named_as_id = bool(header.names and is_identifier(header.names[column]))
-        return (
-            not named_as_id,
-            reasons[column] == _INDEX and is_consecutive(columns[column]),
-            column,
-        )
+        is_counter = reasons[column] == _INDEX and is_consecutive(columns[column])
+        return not named_as_id, is_counter, column
 
     found = [
         j
@@ -97,12 +94,11 @@ def _name_column(reasons: dict[int, str], columns: list[list[str]], header: Head
 def _first_line(lines: list[str], header: Header, dialect: Dialect, width: int) -> int:
     """The line at which the data starts, including rows of empty cells just above the numbers."""
     first = header.data[0][0]
-    between = dialect.rows(lines[header.last_line : first - 1], header.last_line + 1)
-    no_quotes = not any(
-        '"' in line.replace('""', "") for line in lines[header.last_line : first - 1]
-    )
-    empty = (line for line, cells in between if len(cells) == width and is_blank(cells))
-    return next(empty, first) if no_quotes else first
+    between = lines[header.last_line : first - 1]
+    if any('"' in line.replace('""', "") for line in between):
+        return first
+    rows = dialect.rows(between, header.last_line + 1)
+    return next((line for line, cells in rows if len(cells) == width and is_blank(cells)), first)
 
 
 def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
@@ -130,9 +126,7 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     requested_name = [j for j, name in enumerate(names or ()) if name == request.names_from][:1]
     reasons |= dict.fromkeys(requested_name, _TEXT)
     default = [j for j in unpadded if j not in reasons]
-    vectors = {
-        j: len(v) for j in default if (v := next(filter(None, map(vector, columns[j])), None))
-    }
+    vectors = {j: len(values) for j in default for values in map(vector, columns[j]) if values}
     # The features are the list columns or the scalar columns, whichever hold more values.
     use_lists = sum(vectors.values()) > len(default) - len(vectors)
     why = "the features are in lists" if use_lists else "lists, in a table of scalars"
@@ -141,10 +135,8 @@ def find_layout(lines: list[str], dialect: Dialect, request: Request) -> Layout:
     chosen = [j for j in request.choose_columns(names, width, default) if j not in requested_name]
     if not chosen:
         raise ValueError("it has no columns of numbers other than ids; give columns to choose some")
-    name_column = _name_column(
-        {j: reasons[j] for j in reasons.keys() - set(chosen)}, columns, header
-    )
-    name_column = requested_name[0] if requested_name else name_column
+    unread = {j: reasons[j] for j in reasons.keys() - set(chosen)}
+    name_column = requested_name[0] if requested_name else _name_column(unread, columns, header)
     explicit = set(unpadded) if request.names_columns(names) else request.excluded(names, width)
     skipped = {j: why for j, why in reasons.items() if j not in explicit}
     if name_column in skipped:

@@ -78,10 +78,8 @@ class _Body:
         self.skipped: dict[str, list[int]] = defaultdict(list)  # line numbers, by reason
         self._decimal_is_known = request.decimal is not None
         self._footnote_error: LineError | None = None  # raised if data follows a supposed footnote
-        names = layout.header.names or []
-        self._header_values = (
-            [number(names[j], dialect.decimal) for j in layout.chosen] if names else [None]
-        )
+        names = layout.header.names or [""] * layout.width
+        self._header_values = [number(names[j], dialect.decimal) for j in layout.chosen]
 
     def blocks(self) -> Iterator[Array]:
         first, unparsed = self._layout.first_line, list[str]()
@@ -186,9 +184,8 @@ class _Body:
         elif not cells[0].startswith("#") or is_na_or_inf(cells[0]) or cells[0].endswith("!"):
             return True
         else:
-            keep = full_width and not all(
-                is_text(cells[j]) for j in layout.chosen if j < len(cells)
-            )
+            chosen = (cells[j] for j in layout.chosen if j < len(cells))
+            keep = full_width and not all(map(is_text, chosen))
         if not keep and (full_width or (layout.width == 1 and not cells)):
             self.skipped["empty or a comment"].append(line)
         return keep
@@ -199,10 +196,9 @@ class _Body:
         if len(cells) < needed or not is_blank(cells[needed:]):
             cause = "is ragged, or the file is truncated" if len(cells) < needed else "is ragged"
             cause += f": it has {len(cells)} cells, and others have {needed}"
-            advice = "; if the file is correct, give delimiter or header" * (
-                line == layout.first_line
-            )
-            raise LineError(line, f"the row {cause}{advice}")
+            if line == layout.first_line:
+                cause += "; if the file is correct, give delimiter or header"
+            raise LineError(line, f"the row {cause}")
         for column in layout.empty:
             if number(cells[column], decimal) is not None:
                 cause = f"{layout.label(column)} has a number, but was empty until here"
@@ -213,14 +209,11 @@ class _Body:
         for column in layout.chosen:
             cell = cells[column] if column < len(cells) else ""
             if width := layout.vectors.get(column):
-                listed = (
-                    [math.nan] * width if layout.allow_missing and is_na(cell) else vector(cell)
-                )
-                if listed is None or len(listed) != width:
-                    cause = (
-                        f"{cell[:40]!r} in {layout.label(column)} is not a list of {width} numbers"
-                    )
-                    raise LineError(line, cause)
+                is_missing = layout.allow_missing and is_na(cell)
+                listed = [math.nan] * width if is_missing else vector(cell) or []
+                if len(listed) != width:
+                    cause = f"is not a list of {width} numbers"
+                    raise LineError(line, f"{cell[:40]!r} in {layout.label(column)} {cause}")
                 values += listed
                 continue
             value = number(cell, decimal)
@@ -292,9 +285,8 @@ def _layout_of(head: list[str], dialect: Dialect, request: Request) -> Layout:
 def _describe(layout: Layout, body: _Body, notes: list[str]) -> Description:
     names, keys = layout.header.names or [], list[str]()
     for j in layout.chosen if names else ():
-        keys += (
-            list_names(layout.label(j), layout.vectors[j]) if j in layout.vectors else [names[j]]
-        )
+        width = layout.vectors.get(j)
+        keys += list_names(layout.label(j), width) if width else [names[j]]
     if _SUMMARY.fullmatch(body.names.last) and not any("last row" in note for note in notes):
         notes.append(f"the last row is called {body.names.last!r}, and is read as data")
     notes += layout.header.notes
