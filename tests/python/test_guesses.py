@@ -370,3 +370,16 @@ def test_long_lists_in_cells_do_not_hide_the_delimiter(outer, inner, above):
     header = outer.join(["gene", "start", "end", *COLUMNS]) + "\n"
     path = write("x.txt", above.format(header=header) + lines(names, outer))
     np.testing.assert_array_equal(read(path, columns=COLUMNS if above else ["3-8"])[0], X)
+
+
+@pytest.mark.parametrize(("outer", "inner"), ["\t,", " ,", ";,", ",|", "\t|", "\t;", ",;"])
+def test_a_mark_in_every_name_is_not_the_delimiter(outer, inner):
+    names = [f"{name}{inner}x" for name in NAMES]
+    rows, source, _ = read(write("x.txt", lines(names, outer)))
+    np.testing.assert_array_equal(rows, X)
+    assert source.row_names == names
+
+
+def test_decimal_commas_between_columns_of_text_are_not_the_delimiter():
+    text = lines(NAMES, ";").replace(".", ",").replace("\n", ";ok\n")
+    np.testing.assert_array_equal(read(write("x.txt", text))[0], X)

@@ -121,13 +121,13 @@ class Dialect:
         return texts == len(cells) - 1
 
 
+def _has_values(cells: list[str]) -> bool:
+    return any(not is_text(cell) or vector(cell) for cell in cells)
+
+
 def modal_width(rows: list[Row]) -> int:
     """The most common cell count among the rows with numbers. A tie goes to the earliest."""
-    counted = [
-        cells
-        for _, cells in rows
-        if not all(is_text(c) and not vector(c) for c in cells[:8] + cells[-8:])
-    ]
+    counted = [cells for _, cells in rows if _has_values(cells[:8] + cells[-8:])]
     widths = Counter(len(cells) for cells in counted or [cells for _, cells in rows])
     return widths.most_common(1)[0][0]
 
@@ -169,9 +169,12 @@ def _widths(dialect: Dialect, lines: list[str]) -> tuple[int, bool]:
         return 0, False
     rows = list(dropwhile(lambda cells: len(cells) == 1, found))
     count = len(set(map(len, rows))) if len(rows) > max(len(found) / 2, 1) else 0
-    top = rows[0] if count == 1 else ["", ""]
-    is_prose = dialect.delimiter == "," and top[1].startswith(" ")
-    return count, not is_prose and all(map(is_text, top[not top[0] :]))
+    if count != 1:
+        return count, False
+    if 2 * sum(map(_has_values, rows)) < len(rows):  # it only cuts a column of text in two
+        return 0, False
+    is_prose = dialect.delimiter == "," and rows[0][1].startswith(" ")
+    return 1, not is_prose and all(map(is_text, rows[0][not rows[0][0] :]))
 
 
 def _shortened(line: str) -> str:
