@@ -383,3 +383,17 @@ def test_a_mark_in_every_name_is_not_the_delimiter(outer, inner):
 def test_decimal_commas_between_columns_of_text_are_not_the_delimiter():
     text = lines(NAMES, ";").replace(".", ",").replace("\n", ";ok\n")
     np.testing.assert_array_equal(read(write("x.txt", text))[0], X)
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t", " "])
+def test_titles_of_several_widths_do_not_change_the_delimiter(delimiter):
+    titles = "Operator;Ada\nMode;fast;cold\n".replace(";", delimiter)
+    table = "".join(delimiter.join(map(str, row)) + "\n" for row in X).replace(".", ",")
+    np.testing.assert_array_equal(read(write("x.txt", titles + table))[0], X)
+
+
+def test_titles_of_several_widths_do_not_split_times_at_their_space():
+    times = [f"2024-03-01 10:{minute:02}" for minute in range(30)]
+    header = ",".join(["local time", *COLUMNS]) + "\n"
+    text = "Operator,Ada\nMode,fast,cold\n" + header + lines(times, ",")
+    np.testing.assert_array_equal(read(write("x.csv", text))[0], X)

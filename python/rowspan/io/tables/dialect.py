@@ -164,15 +164,15 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
 def _widths(dialect: Dialect, lines: list[str]) -> tuple[int, bool]:
     """How many widths the rows below any titles have, and whether a header fits them all."""
     try:
-        found = [cells for _, cells in dialect.content(lines)]
+        found = dialect.content(lines)
     except LineError:
         return 0, False
-    rows = list(dropwhile(lambda cells: len(cells) == 1, found))
-    count = len(set(map(len, rows))) if len(rows) > max(len(found) / 2, 1) else 0
-    if count != 1:
-        return count, False
-    if 2 * sum(map(_has_values, rows)) < len(rows):  # it only cuts a column of text in two
-        return 0, False
+    rows = [cells for _, cells in dropwhile(lambda row: len(row[1]) == 1, found)]
+    if len(rows) <= max(len(found) / 2, 1) or 2 * sum(map(_has_values, rows)) < len(rows):
+        return 0, False  # the delimiter is only in some text
+    if len(set(map(len, rows))) > 1:  # titles, above the first row of the usual width, count as one
+        widths = [len(cells) for _, cells in found]
+        return max(len(set(widths[widths.index(modal_width(found)) :])), 2), False
     is_prose = dialect.delimiter == "," and rows[0][1].startswith(" ")
     return 1, not is_prose and all(map(is_text, rows[0][not rows[0][0] :]))
 
