@@ -145,3 +145,16 @@ def test_dashes_beside_a_name_are_in_doubt(save):
 def test_missing_values_in_the_corner_are_not_levels(save):
     rows = [["", 1, 1, 2], ["", 3, 4, 5], [1.5, 2, 2, 7], [2.5, 0, 1, 1]]
     assert read(save(*rows), missing="nan")[0].shape == (4, 4)
+
+
+@pytest.mark.parametrize("header", [["", *"aaabbb"], ["", 7, 7, 0, 3, 9, 4]], ids=["names", "data"])
+def test_first_rows_without_a_name_are_not_levels(save, header):
+    rows = read(save(header, *named(["", *NAMES[1:]], X)))[0]
+    np.testing.assert_array_equal(rows[-30:], X)
+    assert len(rows) == 30 + (header[1] == 7)
+
+
+def test_sample_numbers_below_their_groups_are_a_level(save):
+    rows, source, _ = read(save(["", *"aaabbb"], ["", *range(1, 7)], *named(NAMES, COUNTS)))
+    np.testing.assert_array_equal(rows, COUNTS)
+    assert source.column_names[2:4] == ["a 3", "b 4"]

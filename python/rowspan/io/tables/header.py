@@ -6,6 +6,7 @@ Above the data there may be titles, a header of one or more rows, and a row of u
 import re
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise, takewhile
+from math import prod
 
 from ..files.cells import (
     MARK_ADVICE,
@@ -148,10 +149,14 @@ def _multilevel_header(rows: list[Row], at: int, width: int) -> Header | None:
     corner = max(len(list(takewhile("".__eq__, rows[0][1]))), 1)  # the index's columns
     indexed = [not is_blank(cells[:corner]) for _, cells in rows]
     depth = indexed.index(True) if any(indexed) else 0
-    # A level of numbers differs from data only by its empty corner.
+    # A level of numbers differs from data by its empty corner, and by how its values recur.
     named = any(is_text(cell) for _, cells in rows[: depth + 1] for cell in cells)
     if depth > max(at, 1) and named and all(indexed[depth:]):
-        at = depth + is_blank(rows[depth][1][corner:])
+        *upper, last, below = (cells[corner:] for _, cells in rows[: depth + 1])
+        counts, size = [len(set(level) - {""}) for level in (*upper, last)], width - corner
+        is_regular = size <= prod(counts) < 2 * size or is_consecutive(last)
+        if counts[0] < size and (is_regular or any(map(is_text, last)) or is_blank(below)):
+            at = depth + is_blank(below)
     above = [cells for _, cells in rows[:at]]
     index = above.pop() if at > 2 and is_blank(above[-1][corner:]) else None
     if at == len(rows) or len(above) < 2 or any(len(cells) != width for cells in above):
