@@ -158,3 +158,21 @@ def test_sample_numbers_below_their_groups_are_a_level(save):
     rows, source, _ = read(save(["", *"aaabbb"], ["", *range(1, 7)], *named(NAMES, COUNTS)))
     np.testing.assert_array_equal(rows, COUNTS)
     assert source.column_names[2:4] == ["a 3", "b 4"]
+
+
+@pytest.mark.parametrize("name", ["x.csv", "x.xlsx"])
+@pytest.mark.parametrize("options", [{}, {"header": True}, {"missing": "nan"}], ids=str)
+@pytest.mark.parametrize("levels", [(["h", "w"], [1990, 2000, 2010]), (["h"], range(0, 60, 10))])
+def test_a_pivot_table_with_a_level_of_numbers(name, options, levels):
+    columns = pd.MultiIndex.from_product(levels, names=[None, "year"])
+    frame = pd.DataFrame(X, pd.Index(NAMES, name="site"), columns)
+    (frame.to_csv if name == "x.csv" else frame.to_excel)(name)
+    rows, source, _ = read(name, **options)
+    np.testing.assert_array_equal(rows, X)
+    assert source.column_names == [f"{upper} {lower}" for upper, lower in columns]
+
+
+@pytest.mark.parametrize("names", ["abcdef", "aaabbb"])
+def test_an_empty_second_row_does_not_name_an_index(save, names):
+    first, _, *rest = named(NAMES, X)
+    assert len(read(save(["", *names], first, ["none", *[""] * 6], *rest), missing="nan")[0]) == 30

@@ -149,13 +149,16 @@ def _multilevel_header(rows: list[Row], at: int, width: int) -> Header | None:
     corner = max(len(list(takewhile("".__eq__, rows[0][1]))), 1)  # the index's columns
     indexed = [not is_blank(cells[:corner]) for _, cells in rows]
     depth = indexed.index(True) if any(indexed) else 0
+    if at == depth == 1 and len(rows) > 3 and is_blank(rows[2][1][corner:]):
+        depth = 2  # a pivot table names its second level, and then its index
     # A level of numbers differs from data by its empty corner, and by how its values recur.
     named = any(is_text(cell) for _, cells in rows[: depth + 1] for cell in cells)
     if depth > max(at, 1) and named and all(indexed[depth:]):
         *upper, last, below = (cells[corner:] for _, cells in rows[: depth + 1])
         counts, size = [len(set(level) - {""}) for level in (*upper, last)], width - corner
         is_regular = size <= prod(counts) < 2 * size or is_consecutive(last)
-        if counts[0] < size and (is_regular or any(map(is_text, last)) or is_blank(below)):
+        is_marked = any(map(is_text, last)) or (is_blank(below) and not indexed[depth - 1])
+        if counts[0] < size and (is_regular or is_marked):
             at = depth + is_blank(below)
     above = [cells for _, cells in rows[:at]]
     index = above.pop() if at > 2 and is_blank(above[-1][corner:]) else None
