@@ -59,3 +59,11 @@ def test_a_model_keeps_its_marks():
     assert main(fit.split()) == 0
     assert main(["apply", "m.npz", "y.csv", "-o", "y.npy"]) == 0
     np.testing.assert_allclose(np.load("y.npy")[::-1], np.load("x.npy"), atol=1e-12)
+
+
+def test_marks_in_any_collection():
+    path = write("x.csv", "a,b\n1,-999\n***,2\n3,4\n")
+    for marks in ({-999, "***"}, iter([-999, "***"]), np.array(["-999", "***"])):
+        assert np.isnan(read(path, missing="nan", na_values=marks)[0]).sum() == 2
+    with pytest.raises(TypeError, match="every column"):
+        read(path, missing="nan", na_values={"b": -999})

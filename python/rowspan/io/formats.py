@@ -3,7 +3,7 @@
 import json
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import groupby
@@ -106,7 +106,9 @@ def _checked_request(
     delimiter = given.get("delimiter")
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
         raise ValueError(f"delimiter must be one character, got {delimiter!r}")
-    marks = np.ravel(np.array(given.get("na_values"), object))
+    if isinstance(marks := given.get("na_values"), Mapping):
+        raise TypeError("na_values applies to every column; give a list of marks")
+    marks = marks if np.iterable(marks) and not isinstance(marks, str) else [marks]
     given |= {
         "na_values": tuple(str(mark).strip() for mark in marks if mark is not None),
         "dtype": None if dtype is None else np.dtype(dtype).type,
