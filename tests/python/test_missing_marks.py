@@ -67,3 +67,21 @@ def test_marks_in_any_collection():
         assert np.isnan(read(path, missing="nan", na_values=marks)[0]).sum() == 2
     with pytest.raises(TypeError, match="every column"):
         read(path, missing="nan", na_values={"b": -999})
+
+
+def test_a_mark_that_was_stored_in_32_bits():
+    HOLES.fillna(-999.9).astype({COLUMNS[1]: "f4"}).to_parquet("x.parquet")
+    np.save("x.npy", HOLES.fillna(-999.9).astype("f4"))
+    for name in ("x.parquet", "x.npy"):
+        rows = read(name, missing="nan", na_values=-999.9, dtype="f8")[0]
+        np.testing.assert_allclose(rows, HOLES, rtol=1e-6)
+    np.save("y.npy", [[1e8, 99999999]])
+    np.testing.assert_array_equal(read("y.npy", na_values=99999999)[0], [[1e8, np.nan]])
+
+
+@pytest.mark.parametrize("arrow", [True, False])
+def test_a_mark_with_a_decimal_comma(arrow, monkeypatch):
+    HOLES.fillna(-999.9).to_csv("x.csv", sep=";", decimal=",", index=False)
+    if not arrow:
+        monkeypatch.setitem(sys.modules, "pyarrow", None)
+    np.testing.assert_allclose(read("x.csv", missing="nan", na_values="-999,9")[0], HOLES)

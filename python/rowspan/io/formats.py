@@ -16,7 +16,6 @@ import numpy as np
 from .._arguments import arrays, check
 from .._arguments.columns import Fitted, KnownColumns
 from .._runtime.warnings import warn
-from .files.cells import number
 from .files.paths import STANDARD_INPUT, expanded
 from .reading import errors_prefixed, read, read_shards, read_standard_input
 from .sources.request import Mask, Request
@@ -146,8 +145,7 @@ def _open(path: Any, known: KnownColumns | None, transpose: bool = False, **opti
             )
     try:
         with errors_prefixed(name):
-            if marks := [v for mark in request.na_values if (v := number(mark, ".")) is not None]:
-                source = with_nan_for(source, marks)
+            source = with_nan_for(source, request.na_values)
             source = transposed(source) if transpose else source
             source = imputed(source) if options.get("missing") == "mean" else source
         warn_about_skipped(name, source)

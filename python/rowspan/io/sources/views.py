@@ -11,6 +11,7 @@ from ..._arguments import arrays
 from ..._arguments.column_rules import fill_missing, warn_of_empty_columns
 from ..._arguments.columns import KnownColumns
 from ..._runtime.native import core
+from ..files.cells import number
 from .mapped import spooled
 from .source import Description, Source, described
 from .streams import BlockStream
@@ -52,17 +53,22 @@ def aligned(source: Source, known: KnownColumns, strict: bool) -> Source:
     return source if positions is None else select_and_cast(source, positions, None)
 
 
-def with_nan_for(source: Source, marks: Sequence[float]) -> Source:
-    """A view with each of these numbers replaced by NaN."""
+def with_nan_for(source: Source, marks: Sequence[str]) -> Source:
+    """A view with NaN for each mark that is a number, even if the file rounded it to 32 bits."""
+    found = (number(mark, "," if number(mark, ".") is None else ".") for mark in marks)
+    exact = np.array([value for value in found if value is not None])
+    with np.errstate(over="ignore"):
+        short = exact.astype(np.float32)
+        numbers = np.append(exact, short[short.astype(str).astype(float) == exact])
+        numbers = numbers.astype(source.dtype)
 
     def function(block: Any) -> Any:
         block = block.astype(source.dtype)
         values = block.data if source.sparse else block
-        with np.errstate(over="ignore"):
-            values[np.isin(values, np.array(marks, source.dtype))] = np.nan
+        values[np.isin(values, numbers)] = np.nan
         return block
 
-    return map_blocks(source, function)
+    return map_blocks(source, function) if len(numbers) else source
 
 
 def imputed(source: Source) -> Source:
