@@ -85,3 +85,10 @@ def test_a_mark_with_a_decimal_comma(arrow, monkeypatch):
     if not arrow:
         monkeypatch.setitem(sys.modules, "pyarrow", None)
     np.testing.assert_allclose(read("x.csv", missing="nan", na_values="-999,9")[0], HOLES)
+
+
+def test_a_column_of_numeric_marks_is_empty():
+    FRAME.assign(broken=-999).to_csv("x.csv", index=False)
+    rows, _, warned = read("x.csv", missing="mean", na_values=-999)
+    np.testing.assert_allclose(rows, X)
+    assert "broken (as empty)" in warned

@@ -200,7 +200,7 @@ class _Body:
                 cause += "; if the file is correct, give delimiter or header"
             raise LineError(line, f"the row {cause}")
         for column in layout.empty:
-            if number(cells[column], decimal) is not None:
+            if number(cells[column], decimal) is not None and not is_na(cells[column]):
                 cause = f"{layout.label(column)} has a number, but was empty until here"
                 raise LineError(
                     line, f"{cause}; give exclude, or name it in columns and give missing"
