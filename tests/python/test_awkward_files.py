@@ -423,3 +423,10 @@ def test_a_field_in_three_dimensions_is_refused_with_the_cure():
     with pytest.raises(ValueError, match=re.escape("X.stack(feature=('lat', 'lon'))")):
         rowspan.svd(field, 2)
     assert rowspan.svd(field.stack(feature=("lat", "lon")), 2).components.shape == (2, 6)
+
+
+def test_excluding_one_field_of_two_types_does_not_hide_another():
+    text = '{"a": 1, "b": 2, "note": 1}\n{"a": 3, "b": "NA", "note": "x"}\n'
+    with pytest.raises(ValueError, match="'b' has several types"):
+        read(write("x.jsonl", text), exclude=["note"])
+    assert read("x.jsonl", exclude=["note", "b"])[0].tolist() == [[1], [3]]

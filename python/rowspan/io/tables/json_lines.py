@@ -19,12 +19,14 @@ from .names import RowNames
 from .parquet import shard_at
 
 
-def _column(values: list[Any]) -> Any:
+def _column(name: str, values: list[Any], request: Request) -> Any:
     """A field of several types becomes text, so that it is an error only if it is read."""
     try:
         return arrow.array(values)
     except (arrow.ArrowException, OverflowError):
-        return arrow.array(list(map(str, values)))
+        if request.columns or request.known or name in request.exclude:
+            return arrow.array(list(map(str, values)))
+        raise ValueError(f"the field {name!r} has several types; name it in exclude") from None
 
 
 def _record(line: int, text: str) -> Any:
@@ -50,7 +52,8 @@ def _parse(chunk: bytes, first_line: int, request: Request) -> Any:
     if all(isinstance(record, dict) for record in records.values()):
         if request.columns or request.exclude or request.known:
             names = dict.fromkeys(chain.from_iterable(records.values()))
-            return arrow.table({n: _column([r.get(n) for r in records.values()]) for n in names})
+            fields = {n: [record.get(n) for record in records.values()] for n in names}
+            return arrow.table({n: _column(n, fields[n], request) for n in fields})
         cause += "; columns or exclude can leave that field out"
     raise LineError(list(records)[min(int(row) if row.isdecimal() else 0, len(records) - 1)], cause)
 
