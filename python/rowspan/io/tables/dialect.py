@@ -161,20 +161,24 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
     return digits * (2 if has_header else 1.5 if regular else 1)
 
 
-def _widths(dialect: Dialect, lines: list[str]) -> tuple[int, bool]:
+def _widths(dialect: Dialect, lines: list[str], best: Dialect) -> tuple[int, bool]:
     """How many widths the rows below any titles have, and whether a header fits them all."""
     try:
         found = dialect.content(lines)
     except LineError:
         return 0, False
     rows = [cells for _, cells in dropwhile(lambda row: len(row[1]) == 1, found)]
-    if len(rows) <= max(len(found) / 2, 1) or 2 * sum(map(_has_values, rows)) < len(rows):
-        return 0, False  # the delimiter is only in some text
-    if len(set(map(len, rows))) > 1:  # titles, above the first row of the usual width, count as one
+    if len(rows) <= max(len(found) / 2, 1):
+        return 0, False
+    if len(set(map(len, rows))) > 1:  # titles end at the first row of the usual width
         widths = [len(cells) for _, cells in found]
         return max(len(set(widths[widths.index(modal_width(found)) :])), 2), False
-    is_prose = dialect.delimiter == "," and rows[0][1].startswith(" ")
-    return 1, not is_prose and all(map(is_text, rows[0][not rows[0][0] :]))
+    top = rows[0]
+    is_data = _has_values(dialect.delimiter.join(top).split(best.delimiter))
+    if is_data and 2 * sum(map(_has_values, rows)) < len(rows):
+        return 0, False  # it only cuts a column of text in two
+    is_prose = dialect.delimiter == "," and top[1].startswith(" ")
+    return 1, not is_prose and all(map(is_text, top[not top[0] :]))
 
 
 def _shortened(line: str) -> str:
@@ -191,11 +195,11 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     text = "".join(starts)
     marks = [delimiter] if delimiter else [d for d in _DELIMITERS if d in text or d == ","]
     dialects = [Dialect(m, p) for m in marks for p in decimal or (",." if m == ";" else ".,")]
-    dialects.sort(key=lambda dialect: -_score(dialect, starts))
+    best, *others = sorted(dialects, key=lambda dialect: -_score(dialect, starts))
     # A wrong delimiter can score higher on cells such as "6,10 kg" or "7;8;9", but fits worse.
-    best_count, best_is_headed = _widths(dialects[0], lines)
-    for dialect in () if best_is_headed else dialects[1:]:
-        count, is_headed = _widths(dialect, lines)
+    best_count, best_is_headed = _widths(best, lines, best)
+    for dialect in () if best_is_headed else others:
+        count, is_headed = _widths(dialect, lines, best)
         if (is_headed and dialect.delimiter != WHITESPACE) or (count == 1 and best_count > 2):
             return dialect
-    return dialects[0]
+    return best
