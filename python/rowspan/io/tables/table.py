@@ -99,17 +99,16 @@ class _Body:
             self.names.extend(names)
             yield values
 
+    def _chosen(self, cells: list[str]) -> list[str]:
+        return [cells[j] for j in self._layout.chosen if j < len(cells)]
+
     def _accepts(self, values: Array) -> bool:
         """Whether a fast path's values can be accepted: in range, and with no repeated header."""
-        if self._footnote_error or (
-            None not in self._header_values and (values == self._header_values).all(axis=1).any()
-        ):
+        header = self._header_values
+        if self._footnote_error or (None not in header and (values == header).all(axis=1).any()):
             return False
-        low, high = (np.fmin, np.fmax) if self._layout.allow_missing else (np.minimum, np.maximum)
-        return bool(
-            -self._max_value <= low.reduce(values, None)
-            and high.reduce(values, None) <= self._max_value
-        )
+        extremes = (np.fmin, np.fmax) if self._layout.allow_missing else (np.minimum, np.maximum)
+        return all(abs(extreme.reduce(values, None)) <= self._max_value for extreme in extremes)
 
     def _parse_by_line(self, lines: list[str], first: int, final: bool) -> Parsed:
         """The reference parser. Unless `final`, it stops before a row whose quote is still open."""
@@ -123,9 +122,7 @@ class _Body:
                 raise
             used = error.line - first
         if not self._decimal_is_known:
-            chosen = [
-                (n, cells[j]) for n, cells in found for j in self._layout.chosen if j < len(cells)
-            ]
+            chosen = [(line, cell) for line, cells in found for cell in self._chosen(cells)]
             if mark := decimal_mark(chosen, self._dialect.decimal):
                 self._dialect, self._decimal_is_known = replace(self._dialect, decimal=mark), True
         rows, names, column = [], [], self._layout.name_column
@@ -150,12 +147,8 @@ class _Body:
         header = self._layout.header
         if not header.names or list(map(str.strip, cells)) != header.names:
             return False
-        others = (row for _, row in header.data if row != cells)
-        integer_data = any(
-            integers([row[j].lstrip("-") for j in self._layout.chosen])
-            for row in others
-            if len(row) == len(cells)
-        )
+        others = (row for _, row in header.data if row != cells and len(row) == len(cells))
+        integer_data = any(integers([c.lstrip("-") for c in self._chosen(row)]) for row in others)
         if None not in self._header_values and (integer_data or len(self._header_values) < 3):
             warn(f"line {line} is read as data, though it is the same as the header")
             return False
@@ -184,8 +177,7 @@ class _Body:
         elif not cells[0].startswith("#") or is_na_or_inf(cells[0]) or cells[0].endswith("!"):
             return True
         else:
-            chosen = (cells[j] for j in layout.chosen if j < len(cells))
-            keep = full_width and not all(map(is_text, chosen))
+            keep = full_width and not all(map(is_text, self._chosen(cells)))
         if not keep and (full_width or (layout.width == 1 and not cells)):
             self.skipped["empty or a comment"].append(line)
         return keep
