@@ -198,7 +198,7 @@ inline SolvedBlock solve_tridiagonal(Tridiagonal t, Index count) {
 }
 
 template <class>
-Spectrum eigenpairs(Dense<double> symmetric, std::optional<Index> count) {
+Spectrum eigenpairs(Dense<double> symmetric, std::optional<Index> count, double negligible) {
   const Index size = symmetric.rows();
   if (size == 0) return {};
   require_memory(size, size, 5 * sizeof(double));
@@ -210,7 +210,7 @@ Spectrum eigenpairs(Dense<double> symmetric, std::optional<Index> count) {
   }
   for (Index i = 0; i < size; ++i)
     copy_scaled(row_of(symmetric, i), 1 / scale, row_of(symmetric, i), i + 1);
-  const HouseholderReduction reduction(std::move(symmetric));
+  const HouseholderReduction reduction(std::move(symmetric), negligible / scale);
   const SolvedBlock solved = solve_tridiagonal(reduction.tridiagonal(), count.value_or(size));
   return {scale * solved.values, reduction.back_transform(solved.rows)};
 }

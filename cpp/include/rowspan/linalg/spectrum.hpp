@@ -14,7 +14,9 @@ struct Spectrum {
 };
 
 // All eigenvalues and the leading `count` eigenvectors, all by default, from the lower triangle.
+// The values may be off by `negligible`, which saves time if most of them are smaller.
 template <class = void>
-Spectrum eigenpairs(Dense<double> symmetric, std::optional<Index> count = {});
+Spectrum eigenpairs(Dense<double> symmetric, std::optional<Index> count = {},
+                    double negligible = 0);
 
 }  // namespace rowspan::detail

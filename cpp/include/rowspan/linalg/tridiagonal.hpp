@@ -64,7 +64,9 @@ void add_symmetric_rows(const Dense<double>& a, Index i, const double* v, double
 class HouseholderReduction {
  public:
   // Works up from the last row of the lower triangle, and stores a Householder vector in each row.
-  explicit HouseholderReduction(Dense<double> symmetric);
+  // Once the Frobenius norm of the unreduced block is `negligible`, that block is taken for zero,
+  // so a matrix of low numerical rank costs little.
+  HouseholderReduction(Dense<double> symmetric, double negligible);
 
   const Tridiagonal& tridiagonal() const { return result_; }
 
@@ -81,6 +83,7 @@ class HouseholderReduction {
 
   void multiply_unreduced(const double* v, Index size, Index pending, double* image);
   void apply_pending(Index size);
+  bool is_within(Index size, double norm) const;
   std::pair<Dense<double>, Dense<double>> block_reflector(Index first, Index count) const;
 
   Dense<double> a_;
@@ -89,14 +92,15 @@ class HouseholderReduction {
   Dense<double> pairs_, swapped_;
   Dense<double> parts_;  // a partial sum of a·v for each task
   Tridiagonal result_;
+  Index first_reflector_ = 1;
 };
 
-inline HouseholderReduction::HouseholderReduction(Dense<double> symmetric)
+inline HouseholderReduction::HouseholderReduction(Dense<double> symmetric, double negligible)
     : a_(std::move(symmetric)),
       pairs_(Dense<double>::Zero(2 * kPanelWidth, a_.rows())),
       swapped_(pairs_),
       parts_(std::clamp<Index>(a_.rows() / kRowsPerPart, 1, kMaxParts), a_.rows() + 8),
-      result_{Vector<double>(a_.rows()), Vector<double>::Zero(a_.rows())} {
+      result_{Vector<double>::Zero(a_.rows()), Vector<double>::Zero(a_.rows())} {
   for (Index last = a_.rows() - 1, pending = 0;; --last) {
     double* v = row_of(a_, last);
     for (Index t = 0; t < 2 * pending; ++t)
@@ -114,8 +118,18 @@ inline HouseholderReduction::HouseholderReduction(Dense<double> symmetric)
     if (++pending == kPanelWidth) {
       apply_pending(last);
       pending = 0;
+      if (!is_within(last, negligible)) continue;
+      first_reflector_ = last;
+      return;
     }
   }
+}
+
+// Whether the leading size x size block has at most this Frobenius norm.
+inline bool HouseholderReduction::is_within(Index size, double norm) const {
+  double sum = a_.diagonal().head(size).squaredNorm();
+  for (Index i = 1; i < size && sum <= square(norm); ++i) sum += 2 * squared_norm(row_of(a_, i), i);
+  return sum <= square(norm);
 }
 
 // image = the current matrix's leading size x size block times v. Tasks get equal areas of the
@@ -178,11 +192,14 @@ inline Dense<double> HouseholderReduction::back_transform(const Dense<double>& r
   // A strip of vectors stays in the cache while all the reflectors are applied to it.
   constexpr Index kStrip = 32;
   const Index size = a_.rows();
-  std::vector<std::pair<Dense<double>, Dense<double>>> groups(ceil_div(size - 1, kGroup));
+  std::vector<std::pair<Dense<double>, Dense<double>>> groups(
+      ceil_div(size - first_reflector_, kGroup));
   const Index grain = size < kRowsPerPart ? size : 1;
   parallel_ranges(std::ssize(groups), grain, [&](Index begin, Index end) {
-    for (Index g = begin; g < end; ++g)
-      groups[g] = block_reflector(1 + g * kGroup, std::min(kGroup, size - 1 - g * kGroup));
+    for (Index g = begin; g < end; ++g) {
+      const Index first = first_reflector_ + g * kGroup;
+      groups[g] = block_reflector(first, std::min(kGroup, size - first));
+    }
   });
   Dense<double> columns = allocate<double>(size, rows.rows());
   parallel_ranges(rows.rows(), grain * kStrip, [&](Index begin, Index end) {
