@@ -23,7 +23,7 @@ double rtol_for(double tol) { return detail::rtol_for(tol); }
 
 template <class S>
 std::unique_ptr<Pass<S>> make_pass(std::string_view name) {
-  return pass_among<S, Assign, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
+  return pass_among<S, Assign, CentredGram, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
                     FusedProduct, Gather, Project, Statistics>(name);
 }
 

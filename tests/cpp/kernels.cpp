@@ -4,6 +4,7 @@
 #include "rowspan/kernels/integer/short_tile.hpp"
 #include "rowspan/kernels/integer/tile.hpp"
 #include "rowspan/kernels/map_kernels.hpp"
+#include "rowspan/passes/products/centred_gram.hpp"
 #include "support.hpp"
 
 using namespace rowspan;
@@ -20,6 +21,56 @@ TEST_CASE_TEMPLATE("products are correct for shapes that do not fill whole tiles
         CHECK(gap(multiply(view(transposed(a)).t(), view(transposed(b)).t()), expected) < 1e-4);
       }
     }
+  }
+}
+
+TEST_CASE_TEMPLATE("products of thin blocks are correct for any number of rows", S, float, double) {
+  for (const Index width : {1, 2, 4, 8}) {
+    for (const Index rows : {1, 5, 133, 2100}) {
+      const Dense<S> a = normal<S>(rows, width), b = normal<S>(rows, width, 1);
+      const Dense<S> both = side_by_side(view(a), view(b)),
+                     factors = normal<S>(2 * width, width, 2);
+      const Panels<S> panels{view(a), view(b)};
+      CHECK(gap(cross(panels, view(b)), product(both.transpose(), b)) < 1e-2);
+      Dense<S> c = a;
+      multiply_into(c, panels, factors, Into::kSubtract);
+      CHECK(gap(c, a.template cast<double>() - product(both, factors)) < 1e-4);
+    }
+  }
+}
+
+TEST_CASE_TEMPLATE("dense and sparse rows times a few columns, and back", S, float, double) {
+  for (const Index cols : {3, 32, 45}) {
+    const Dense<S> x = normal<S>(7, cols);
+    Indices offsets(8);
+    std::vector<Column> columns(x.size());
+    for (Index i = 0; i < 8; ++i) offsets[i] = i * cols;
+    for (Index e = 0; e < x.size(); ++e) columns[e] = Column(e % cols);
+    const Block<S> sparse{7, cols, x.data(), 0, offsets.data(), columns.data()};
+    for (Index width = 1; width < 20; ++width) {
+      const Dense<S> q = normal<S>(cols, width, 1), y = normal<S>(7, width, 2);
+      for (const Block<S>& block : {block_of(x), sparse}) {
+        Dense<S> z = q;
+        add_transposed(block, y.data(), width, z.data());
+        CHECK(gap(z, q.template cast<double>() + product(x.transpose(), y)) < 1e-4);
+        CHECK(gap(multiply(block, q), product(x, q)) < 1e-4);
+      }
+    }
+  }
+}
+
+TEST_CASE_TEMPLATE("the centred Gram matrix loses nothing to a large mean", T, float, double) {
+  for (const Index cols : {1, 9, 16, 70}) {
+    const Dense<double> spread = normal(53, cols), x = spread.array() + 1e9;
+    ShiftedGram<double, T> task(cols);
+    RowMoments moments;
+    for (const auto& [first, count] : {std::pair<Index, Index>{0, 2}, {2, 51}}) {
+      task.add(block_of(x).slice(first, count));
+      task.flush(moments);
+    }
+    const Dense<double> centred = spread.rowwise() - spread.colwise().mean();
+    mirror_lower(moments.scatter);
+    CHECK(gap(moments.scatter, product(centred.transpose(), centred)) < 1e-4);
   }
 }
 

@@ -10,6 +10,7 @@
 #include "rowspan/passes/columns/column_slab.hpp"
 #include "rowspan/passes/columns/standardise.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
+#include "rowspan/passes/products/centred_gram.hpp"
 #include "rowspan/passes/products/coordinates.hpp"
 #include "rowspan/passes/products/fused_product.hpp"
 #include "rowspan/passes/products/gram.hpp"
@@ -32,6 +33,7 @@
                                const Indices&);                                     \
   TEMPLATE void multiply_into(Dense<S>&, Strided<S>, Strided<S>, Into);             \
   TEMPLATE void multiply_into(Dense<S>&, const Panels<S>&, const Dense<S>&, Into);  \
+  TEMPLATE void multiply_by_upper(Dense<S>&, const Dense<S>&);                      \
   TEMPLATE Dense<S> multiply(Strided<S>, Strided<S>);                               \
   TEMPLATE Dense<S> multiply(const Block<S>&, const Dense<S>&);                     \
   TEMPLATE Dense<S> multiply_transposed(const Block<S>&, const Dense<S>&);          \
@@ -60,6 +62,7 @@
   TEMPLATE class RowSample<S>;                                                                   \
   TEMPLATE class TransposedProduct<S>;                                                           \
   TEMPLATE class Projector<S>;                                                                   \
+  TEMPLATE class CentredGram<S>;                                                                 \
   TEMPLATE class ColumnSlab<S>;                                                                  \
   TEMPLATE class ColumnSpreads<S>;                                                               \
   TEMPLATE class Coordinates<S>;                                                                 \

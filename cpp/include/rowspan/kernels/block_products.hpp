@@ -1,8 +1,10 @@
 // X·Q and Xᵀ·Y for one dense or sparse block, on one thread.
 #pragma once
 
+#include <bit>
+
 #include "rowspan/kernels/block.hpp"
-#include "rowspan/kernels/gemm.hpp"
+#include "rowspan/kernels/thin_products.hpp"
 
 namespace rowspan::detail {
 
@@ -45,10 +47,49 @@ void gather_panel(const Block<S>& x, const S* q, Index q_stride, Index last, S* 
   }
 }
 
+// Fewer values than a vector holds.
+template <class S, int Width>
+using ShortPack = std::conditional_t<Width == 1, S, typename PackOf<S, Width * sizeof(S)>::type>;
+
+template <class S, int Width>
+[[gnu::always_inline]] inline ShortPack<S, Width> load_short(const S* source) {
+  ShortPack<S, Width> pack;
+  std::memcpy(&pack, source, sizeof pack);
+  return pack;
+}
+
+// The same as gather_panel(), for fewer columns than a vector holds.
+template <class S, int Width>
+void gather_short_panel(const Block<S>& x, const S* q, Index q_stride, S* y, Index y_stride) {
+  const Index* offsets = x.offsets;
+  const Column* columns = x.columns;
+  const S* values = x.values;
+  const auto term = [=](Index e) {
+    return values[e] * load_short<S, Width>(q + columns[e] * q_stride);
+  };
+  for (Index i = 0, rows = x.rows; i < rows; ++i) {
+    Index e = offsets[i];
+    const Index end = offsets[i + 1];
+    ShortPack<S, Width> even{}, odd{};
+    for (; e + 1 < end; e += 2) {
+      even += term(e);
+      odd += term(e + 1);
+    }
+    if (e < end) even += term(e);
+    even += odd;
+    std::memcpy(y + i * y_stride, &even, sizeof even);
+  }
+}
+
 // y = x q, for the stored entries of x.
 template <class S>
 void multiply_stored(const Block<S>& x, Strided<S> q, S* y, Index y_stride) {
   constexpr Index kCachedBytes = 512 << 10;
+  if (!x.sparse() && suits_long_by_thin<S>(x.cols, q.cols) && q.row_stride == q.cols &&
+      q.col_stride == 1) {
+    return with_power_of_two<kMaxSpreadWidth<S>>(
+        q.cols, [&](auto width) { long_times_thin<S, width()>(x.dense(), q.data, y, y_stride); });
+  }
   if (!x.sparse()) return gemm(x.dense(), q, y, y_stride);
   const bool prefetch = q.rows * q.row_stride * Index{sizeof(S)} > kCachedBytes;
   for (Index done = 0; q.cols >= kLanes<S> && done < q.cols; done += kSparsePacks * kLanes<S>) {
@@ -59,21 +100,22 @@ void multiply_stored(const Block<S>& x, Strided<S> q, S* y, Index y_stride) {
                                                    count - kLanes<S>, y + done, y_stride);
     });
   }
-  for (Index i = 0; q.cols < kLanes<S> && i < x.rows; ++i) {
-    std::fill_n(y + i * y_stride, q.cols, S(0));
-    x.for_entries(i, [&](Index j, S value) {
-      add_scaled(y + i * y_stride, value, q.data + j * q.row_stride, q.cols);
-    });
-  }
+  if (q.cols == 0 || q.cols >= kLanes<S>) return;
+  with_power_of_two<kLanes<S> / 2>(Index(std::bit_floor(std::size_t(q.cols))), [&](auto width) {
+    gather_short_panel<S, width()>(x, q.data, q.row_stride, y, y_stride);
+    if (const Index last = q.cols - width(); last > 0)
+      gather_short_panel<S, width()>(x, q.data + last, q.row_stride, y + last, y_stride);
+  });
 }
 
 // shiftᵀ q, which is subtracted from every row of x q. Empty when there is no shift.
 template <class S>
 Vector<S> shift_times(const S* shift, const Dense<S>& q) {
-  Vector<double> sum = Vector<double>::Zero(shift ? q.cols() : 0);
-  for (Index j = 0; shift && j < q.rows(); ++j) {
-    add_scaled(sum.data(), shift[j], row_of(q, j), q.cols());
-  }
+  if (!shift) return {};
+  Vector<double> sum = Vector<double>::Zero(q.cols());
+  add_over_rows(q.rows(), q.cols(), sum.data(), [shift, values = q.data()](Index j, Index e) {
+    return double(shift[j]) * values[e];
+  });
   return sum.cast<S>();
 }
 
@@ -86,9 +128,10 @@ Vector<S> shift_times(const Vector<S>& shift, const Dense<S>& q) {
 template <class S>
 void multiply_block(const Block<S>& x, const Dense<S>& q, const Vector<S>& shifted, S* y) {
   multiply_stored(x, view(q), y, q.cols());
-  for (Index i = 0; x.shift && i < x.rows; ++i) {
-    add_scaled(y + i * q.cols(), -1, shifted.data(), q.cols());
-  }
+  with_width(q.cols(), [&](auto width) {
+    for (Index i = 0; x.shift && i < x.rows; ++i)
+      add_scaled(y + i * width, -1, shifted.data(), width);
+  });
 }
 
 // Multiplies each row of y by its weight to the given power, 1 or 1/2. A row of weight zero
@@ -141,9 +184,26 @@ void scatter_panel(const Block<S>& x, ColumnRange range, const S* y, S* z, Index
   }
 }
 
+// The same for fewer columns than a vector holds.
+template <class S, int Width>
+void scatter_short_panel(const Block<S>& x, ColumnRange range, const S* y, S* z, Index stride) {
+  for (Index i = 0; i < x.rows; ++i) {
+    const ShortPack<S, Width> source = load_short<S, Width>(y + i * stride);
+    for_entries_in(x, i, range, [&](Index column, S value) {
+      S* target = z + column * stride;
+      const ShortPack<S, Width> sum = load_short<S, Width>(target) + value * source;
+      std::memcpy(target, &sum, sizeof sum);
+    });
+  }
+}
+
 // z += xᵀ y, for the stored entries of x. y and z have `width` columns.
 template <class S>
 void add_transposed(const Block<S>& x, const S* y, Index width, S* z, ColumnRange range = {}) {
+  if (!x.sparse() && suits_long_by_thin<S>(x.cols, width)) {
+    return with_power_of_two<kMaxSpreadWidth<S>>(
+        width, [&](auto constant) { add_long_transposed<S, constant()>(x.dense(), y, z); });
+  }
   if (!x.sparse()) {
     gemm(x.dense().t(), Strided<S>{y, x.rows, width, width, 1}, z, width, Into::kAdd);
     return;
@@ -154,10 +214,11 @@ void add_transposed(const Block<S>& x, const S* y, Index width, S* z, ColumnRang
         packs, [&](auto count) { scatter_panel<S, count()>(x, range, y + done, z + done, width); });
     done += packs * kLanes<S>;
   }
-  for (Index i = 0; done < width && i < x.rows; ++i) {
-    for_entries_in(x, i, range, [&](Index j, S value) {
-      add_scaled(z + j * width + done, value, y + i * width + done, width - done);
+  while (const auto count = Index(std::bit_floor(std::size_t(width - done)))) {
+    with_power_of_two<kLanes<S> / 2>(count, [&](auto constant) {
+      scatter_short_panel<S, constant()>(x, range, y + done, z + done, width);
     });
+    done += count;
   }
 }
 

@@ -20,6 +20,9 @@ inline constexpr int kTileRows = Packs == kTilePacks ? 6 : 8;
 template <class S>
 inline constexpr Index kMaxUnpackedStride = 256 / sizeof(S);
 
+// A tall operand with rows this short, as in a Lanczos basis, is fetched this many rows ahead.
+inline constexpr Index kShortRow = 32, kShortRowsAhead = 64;
+
 // The arguments of the micro-kernel: c = a b, where a has `depth` columns.
 template <class S>
 struct Tile {
@@ -75,6 +78,10 @@ void multiply_panel(Tile<S> tile, Index rows, Index cols) {
                         : height == 4   ? multiply_tile<S, 4, Packs>
                         : height == 2   ? multiply_tile<S, 2, Packs>
                                         : multiply_tile<S, 1, Packs>;
+    // The micro-kernel fetches ahead only along one row, which is no use where rows are short.
+    for (Index e = 0; tile.a_col == 1 && tile.a_row <= kShortRow && e < height * tile.a_row;
+         e += 64 / sizeof(S))
+      __builtin_prefetch(tile.a + kShortRowsAhead * tile.a_row + e);
     if (cols == kWidth) {
       kernel(tile);
     } else {
@@ -105,9 +112,10 @@ void copy_rows(Strided<S> source, S* target, Index stride) {
     return;
   }
   if (source.col_stride == 1) {
-    for (Index i = 0; i < source.rows; ++i) {
-      std::copy_n(source.data + i * source.row_stride, source.cols, target + i * stride);
-    }
+    with_width(source.cols, [&](auto cols) {
+      for (Index i = 0; cols > 0 && i < source.rows; ++i)
+        std::memcpy(target + i * stride, source.data + i * source.row_stride, cols * sizeof(S));
+    });
     return;
   }
   // Column-major input is transposed in 4 x 4 blocks; other strides are copied entry by entry.
@@ -174,7 +182,9 @@ void multiply_slab(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into) 
   thread_local PerThread<Scratch<S>> scratch;
   S* packed = needs_packing ? scratch->get(b.rows * round_up(b.cols, kWidth)) : nullptr;
   if (needs_packing) pack_panels(b, packed);
-  const Index prefetch_offset = a.col_stride == 1 ? 6 * a.row_stride : 128 / Index{sizeof(S)};
+  const Index prefetch_offset = a.col_stride == 1           ? 6 * a.row_stride
+                                : a.col_stride <= kShortRow ? a.cols * a.col_stride
+                                                            : 128 / Index{sizeof(S)};
   for (Index i = 0; i < a.rows; i += chunk) {
     for (Index j = 0; j < b.cols; j += kWidth) {
       const Index cols = std::min(kWidth, b.cols - j);
@@ -223,9 +233,12 @@ void gemm(Strided<S> a, Strided<S> b, S* c, Index c_stride, Into into = Into::kO
 template <class S>
 void add_lower_product(Strided<S> a, Strided<S> b, S* c, Index c_stride) {
   constexpr Index kWidth = kTilePacks * kLanes<S>;
-  for (Index j = 0; j < b.cols; j += kWidth) {
-    gemm(a.col_range(j, a.cols - j).t(), b.col_range(j, std::min(kWidth, b.cols - j)),
-         c + j * c_stride + j, c_stride, Into::kAdd);
+  // Each strip of columns starts with a staircase of steps one vector wide.
+  for (Index i = 0; i < a.cols; i += kLanes<S>) {
+    const Index j = i / kWidth * kWidth, end = std::min(i + kLanes<S>, b.cols);
+    const Index rows = end - j == kWidth ? a.cols - i : std::min(kLanes<S>, a.cols - i);
+    gemm(a.col_range(i, rows).t(), b.col_range(j, end - j), c + i * c_stride + j, c_stride,
+         Into::kAdd);
   }
 }
 

@@ -151,4 +151,52 @@ template <int Max, class Body>
   body(std::integral_constant<int, Max>{});
 }
 
+// The same for a power of two from 1 to Max.
+template <int Max, class Body>
+[[gnu::always_inline]] inline void with_power_of_two(Index count, Body body) {
+  if constexpr (Max > 1) {
+    if (count < Max) {
+      with_power_of_two<Max / 2>(count, body);
+      return;
+    }
+  }
+  body(std::integral_constant<int, Max>{});
+}
+
+// A thin block has 1, 2, 4 or 8 columns.
+inline constexpr Index kMaxThinWidth = 8;
+
+// Calls body(width), with the width of a thin block as a compile-time constant. A loop over so
+// short a row would otherwise cost more than its work.
+template <class Body>
+[[gnu::always_inline]] inline void with_width(Index width, Body body) {
+  if (width > 0 && width <= kMaxThinWidth && (width & (width - 1)) == 0) {
+    with_power_of_two<kMaxThinWidth>(width, body);
+  } else {
+    body(width);
+  }
+}
+
+// sums[j] += Σᵢ term(i, i * cols + j), over the rows of a contiguous matrix.
+template <class Term>
+void add_over_rows(Index rows, Index cols, double* __restrict sums, Term term) {
+  with_width(cols, [&](auto width) {
+    Index i = 0;
+    if constexpr (!std::is_same_v<decltype(width), Index>) {
+      // Eight separate sums hide the latency of the additions.
+      double partial[kMaxThinWidth] = {};
+      for (; i + kMaxThinWidth / width <= rows; i += kMaxThinWidth / width) {
+#pragma GCC unroll 8
+        for (Index e = 0; e < kMaxThinWidth; ++e) partial[e] += term(i + e / width, i * width + e);
+      }
+      for (Index e = 0; e < kMaxThinWidth; ++e) sums[e % width] += partial[e];
+    }
+    const Index length = width;
+    for (; i < rows; ++i) {
+#pragma omp simd
+      for (Index j = 0; j < length; ++j) sums[j] += term(i, i * length + j);
+    }
+  });
+}
+
 }  // namespace rowspan::detail

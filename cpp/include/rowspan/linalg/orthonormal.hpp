@@ -16,10 +16,15 @@ Dense<double> project_out(Dense<S>& block, const Panels<S>& basis) {
   return coefficients;
 }
 
-// Whether VᵀV g = g to rounding for a few random g: Freivalds' check, for a fraction of VᵀV's cost.
+// Whether VᵀV = I to rounding. For many columns it tests VᵀV g = g for a few random g instead,
+// which is Freivalds' check.
 template <class S>
 bool is_orthonormal(const Dense<S>& columns) {
   constexpr double kTolerance = 64 * kEpsilon<S>;  // for the length of each row of VᵀV - I
+  if (const Index cols = columns.cols(); cols <= 2 * kPanel) {
+    const Dense<double> change = cross(columns, columns) - Dense<double>::Identity(cols, cols);
+    return (change.rowwise().squaredNorm().array() <= square(kTolerance)).all();
+  }
   const Dense<S> probes = gaussian_matrix<S>(columns.cols(), kPanel, Random());
   const Dense<double> change =
       cross(columns, multiply(columns, probes)) - converted<double>(probes);

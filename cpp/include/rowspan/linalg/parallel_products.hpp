@@ -3,6 +3,7 @@
 
 #include "rowspan/core/random.hpp"
 #include "rowspan/kernels/block_products.hpp"
+#include "rowspan/kernels/thin_products.hpp"
 
 namespace rowspan::detail {
 
@@ -22,14 +23,47 @@ void multiply_into(Dense<S>& c, Strided<S> a, Strided<S> b, Into into) {
 template <class S>
 using Panels = std::vector<Strided<S>>;
 
+// Whether the kernels for thin blocks apply: every panel is contiguous, and has this thin width.
+template <class S>
+bool all_thin(const Panels<S>& panels, Index width) {
+  return is_thin<S>(width) && std::ranges::all_of(panels, [&](const Strided<S>& panel) {
+           return panel.cols == width && panel.row_stride == width && panel.col_stride == 1;
+         });
+}
+
+// Cuts thin panels into pieces of rows that fit the first-level cache, and those into tasks.
+struct ThinTasks {
+  Index piece, grain;
+
+  ThinTasks(Index width, Index panels)
+      : piece(2048 / width), grain(piece * ceil_div(32, panels + 1)) {}
+};
+
+// c may be the only panel.
+template <class S>
+void multiply_thin_into(Dense<S>& c, const Panels<S>& a, const Dense<S>& b, Into into) {
+  const ThinTasks tasks(c.cols(), std::ssize(a));
+  parallel_ranges(c.rows(), tasks.grain, [&](Index begin, Index end) {
+    with_power_of_two<std::min(kMaxThinWidth, kLanes<S>)>(c.cols(), [&](auto width) {
+      for (Index first = begin; first < end; first += tasks.piece) {
+        for (Index p = 0; p < std::ssize(a); ++p)
+          thin_product<S, width()>(a[p].data + first * width(), row_of(b, p * width()),
+                                   std::min(tasks.piece, end - first), row_of(c, first),
+                                   p > 0 && into == Into::kOverwrite ? Into::kAdd : into);
+      }
+    });
+  });
+}
+
 template <class S>
 void multiply_into(Dense<S>& c, const Panels<S>& a, const Dense<S>& b, Into into) {
+  if (all_thin(a, c.cols())) return multiply_thin_into(c, a, b, into);
   // Few enough rows that their part of c stays in the cache across all the panels.
-  constexpr Index kRows = 192;
+  const Index grain = c.cols() <= kShortRow ? 768 : 192;
   // Thin panels give products a short inner dimension. For a wide c it pays to concatenate them.
-  const bool concatenate = a.size() > 1 && a.back().cols < c.cols() / 2;
+  const bool concatenate = a.size() > 1 && a.back().cols < std::max(c.cols() / 2, kPanel);
   parallel_ranges(
-      c.rows(), c.rows() * b.size() < 1 << 20 ? c.rows() : kRows, [&](Index begin, Index end) {
+      c.rows(), c.rows() * b.size() < 1 << 20 ? c.rows() : grain, [&](Index begin, Index end) {
         thread_local PerThread<Scratch<S>> scratch;
         const Index rows = end - begin, stride = b.rows() + kPanel;
         S* joined = concatenate ? scratch->get(rows * stride) : nullptr;
@@ -92,6 +126,7 @@ Dense<S> multiply_transposed(const Block<S>& x, const Dense<S>& y) {
 // a = a b in place, for an upper triangular b.
 template <class S>
 void multiply_by_upper(Dense<S>& a, const Dense<S>& b) {
+  if (is_thin<S>(a.cols())) return multiply_thin_into(a, {view(a)}, b, Into::kOverwrite);
   constexpr Index kWidth = 64;
   const Index size = b.cols();
   parallel_ranges(a.rows(), grain_for(b.size()), [&](Index begin, Index end) {
@@ -106,9 +141,31 @@ void multiply_by_upper(Dense<S>& a, const Dense<S>& b) {
   });
 }
 
+template <class S>
+Dense<double> thin_cross(const Panels<S>& a, Strided<S> b) {
+  const ThinTasks tasks(b.cols, std::ssize(a));
+  Dense<double> sum = Dense<double>::Zero(std::ssize(a) * b.cols, b.cols);
+  // A row for each task, with a cache line to spare against false sharing.
+  Dense<double> partials = Dense<double>::Zero(ceil_div(b.rows, tasks.grain), sum.size() + 8);
+  parallel_ranges(b.rows, tasks.grain, [&](Index begin, Index end) {
+    with_power_of_two<std::min(kMaxThinWidth, kLanes<S>)>(b.cols, [&](auto width) {
+      for (Index first = begin; first < end; first += tasks.piece) {
+        for (Index p = 0; p < std::ssize(a); ++p)
+          add_thin_cross<S, width()>(a[p].data + first * width(), b.data + first * width(),
+                                     std::min(tasks.piece, end - first),
+                                     row_of(partials, begin / tasks.grain) + p * width() * width());
+      }
+    });
+  });
+  for (Index task = 0; task < partials.rows(); ++task)
+    add_scaled(sum.data(), 1, row_of(partials, task), sum.size());
+  return sum;
+}
+
 // aᵀ b for two tall matrices, summed across tasks in double.
 template <class S>
 Dense<double> cross(const Panels<S>& a, Strided<S> b) {
+  if (all_thin(a, b.cols) && b.row_stride == b.cols && b.col_stride == 1) return thin_cross(a, b);
   const bool symmetric = a.size() == 1 && a[0].data == b.data && a[0].cols == b.cols;
   Index cols = 0;
   for (const Strided<S>& panel : a) cols += panel.cols;
@@ -221,13 +278,16 @@ Dense<S> gaussian_matrix(Index rows, Index cols, Random random) {
 template <class S>
 Dense<S> noise_matrix(Index rows, Index cols, Random random) {
   Dense<S> matrix = allocate<S>(rows, cols);
-  parallel_ranges(rows, 1024, [&](Index begin, Index end) {
+  // A draw gives eight entries, so shorter rows share one.
+  const Index length = cols > 0 && cols < 8 ? 8 : cols, size = matrix.size();
+  parallel_ranges(cols > 0 ? ceil_div(size, length) : 0, 1024, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
-      for (Index j = 0; j < cols; j += 8) {
+      S* row = matrix.data() + i * length;
+      const Index count = std::min(length, size - i * length);
+      for (Index j = 0; j < count; j += 8) {
         const RandomWords bits = random.words(i, j / 8);
-        for (Index b = 0; b < 8 && j + b < cols; ++b) {
-          matrix(i, j + b) = (S(bits[b / 2] >> (b % 2 * 16) & 0xFFFF) - S(32767.5)) / 32768;
-        }
+        for (Index b = 0; b < 8 && j + b < count; ++b)
+          row[j + b] = (S(bits[b / 2] >> (b % 2 * 16) & 0xFFFF) - S(32767.5)) / 32768;
       }
     }
   });

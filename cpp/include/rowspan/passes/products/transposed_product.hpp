@@ -14,6 +14,23 @@ bool uses_shared_partial_sum(const Batch<S>& batch) {
 }
 
 template <class S>
+void add_column_sums(const S* y, Index rows, Index cols, double* sums) {
+  add_over_rows(rows, cols, sums, [y](Index, Index e) { return y[e]; });
+}
+
+// z -= shift sumsᵀ, which turns Xᵀ·Y into the product with the shifted X.
+template <class S>
+void subtract_outer_product(Dense<S>& z, const S* shift, const Vector<double>& y_sums) {
+  const Vector<S> sums = y_sums.cast<S>();
+  parallel_ranges(z.rows(), 8192, [&](Index begin, Index end) {
+    with_width(z.cols(), [&](auto width) {
+      for (Index j = begin; j < end; ++j)
+        add_scaled(z.data() + j * width, -shift[j], sums.data(), width);
+    });
+  });
+}
+
+template <class S>
 class TransposedProduct {
  public:
   // compute_y(block, first, y) writes the block's rows of Y, `width` values each.
@@ -22,14 +39,7 @@ class TransposedProduct {
   // Moves out the d x width result, corrected for the frame's shift.
   Dense<S> take(const Frame<S>& frame) {
     Dense<S> z = sum_.template take<S>();
-    if (frame.shift.size() > 0) {
-      const Vector<S> sums = y_sums_.cast<S>();
-      parallel_ranges(z.rows(), 4096, [&](Index begin, Index end) {
-        for (Index j = begin; j < end; ++j) {
-          add_scaled(row_of(z, j), -frame.shift[j], sums.data(), z.cols());
-        }
-      });
-    }
+    if (frame.shift.size() > 0) subtract_outer_product(z, frame.shift.data(), y_sums_);
     return z;
   }
 
@@ -50,7 +60,7 @@ void TransposedProduct<S>::add(const Batch<S>& batch, Index width,
   sum_.prepare(batch.cols(), width);
   if (y_sums_.size() == 0) y_sums_.setZero(width);
   const auto add_rows = [&](const Block<S>& block, const S* y, double* sums) {
-    for (Index i = 0; block.shift && i < block.rows; ++i) add_scaled(sums, 1, y + i * width, width);
+    if (block.shift) add_column_sums(y, block.rows, width, sums);
   };
   std::vector<Scratch<S>> scratch(thread_count());
   if (!uses_shared_partial_sum(batch)) {
