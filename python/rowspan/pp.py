@@ -1,15 +1,19 @@
 """A drop-in replacement for `scanpy.pp.pca`. scanpy itself is not needed."""
 
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._arguments import check
+from ._arguments.accessors import Place, is_accessor, pca_outputs, place_of
 from ._arguments.arrays import checked_csr, is_dask, is_sparse, working_dtype
 from ._arguments.check import Array, Seed
 from ._arguments.objects import is_a
-from ._inputs.opening import opened, reading
+from ._inputs.opening import opened, reading, with_known_shape
 from ._runtime.native import core
 from .estimators.pca import PCA
 from .estimators.truncated_svd import TruncatedSVD
@@ -21,11 +25,65 @@ _RTOL = 1e-3
 _UNSET: Any = object()
 
 
+class PcaResult(NamedTuple):
+    """What `pca` returns with ``out=True``.
+
+    Attributes
+    ----------
+    embedding : ndarray of shape (n_obs, n_comps)
+        The cells' coordinates.
+    loadings : ndarray of shape (n_vars, n_comps)
+        The components, with zeros for the genes that the mask leaves out.
+
+    Examples
+    --------
+    >>> import anndata, numpy as np, rowspan
+    >>> rowspan.pp.pca(anndata.AnnData(np.eye(5, 4)), 2, out=True).loadings.shape
+    (4, 2)
+    """
+
+    embedding: Array
+    loadings: Array
+
+
 def _checked_mask(given: Any, genes: int) -> Array:
     mask = np.asarray(given)
     if mask.dtype != bool or mask.shape != (genes,):
         raise ValueError(f"mask_var must be True or False for each of the {genes} genes")
     return mask
+
+
+def _mask_argument(mask: Any, mask_var: Any) -> Any:
+    """`mask` in the form of `mask_var`: a column's name, an array, None or unset."""
+    if mask is _UNSET or (mask is None and mask_var is not _UNSET):
+        return mask_var
+    if mask_var is not _UNSET and mask_var is not None:
+        raise TypeError("give only one of mask and mask_var")
+    is_place = is_accessor(mask) or (isinstance(mask, str) and "." in mask)
+    return place_of("mask", mask, "var").key if is_place else mask
+
+
+def _place_of_input(use: Any, layer: str | None, obsm: str | None) -> Place:
+    if sum(given is not None for given in (use, layer, obsm)) > 1:
+        raise ValueError("give only one of use, layer and obsm")
+    if use is not None:
+        return place_of("use", use, "X", "layers", "obsm")
+    if obsm is not None:
+        return Place("obsm", obsm)
+    return Place("X") if layer is None else Place("layers", layer)
+
+
+@contextmanager
+def _genes_in_errors(mask: Array | None, names: Sequence[str] | None) -> Iterator[None]:
+    """An error about a value names its gene, not its place among the masked columns."""
+    try:
+        yield
+    except ValueError as error:
+        if not (found := re.match(r"(X has .* at row \d+), column (\d+)", str(error))):
+            raise
+        column = int(found[2] if mask is None else np.flatnonzero(mask)[int(found[2])])
+        gene = "" if names is None else f" (gene {names[column]!r})"
+        raise ValueError(f"{found[1]}, column {column}{gene}") from None
 
 
 def _gene_mask(adata: Any, mask_var: Any, use_highly_variable: bool | None) -> tuple[Any, Any]:
@@ -82,18 +140,23 @@ def _scaled(X: Any, zero_center: bool, max_value: float | None, n_threads: int |
 
 def pca(
     data: Any,
-    n_comps: int | None = None,
+    n_comps: float | None = None,
     *,
+    use: Any = None,
     layer: str | None = None,
+    obsm: str | None = None,
     zero_center: bool | None = True,
     svd_solver: str | None = None,
     chunked: bool = False,
     chunk_size: int | None = None,
+    rng: Any = _UNSET,
     random_state: Seed = 0,
     return_info: bool = False,
+    mask: Any = _UNSET,
     mask_var: Any = _UNSET,
     use_highly_variable: bool | None = None,
     dtype: Any = "float32",
+    out: Any = False,
     key_added: str | None = None,
     copy: bool = False,
     scale: bool = False,
@@ -107,54 +170,77 @@ def pca(
 
     Parameters
     ----------
-    mask_var : a mask of genes, or its name in `var`; by default "highly_variable" if that is there
+    n_comps : the number of components, 50 by default; or the fraction of the variance to explain
+    use, layer, obsm : the matrix to read in place of X: "layers.<key>", "obsm.<key>" or such an
+        accessor of `anndata.acc`; or its key. For obsm, the loadings go to ``uns``
+    mask, mask_var : a mask of genes, or its column of `var`; by default "highly_variable" if that
+        is there
+    out : True returns a `PcaResult` and writes nothing. "obsm.<key>" acts as `key_added`, and a
+        dict gives the places of "embedding" and "loadings"
+    rng, random_state : the seed; `rng` is anything that `numpy.random.default_rng` takes
+    chunked : centre whatever `zero_center` is, as scanpy does; the rows are always read in chunks
     scale, max_value : give the result of `scanpy.pp.scale` with this `max_value` and the same
         `zero_center`, followed by the PCA
-    svd_solver, chunked, chunk_size : accepted and ignored
+    svd_solver, chunk_size : accepted and ignored
     """
     if max_value is not None and not (scale and check.real("max_value", max_value) > 0):
         raise ValueError("max_value must be positive, and needs scale=True")
-    annotated, centers = is_a(data, "anndata", "AnnData"), bool(zero_center)
-    X, recorded, mask = data, None, None
+    annotated, centers = is_a(data, "anndata", "AnnData"), bool(zero_center or chunked)
+    place, mask_var = _place_of_input(use, layer, obsm), _mask_argument(mask, mask_var)
+    has_genes, masks = place.attribute != "obsm", mask_var is not _UNSET and mask_var is not None
+    if not annotated and out is not False:
+        raise TypeError("out needs an AnnData")
+    if masks and not has_genes:
+        raise ValueError("a mask of genes does not apply to an array of obsm")
+    outputs = None if out is True else pca_outputs(out, key_added, has_genes)
+    X, recorded, genes = data, None, None
     if annotated:
-        if data.isbacked and data.is_view and not copy:
+        if data.isbacked and data.is_view and outputs and not copy:
             raise ValueError("a view of a backed AnnData cannot take the results; give copy=True")
         data = (data.to_memory(copy=True) if data.isbacked else data.copy()) if copy else data
-        recorded, mask = _gene_mask(data, mask_var, use_highly_variable)
-        X = data if layer is None else data.layers[layer]
-
-    with opened(X) as rows:
-        if not annotated and mask_var is not _UNSET and mask_var is not None:
-            mask = _checked_mask(mask_var, rows.shape[1])
-        if mask is not None and not mask.all():
-            genes = np.flatnonzero(mask).tolist()
-            rows = (
-                select_and_cast(rows, genes, None) if isinstance(rows, Source) else rows[:, genes]
-            )
-        if check.flag("scale", scale):
-            rows = _scaled(rows, centers, max_value, n_threads)
-        count = min(_DEFAULT_COMPONENTS, min(rows.shape) - 1) if n_comps is None else n_comps
-        model = (PCA if centers else TruncatedSVD)(
-            count, rtol=_RTOL, random_state=random_state, n_threads=n_threads
+        recorded, genes = (
+            _gene_mask(data, mask_var, use_highly_variable) if has_genes else (None, None)
         )
-        scores = np.asarray(model.set_output(transform="default").fit_transform(rows), dtype)
+        X = place.read(data)
 
-    variances, ratios = model.explained_variance_, model.explained_variance_ratio_
+    with opened(X) as given:
+        rows = with_known_shape(given)
+        if masks and not annotated:
+            genes = _checked_mask(mask_var, rows.shape[1])
+        if genes is not None and not genes.all():
+            kept = np.flatnonzero(genes).tolist()
+            rows = select_and_cast(rows, kept, None) if isinstance(rows, Source) else rows[:, kept]
+        count: Any = min(_DEFAULT_COMPONENTS, min(rows.shape) - 1) if n_comps is None else n_comps
+        seed = random_state if rng is _UNSET else check.any_seed(rng)
+        model = (PCA if centers else TruncatedSVD)(
+            count, rtol=_RTOL, random_state=seed, n_threads=n_threads
+        )
+        with _genes_in_errors(genes, data.var_names if annotated and has_genes else None):
+            if check.flag("scale", scale):
+                rows = _scaled(rows, centers, max_value, n_threads)
+            scores = np.asarray(model.set_output(transform="default").fit_transform(rows), dtype)
+
+    components, variances, ratios = (
+        model.components_,
+        model.explained_variance_,
+        model.explained_variance_ratio_,
+    )
     if not annotated:
-        return (scores, model.components_, ratios, variances) if return_info else scores
-    loadings = np.zeros((data.n_vars, count), model.components_.dtype)
-    loadings[slice(None) if mask is None else mask] = model.components_.T
+        return (scores, components, ratios, variances) if return_info else scores
+    loadings = np.zeros((X.shape[1], len(components)), components.dtype)
+    loadings[slice(None) if genes is None else genes] = components.T
+    if outputs is None:
+        return PcaResult(scores, loadings)
     params = {
         "zero_center": zero_center,
         "use_highly_variable": isinstance(recorded, str) and recorded == "highly_variable",
         "mask_var": recorded,
     }
-    params |= {} if layer is None else {"layer": layer}
+    params |= {} if place.key is None else {"layer" if has_genes else "obsm": place.key}
     params |= {"scale": True, "max_value": max_value} if scale else {}
-    data.obsm[key_added or "X_pca"], data.varm[key_added or "PCs"] = scores, loadings
-    data.uns[key_added or "pca"] = {
-        "params": params,
-        "variance": variances,
-        "variance_ratio": ratios,
-    }
+    summary = {"params": params, "variance": variances, "variance_ratio": ratios}
+    if outputs.loadings is not None:
+        data.varm[outputs.loadings] = loadings
+    data.obsm[outputs.embedding] = scores
+    data.uns[outputs.summary] = summary | ({} if has_genes else {"components": loadings})
     return data if copy else None

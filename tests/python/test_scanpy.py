@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from types import SimpleNamespace
 
 import anndata
 import dask.array as da
@@ -143,3 +144,94 @@ def test_a_backed_view_needs_a_copy(tmp_path):
     with pytest.raises(ValueError, match="copy=True"):
         rowspan.pp.pca(data[:100])
     data.file.close()
+
+
+class Accessor(SimpleNamespace):
+    """Has the attributes of `anndata.acc`'s, which needs a newer Python."""
+
+    ref_class = None
+
+
+def with_embedding():
+    data = cells()
+    data.obsm["protein"] = data.X[:, 10:30].toarray()
+    return data
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"obsm": "protein"}, {"use": "obsm.protein"}, {"use": Accessor(dim="obs", k="protein")}],
+)
+def test_an_array_of_obsm_has_its_loadings_in_uns(options):
+    data = with_embedding()
+    rowspan.pp.pca(data, 4, **options)
+    expected = scanpy.pp.pca(data.obsm["protein"], 4, return_info=True)
+    np.testing.assert_allclose(data.uns["pca"]["variance"], expected[3], rtol=1e-3)
+    np.testing.assert_allclose(abs(data.uns["pca"]["components"].T), abs(expected[1]), atol=1e-3)
+    assert (data.uns["pca"]["params"]["obsm"], list(data.varm)) == ("protein", [])
+    with pytest.raises(ValueError, match="mask of genes"):
+        rowspan.pp.pca(data, 4, mask="var.first", **options)
+
+
+@pytest.mark.parametrize(
+    ("use", "mask"),
+    [
+        ("layers.counts", "var.first"),
+        (Accessor(k="counts"), SimpleNamespace(acc=Accessor(dim="var"), idx="first")),
+        ("layers.counts", np.arange(120) < 50),
+    ],
+)
+def test_use_and_mask_are_layer_and_mask_var(use, mask):
+    data, expected = cells(), cells()
+    scanpy.pp.pca(expected, 4, layer="counts", mask_var="first")
+    rowspan.pp.pca(data, 4, use=use, mask=mask, rng=np.random.SeedSequence(1))
+    np.testing.assert_allclose(data.uns["pca"]["variance"], expected.uns["pca"]["variance"], 1e-3)
+    assert data.uns["pca"]["params"]["layer"] == "counts"
+
+
+def test_out_says_where_the_results_go():
+    data = cells()
+    embedding, loadings = rowspan.pp.pca(data, 3, out=True)
+    assert not (data.obsm or data.varm or data.uns)
+    rowspan.pp.pca(data, 3, out="obsm.a")
+    rowspan.pp.pca(data, 3, out={"embedding": "obsm.b"})
+    rowspan.pp.pca(data, 3, out={"embedding": "obsm.X_pca", "loadings": "varm.c"})
+    assert [list(part) for part in (data.obsm, data.varm, data.uns)] == [
+        ["a", "b", "X_pca"],
+        ["a", "c"],
+        ["a", "b", "pca"],
+    ]
+    np.testing.assert_array_equal(data.obsm["b"], embedding)
+    np.testing.assert_array_equal(data.varm["c"], loadings)
+    for bad in ({"out": "varm.a"}, {"out": {"loadings": "varm.a"}}, {"use": "obsp.graph"}):
+        with pytest.raises((ValueError, TypeError), match=next(iter(bad))):
+            rowspan.pp.pca(data, 3, **bad)
+
+
+def test_a_fraction_of_the_variance():
+    data = cells()
+    rowspan.pp.pca(data, 0.5)
+    ratios = data.uns["pca"]["variance_ratio"]
+    assert ratios[:-1].sum() <= 0.5 < ratios.sum()
+    assert data.varm["PCs"].shape == (120, len(ratios))
+
+
+def test_chunked_centres_as_in_scanpy():
+    scores = rowspan.pp.pca(cells().X, 3, chunked=True, chunk_size=50, zero_center=False)
+    np.testing.assert_allclose(scores.mean(axis=0), 0, atol=1e-4)
+
+
+@pytest.mark.parametrize("scale", [False, True])
+def test_a_nan_is_reported_by_its_gene(scale):
+    data = cells()
+    data.X, data.var_names = data.X.toarray(), [f"g{j}" for j in range(120)]
+    data.X[7, 30] = np.nan
+    with pytest.raises(ValueError, match=r"NaN at row 7, column 30 \(gene 'g30'\)$"):
+        rowspan.pp.pca(data, 3, scale=scale)
+
+
+def test_a_dask_array_of_unknown_length():
+    X = cells().X.toarray()
+    lazy, kept = da.from_array(X, (100, 120)), X[:, 5] > 0
+    found = rowspan.pp.pca(lazy[da.from_array(kept, 100)], return_info=True)[3]
+    np.testing.assert_allclose(found, rowspan.pp.pca(X[kept], return_info=True)[3], rtol=2e-3)

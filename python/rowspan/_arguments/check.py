@@ -68,6 +68,13 @@ def seed(random_state: Seed) -> int:
     return int(random_state)
 
 
+def any_seed(rng: Any) -> int:
+    """For SciPy's and scanpy's `rng`, which is anything that `numpy.random.default_rng` takes."""
+    is_small = isinstance(rng, numbers.Integral) and int(rng) < 2**64
+    is_plain = is_small or isinstance(rng, np.random.RandomState | None)
+    return seed(rng if is_plain else np.random.default_rng(rng))
+
+
 def threads(n_threads: int | None) -> int:
     """Zero stands for OpenMP's default."""
     if n_threads is None or integer("n_threads", n_threads) == -1:

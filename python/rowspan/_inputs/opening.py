@@ -108,6 +108,15 @@ def opened(
             )
 
 
+def with_known_shape(rows: Any) -> Any:
+    """Counts the rows of a Dask array that does not know how many it has."""
+    if not is_dask(rows):
+        return rows
+    from .dask_rows import known_chunks
+
+    return known_chunks(rows)
+
+
 def names_of(X: Any) -> Sequence[str] | None:
     if not isinstance(X, Source):
         return column_names_of(X)

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arguments.arrays import SMALL_TYPES, as_block, is_dask, is_sparse
+from .._arguments.arrays import SMALL_TYPES, as_block, is_sparse
 from .._arguments.check import Seed
 from .._arguments.column_rules import masked_as_nan
 from .._arguments.columns import Fitted, is_numbering
@@ -21,7 +21,7 @@ from .._arguments.objects import (
     is_table,
     unwrapped,
 )
-from .._inputs.opening import fitted_to, in_memory, opened
+from .._inputs.opening import fitted_to, in_memory, opened, with_known_shape
 
 _READ_IN_PLACE = [np.dtype(np.float64), np.dtype(np.float32), *SMALL_TYPES]
 
@@ -96,11 +96,8 @@ class Estimator(BaseEstimator):
         names = state.get("feature_names_in_", state.get("_column_names"))
         fitted = Fitted(state.get("n_features_in_"), names, state.get("_read_options"))
         with opened(self._validated(X, fitting), allow_nan=self._imputes(), fitted=fitted) as data:
-            if fitting and is_dask(data):
-                from .._inputs.dask_rows import known_chunks
-
-                data = known_chunks(data)
             if fitting:
+                data = with_known_shape(data)
                 self.n_features_in_, fitted = data.shape[1], fitted_to(X, data)
                 # scikit-learn keeps a plain frame's names, in `feature_names_in_`.
                 self._column_names = None if _is_plain_frame(X) else fitted.names
