@@ -6,6 +6,7 @@ import signal
 from unittest import mock
 
 import dask.array as da
+import ml_dtypes
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +15,7 @@ import zarr
 from distributed import Client, LocalCluster
 
 import rowspan
-from reference import blobs, dense, optimum
+from reference import blobs, dense, optimum, run_python
 from rowspan._inputs.dask_rows import DaskRows
 from rowspan.cli.main import main
 
@@ -187,3 +188,25 @@ def test_a_worker_may_die_in_the_middle_of_a_fit(client):
     found = rowspan.kmeans(rows, 5, random_state=0, progress=end_a_worker)
     assert not victims
     np.testing.assert_array_equal(found.centers, expected.centers)
+
+
+def test_arrays_under_query_planning():
+    run_python("""
+import dask
+dask.config.set({"array.query-planning": True})
+import dask.array as da
+X = np.random.default_rng(0).normal(size=(100, 8))
+lazy = da.from_array(X, (30, 4)) + 1
+fit = rowspan.svd(lazy, 2, center=True, sample_weight=da.ones(100, chunks=20))
+assert np.allclose(fit.singular_values, np.linalg.svdvals(X - X.mean(axis=0))[:2])
+assert np.allclose(fit.transform(lazy).compute(), fit.transform(X + 1))
+assert np.isfinite(rowspan.PCA(2, whiten=True).fit(lazy).score(lazy))
+assert len(np.asarray(rowspan.kmeans(lazy, 3).labels)) == 100
+""")
+
+
+def test_bfloat16_gives_the_type_that_it_gives_in_memory():
+    X = np.random.default_rng(0).normal(size=(100, 8)).astype(ml_dtypes.bfloat16)
+    lazy, whole = rowspan.svd(da.from_array(X, 30), 2), rowspan.svd(X, 2)
+    assert lazy.components.dtype == whole.components.dtype
+    np.testing.assert_allclose(lazy.components, whole.components, atol=1e-12)

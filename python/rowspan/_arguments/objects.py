@@ -68,6 +68,13 @@ def _sparse_frame(frame: Any) -> Any:
     return csc_array((np.concatenate(values), np.concatenate(rows), starts), frame.shape).tocsr()
 
 
+def _from_planned(X: Any) -> Any:
+    """A classic Dask array, since those of `array.query-planning` give no delayed chunks."""
+    X = X.optimize()
+    graph = dict(X.__dask_graph__())
+    return sys.modules["dask.array.core"].Array(graph, X.name, X.chunks, meta=X._meta)
+
+
 def _dask_frame(frame: Any) -> Any:
     dtype = frame_dtype(frame)
     if dtype is None:
@@ -140,8 +147,9 @@ def unwrapped(X: Any) -> Any:
         return from_bits(X) if is_bfloat16(X.dtype) else X
     if is_a(X, "torch", "Tensor"):
         return _from_tensor(X)
-    if is_a(X, "dask.array", "Array") and is_bfloat16(X.dtype):
-        return X.astype(np.float32)
+    if is_a(X, "dask.array", "Array") or is_a(X, "dask.array.core", "Array"):
+        X = X.astype(np.float64) if is_bfloat16(X.dtype) else X
+        return X if hasattr(X, "to_delayed") else _from_planned(X)
     if has_list_columns(X) or is_a(X, "pyarrow", "Table", "RecordBatch"):
         return unwrapped(_stacked_columns(X))
     if is_a(X, "xarray", "Dataset"):

@@ -8,16 +8,18 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from itertools import accumulate, pairwise
 from typing import Any
 
 import dask
-import dask.array as da
+import dask.array.core as da  # the classic arrays, also under `array.query-planning`
 import numpy as np
 
 import rowspan
 
 from .._arguments import arrays
+from .._arguments.objects import unwrapped
 from .._runtime.native import typed
 
 _FAN_IN = 8  # results that one task of the merge tree combines
@@ -97,6 +99,17 @@ def known_chunks(X: Any) -> Any:
     return da.Array(X.dask, X.name, chunks, meta=X._meta)
 
 
+def _stacked(parts: list[Any]) -> Any:
+    """The arrays one below the other, as the kind of Dask array that the user's code makes."""
+    whole = da.concatenate(parts)
+    if dask.array.Array is da.Array:
+        return whole
+    # Under `array.query-planning`, Dask has no public way yet to make an array from tasks.
+    planned = import_module("dask.array._array_expr._collection")
+    keys = list(dask.core.flatten(whole.__dask_keys__()))
+    return planned.from_graph(dict(whole.dask), whole._meta, whole.chunks, keys, "rowspan")
+
+
 def _require_same_version() -> None:
     """Serialised passes are not compatible between versions."""
     try:
@@ -126,7 +139,7 @@ def _split_weights(weights: Any, heights: tuple[int, ...]) -> list[Any]:
     lazy = arrays.is_dask(weights)
     if lazy and hasattr(type(weights), "to_dask_array"):
         weights = weights.to_dask_array()
-    weights = known_chunks(weights) if lazy else arrays.as_weights(weights, rows)
+    weights = known_chunks(unwrapped(weights)) if lazy else arrays.as_weights(weights, rows)
     if weights.shape != (rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but X has {rows} rows")
     if lazy:
@@ -202,7 +215,7 @@ class DaskRows:
     def map_blocks(self, function: Callable[[Any], Any], tail: tuple[int, ...], meta: Any) -> Any:
         task, shared = dask.delayed(_apply), dask.delayed(function)
         layout = dask.delayed(self.layout, traverse=False)
-        return da.concatenate(
+        return _stacked(
             [
                 da.from_delayed(
                     task(layout, shared, c.parts, c.first, c.rows), (c.rows, *tail), meta=meta
@@ -215,12 +228,11 @@ class DaskRows:
         meta = np.empty((0,) * (1 + len(tail)), dtype)
         return self.map_blocks(partial(_call_on_handle, self.layout, function), tail, meta)
 
+    @property
+    def has_weights(self) -> bool:
+        return any(chunk.weights is not None for chunk in self.chunks)
+
     def weights(self) -> Any:
-        return da.concatenate(
-            [
-                da.ones(c.rows, chunks=-1)
-                if c.weights is None
-                else da.from_delayed(c.weights, (c.rows,), np.float64)
-                for c in self.chunks
-            ]
-        )
+        ones = dask.delayed(np.ones)
+        parts = [(ones(c.rows) if c.weights is None else c.weights, c.rows) for c in self.chunks]
+        return _stacked([da.from_delayed(part, (rows,), np.float64) for part, rows in parts])

@@ -242,11 +242,9 @@ class PCA(Decomposition):
         with self._checked(X, fitting=False) as data:
             axes, (variances, noise) = self._as_low_rank(), self._true_variances()
             coordinates = axes.transform(data, n_threads=self.n_threads)
-            nonzero = np.flatnonzero(variances)
-            terms = (
-                coordinates[:, nonzero] ** 2 / variances[nonzero].astype(coordinates.dtype)
-            ).sum(axis=1)
-            terms += np.log(2 * np.pi * variances[nonzero]).sum()
+            scales = np.where(variances > 0, variances, np.inf) ** -0.5
+            terms = ((coordinates * scales.astype(coordinates.dtype)) ** 2).sum(axis=1)
+            terms += np.log(2 * np.pi * variances[variances > 0]).sum()
             if noise:
                 flat = Flats(
                     axes.mean[None], axes.components[None], scales=axes.scales, fills=axes.fills
@@ -258,4 +256,4 @@ class PCA(Decomposition):
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples`."""
-        return float(self.score_samples(X).mean())
+        return float(np.asarray(self.score_samples(X).mean()))

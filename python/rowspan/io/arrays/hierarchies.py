@@ -210,7 +210,7 @@ def zarr_on_dask(request: Request) -> tuple[Any, Source]:
     if not _is_array(array):
         raise ValueError("only a dense Zarr array can be read on a cluster")
     chunks = array.chunks[0], -1
-    rows = import_extra("dask.array", "dask").from_array(unpacked(array), chunks)
+    rows = import_extra("dask.array.core", "dask").from_array(unpacked(array), chunks)
     if request.columns is not None or request.exclude:
         chosen = request.choose_columns(source.column_names, rows.shape[1])
         return rows[:, chosen], select_and_cast(source, chosen, None)

@@ -76,8 +76,8 @@ def _row_group(path: str, group: int, columns: list[str], convert: Any) -> Any:
 def parquet_on_dask(request: Request) -> tuple[Any, Source]:
     """A Dask array with one chunk per row group, and a source that supplies its names."""
     table = _table(request)
-    da, read = import_extra("dask.array", "dask"), import_extra("dask", "dask").delayed(_row_group)
-    chunks = []
+    da, chunks = import_extra("dask.array.core", "dask"), []
+    read = import_extra("dask", "dask").delayed(_row_group)
     for shard in table.shards:
         metadata = import_extra("pyarrow.parquet", "io").read_metadata(shard.name)
         for group in range(metadata.num_row_groups):
