@@ -31,7 +31,10 @@ py::object run_svd(const Handle& x, const py::kwargs& o) {
   read(o, "explained", options.explained);
   return call(
       x, [&](const auto& matrix) { return svd(matrix, options); },
-      [](auto fit) { return low_rank_fields(std::move(fit)); });
+      [](auto fit) {
+        const py::str route(fit.route);
+        return py::dict("route"_a = route, **low_rank_fields(std::move(fit)));
+      });
 }
 
 py::object transform_low_rank(const Handle& x, const py::object& model) {

@@ -25,13 +25,14 @@ py::bytes serialise_result(Pass<S>& pass) {
   return {archive.bytes()};
 }
 
-// `rows` has shape, sparse, and run(name, request, outputs) -> (result, rows or None).
+// `rows` has shape, sparse, has_weights, and run(name, request, outputs) -> (result, rows or None).
 template <class S>
 class RemoteBackend final : public Backend<S> {
  public:
   explicit RemoteBackend(py::object rows)
       : shape_(rows.attr("shape").cast<std::pair<Index, Index>>()),
         sparse_(rows.attr("sparse").cast<bool>()),
+        has_weights_(rows.attr("has_weights").cast<bool>()),
         rows_(std::move(rows)) {}
   ~RemoteBackend() override {
     const PyGILState_STATE state = PyGILState_Ensure();
@@ -46,6 +47,7 @@ class RemoteBackend final : public Backend<S> {
   bool sparse() const override { return sparse_; }
   bool random_access() const override { return false; }
   bool local() const override { return false; }
+  bool has_weights() const override { return has_weights_; }
   int take_repeated_passes() override { return std::exchange(repeats_, 0); }
 
   std::shared_ptr<Backend<S>> run(Pass<S>& pass, const Frame<S>& frame, int number) override {
@@ -77,7 +79,7 @@ class RemoteBackend final : public Backend<S> {
   }
 
   std::pair<Index, Index> shape_;
-  bool sparse_;
+  bool sparse_, has_weights_;
   py::object rows_;
   int repeats_ = 0;
 };

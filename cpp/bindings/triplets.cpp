@@ -38,10 +38,11 @@ py::object as_tuple(SingularTriplets<S> found) {
 }
 
 py::object operator_triplets(const Handle& settings, const py::object& a, Index k, double tol,
-                             int max_passes, std::uint64_t seed) {
+                             int max_passes, std::uint64_t seed, bool by_columns) {
   return with_matrix(settings, [&](const auto& matrix) {
     const PythonOperator<ScalarOf<decltype(matrix)>> products(a);
-    return as_tuple(released(settings, [&] { return svds(products, {k, tol, max_passes, seed}); }));
+    return as_tuple(
+        released(settings, [&] { return svds(products, {k, tol, max_passes, seed, by_columns}); }));
   });
 }
 

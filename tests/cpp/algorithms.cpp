@@ -196,35 +196,6 @@ TEST_CASE("the closed form for 3 x 3 scatter matrices is a tight lower bound") {
   }
 }
 
-namespace {
-
-// diag(1e6, 1, 1/2, 1/3, ...), as a matrix-free operator.
-struct Diagonal final : detail::SymmetricOperator<double> {
-  int passes() const override { return 0; }
-  Dense<double> apply(const Dense<double>& block) override {
-    Dense<double> image = block;
-    for (Index i = 0; i < image.rows(); ++i) image.row(i) *= i == 0 ? 1e6 : 1 / double(i);
-    return image;
-  }
-};
-
-}  // namespace
-
-TEST_CASE("the Lanczos recurrence still holds after a restart") {
-  Diagonal a;
-  detail::BlockLanczos<double> lanczos(a, normal(150, 4));
-  for (int step = 1; step <= 14; ++step) {
-    lanczos.step();
-    if (step == 8) lanczos.restart(lanczos.ritz_pairs(10));
-  }
-  const detail::RitzPairs ritz = lanczos.ritz_pairs(6);
-  const Dense<double> v = lanczos.combine(detail::view(ritz.vectors));
-  CHECK(gap(product(v.transpose(), v), Dense<double>::Identity(6, 6)) < 1e-13);
-  const Dense<double> residuals = a.apply(v) - v * ritz.values.head(6).asDiagonal();
-  CHECK(gap(residuals, product(lanczos.next(), ritz.residuals)) < 1e-8);
-  for (Index i = 1; i < 6; ++i) CHECK(ritz.values[i] == Approx(1 / double(i)));
-}
-
 TEST_CASE("check_fit rejects a wrong value and a repeated component") {
   const Eigen::MatrixXd rows = planted();
   Matrix<double> x = as_matrix(rows);

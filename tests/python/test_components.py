@@ -59,7 +59,7 @@ def test_directions_that_a_sample_misses(rng, count, height):
 
 @pytest.mark.parametrize("shape", [(900, 300), (200, 900), (1200, 1100)])
 @pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
-def test_every_rank_and_route(rng, shape, storage):
+def test_every_rank(rng, shape, storage):
     X = storage((rng.random(shape) * (rng.random(shape) < 0.05)).astype(np.float32))
     for k in (1, 10, min(shape) // 4, min(shape) - 2):
         fit = rowspan.svd(X, k, rtol=1e-3, center=True, random_state=0)

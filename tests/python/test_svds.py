@@ -4,9 +4,11 @@ import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import scipy.sparse.linalg
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import rowspan
+from reference import decaying
 
 FORMS = (np.asarray, sp.csr_array, sp.csc_matrix, aslinearoperator, aslinearoperator, da.from_array)
 
@@ -108,11 +110,99 @@ def test_a_zero_operator(k):
         np.testing.assert_allclose(gram, np.eye(k), atol=1e-12)
 
 
-def test_an_operator_that_takes_only_1d_vectors():
+class Centred(LinearOperator):
+    """Its products broadcast wrongly on an n x 1 array."""
+
+    def __init__(self, A):
+        super().__init__(A.dtype, A.shape)
+        self.A, self.mean, self.calls = A, A.mean(axis=0), 0
+
+    def _matvec(self, x):
+        assert x.ndim == 1
+        self.calls += 1
+        return self.A @ x - self.mean @ x
+
+    def _rmatvec(self, y):
+        self.calls += 1
+        return self.A.T @ y - self.mean * y.sum()
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda op: op,
+        lambda op: LinearOperator(op.shape, op._matvec, op._rmatvec, dtype=float),
+        lambda op: 0.5 * op + op / 2,
+        lambda op: op.T,
+        lambda op: op.H,
+        lambda op: op @ aslinearoperator(sp.eye_array(90)),
+    ],
+    ids=["subclass", "functions", "sum", "transpose", "adjoint", "product"],
+)
+def test_an_operator_that_takes_only_1d_vectors(form):
     A = np.random.default_rng(0).random((200, 90))
-    mean = A.mean(axis=0)
-    products = (lambda x: A @ x - mean @ x, lambda y: A.T @ y - mean * y.sum())
-    found = rowspan.svds(LinearOperator(A.shape, *products, dtype=float), 3)[1]
-    np.testing.assert_allclose(found[::-1], np.linalg.svdvals(A - mean)[:3])
-    with pytest.raises(TypeError, match="needs `rmatvec`"):
-        rowspan.svds(LinearOperator(A.shape, products[0], dtype=float), 3)
+    found = rowspan.svds(form(Centred(A)), 3)[1]
+    np.testing.assert_allclose(found[::-1], np.linalg.svdvals(A - A.mean(axis=0))[:3])
+
+
+def test_an_operator_without_a_transpose_is_refused():
+    class Forward(LinearOperator):
+        def _matvec(self, x):
+            return np.cumsum(x)
+
+    for A in (Forward(float, (90, 90)), LinearOperator((90, 90), np.cumsum, dtype=float)):
+        with pytest.raises(TypeError, match="needs `rmatvec`"):
+            rowspan.svds(A, 3)
+
+
+@pytest.mark.parametrize("k", [1, 2, 6, 20])
+@pytest.mark.parametrize("power", [0.3, 1.0])
+def test_an_operator_without_block_products_gets_few_calls(rng, k, power):
+    A = decaying(rng, 900, 500, power)
+    ours, theirs = Centred(A), Centred(A)
+    rowspan.svds(ours, k, rng=0)
+    scipy.sparse.linalg.svds(
+        LinearOperator(A.shape, lambda x: theirs._matvec(x.ravel()), theirs._rmatvec, dtype=float),
+        k,
+        rng=0,
+    )
+    assert ours.calls <= 1.5 * theirs.calls
+
+
+def grid_laplacian(rows, cols):
+    paths = [sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n)) for n in (rows, cols)]
+    first, second = (2 - 2 * np.cos(np.pi * np.arange(1, n + 1) / (n + 1)) for n in (rows, cols))
+    return sp.kronsum(*paths, format="csr"), np.sort(np.add.outer(first, second).ravel())
+
+
+@pytest.mark.parametrize("shape", [(30, 31), (30, 30)], ids=["single values", "pairs"])
+@pytest.mark.parametrize("k", [1, 2, 3, 6])
+@pytest.mark.parametrize(
+    "form", [sp.csr_array, aslinearoperator, lambda A: LinearOperator(A.shape, A.dot, A.dot)]
+)
+def test_the_laplacian_of_a_grid(shape, k, form):
+    A, values = grid_laplacian(*shape)
+    np.testing.assert_allclose(rowspan.svds(form(A), k, rng=k)[1], values[-k:], rtol=1e-12)
+
+
+def test_a_long_iteration_converges():
+    size = 600
+    differences = LinearOperator(
+        (size - 1, size), np.diff, lambda y: -np.diff(y, prepend=0, append=0), dtype=float
+    )
+    found = rowspan.svds(differences, 1, rng=0)[1]
+    assert found[0] == pytest.approx(2 * np.cos(np.pi / (2 * size)), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", [np.random.SeedSequence(5), [1, 2], 2**100])
+def test_rng_is_anything_that_default_rng_takes(rng, seed):
+    A = sp.random_array((2000, 1500), density=0.01, rng=rng)
+    first, second = (rowspan.svds(A, 2, rng=given) for given in (seed, np.random.PCG64(seed)))
+    np.testing.assert_array_equal(first[0], second[0])
+
+
+def test_a_start_for_a_dask_array_of_unknown_length(rng):
+    A = rng.normal(size=(60, 20))
+    lazy = da.from_array(A, (20, 20))
+    found = rowspan.svds(lazy[lazy[:, 0] > -1], 2, v0=np.ones(20))[1]
+    np.testing.assert_allclose(found[::-1], np.linalg.svdvals(A[A[:, 0] > -1])[:2])

@@ -48,6 +48,7 @@ struct LowRank {
   std::vector<double> errors;  // the bound on the error after each pass
   int passes = 0;              // over the rows
   ColumnRules<S> rules{};      // with scales, all but `mean` is in the scaled units
+  std::string route{};  // how kAuto or kExact solved it, in words that may change between releases
 };
 
 // The leading singular values and right singular vectors. transform() then gives U Σ.
@@ -63,8 +64,10 @@ struct SvdsOptions {
   Index rank = 0;  // the number of triplets
   // As SciPy's: the relative residuals of AᵀA are within tol². Zero asks for working precision.
   double tol = 0;
-  int max_passes = 20'000;         // each is a product with A and one with Aᵀ
+  int max_passes = 300'000;        // each is a product with A and one with Aᵀ
   std::uint64_t random_state = 0;  // the seed
+  // For an operator whose product with a block is no faster than those with each of its columns.
+  bool by_columns = false;
 };
 
 // A vᵢ = σᵢ uᵢ, with the largest value first.

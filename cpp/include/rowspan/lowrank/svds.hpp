@@ -1,13 +1,13 @@
 // The largest singular triplets of a matrix or an operator, by default to working precision.
 //
-// The Lanczos iteration of the SVD finds the vectors V on the smaller side. With A V = Q R, the SVD
+// Lanczos iteration finds the vectors V on the smaller side. With A V = Q R, the SVD
 // of R then gives both sides, orthonormal whatever the rank.
 #pragma once
 
 #include "rowspan/api/svd.hpp"
+#include "rowspan/linalg/lanczos/component_rule.hpp"
+#include "rowspan/linalg/lanczos/iteration.hpp"
 #include "rowspan/linalg/linear_operator.hpp"
-#include "rowspan/lowrank/lanczos/component_rule.hpp"
-#include "rowspan/lowrank/lanczos/lanczos_svd.hpp"
 #include "rowspan/lowrank/svd.hpp"
 #include "rowspan/lowrank/transform.hpp"
 
@@ -40,18 +40,19 @@ template <class S>
 class NormalOperator final : public SymmetricOperator<S> {
  public:
   NormalOperator(const LinearOperator<S>& a, Random random) : a_(a), wide_(a.rows() < a.cols()) {
-    const Dense<S> image = forward(gaussian_matrix<S>(cols(), kPanel, random));
+    constexpr Index kProbes = 2;
+    const Dense<S> image = forward(gaussian_matrix<S>(size(), kProbes, random));
     const S largest = image.cwiseAbs().maxCoeff();
     if (largest > 0)
       scale_ =
           S(std::ldexp(1.0, -std::max(std::ilogb(largest), std::numeric_limits<S>::min_exponent)));
-    total_ = (scale_ * image).template cast<double>().squaredNorm() / kPanel;
+    trace_ = (scale_ * image).template cast<double>().squaredNorm() / kProbes;
   }
 
   bool wide() const { return wide_; }
-  Index cols() const { return std::min(a_.rows(), a_.cols()); }
+  Index size() const override { return std::min(a_.rows(), a_.cols()); }
   double scale() const { return scale_; }
-  double total() const { return total_; }  // an estimate of ‖B‖²
+  double trace() const override { return trace_; }
   int passes() const override { return passes_; }
 
   Dense<S> forward(const Dense<S>& block) const { return product(block, wide_); }
@@ -76,44 +77,56 @@ class NormalOperator final : public SymmetricOperator<S> {
   const LinearOperator<S>& a_;
   bool wide_;
   S scale_ = 1;
-  double total_ = 0;
+  double trace_ = 0;
   int passes_ = 0;
 };
 
-// An orthonormal basis whose span contains the wanted vectors. It is the identity if B has few
-// columns for the rank, or if BᵀB would lose wanted values to rounding.
+// An operator's cost is unknown. It is taken for that of a sparse matrix with this many entries in
+// each column, in a language that takes some microseconds to call.
 template <class S>
-Dense<S> leading_subspace(NormalOperator<S>& normal, const Accuracy& accuracy, Random random) {
-  // The operator's cost is unknown, and is modelled as a sparse matrix with this many entries per
-  // column.
-  constexpr double kEntriesPerColumn = 64;
-  const Index cols = normal.cols(), wide = block_width(accuracy.rank);
-  if (normal.total() == 0) return Dense<S>::Identity(cols, accuracy.rank);
-  if (cols <= kMinLanczosBlocks * wide) return Dense<S>::Identity(cols, cols);
-  const bool narrow = is_narrow(kPanel, accuracy.rank);
-  const Plan plan{.shape = {double(cols), double(cols), kEntriesPerColumn * double(cols),
-                            sizeof(S) / 4.0, true},
-                  .width = kPanel,
-                  .narrow = narrow,
-                  .prefers_wide = true};
-  const Vector<double> column_sums_of_squares =
-      Vector<double>::Constant(cols, normal.total() / double(cols));
-  ComponentRule<S> rule(accuracy, column_sums_of_squares, random);
-  std::optional<Fit<S>> fit =
-      LanczosSvd<S>(normal, cols, rule, accuracy, plan).run(Dense<S>(cols, 0));
-  if (fit) return std::move(fit->basis);
+LanczosCost operator_cost(Index size) {
+  constexpr double kEntriesPerColumn = 16, kPerEntry = 200, kPerEntryAndColumn = 40, kPerCall = 2e6;
+  return {double(size), sizeof(S) / 4.0, [entries = kEntriesPerColumn * double(size)](Index width) {
+            return kPerCall + entries * (kPerEntry + kPerEntryAndColumn * double(width));
+          }};
+}
 
-  // The iteration gave up, so form BᵀB, a block of columns at a time.
-  Dense<double> gram = allocate<double>(cols, cols);
-  for (Index first = 0; first < cols; first += wide) {
-    const Index count = std::min(wide, cols - first);
-    gram.middleCols(first, count) =
-        converted<double>(normal.apply(Dense<S>::Identity(cols, cols).middleCols(first, count)));
-  }
-  const auto pairs = eigenpairs(std::move(gram), accuracy.rank);
-  if (pairs.values[accuracy.rank - 1] < std::sqrt(kEpsilon<S>) * pairs.values[0])
-    return Dense<S>::Identity(cols, cols);
-  return converted<S>(pairs.vectors);
+// An orthonormal basis whose span contains the wanted vectors. It is the identity if B has few
+// columns for the rank.
+template <class S>
+Dense<S> leading_subspace(NormalOperator<S>& normal, const Accuracy& accuracy, bool by_columns,
+                          Random random) {
+  const Index size = normal.size();
+  if (normal.trace() == 0) return Dense<S>::Identity(size, accuracy.rank);
+  if (size <= kMinLanczosBlocks * block_width(accuracy.rank)) return Dense<S>::Identity(size, size);
+  LanczosOptions options{
+      .rank = accuracy.rank, .max_passes = accuracy.max_passes, .cost = operator_cost<S>(size)};
+  // The thinnest block that can show a repeated value needs the fewest products.
+  options.narrow_width =
+      by_columns ? std::min<Index>(accuracy.rank, 2)
+                 : cheapest_narrow_blocks(options.cost, accuracy, 1, accuracy.max_passes).width;
+  ComponentRule<S> rule(normal, accuracy, random);
+  return LanczosIteration<S>(normal, rule, options).run().value().vectors;
+}
+
+// Whether Bᵀu = σ v to within `allowed` of the largest value, for each triplet. With `by_columns`,
+// two random combinations stand for them all.
+template <class S>
+bool confirms(const NormalOperator<S>& normal, const SingularTriplets<S>& found, double allowed,
+              bool by_columns, Random random) {
+  const Vector<double>& values = found.singular_values;
+  const Index rank = values.size();
+  const Dense<double> mixing =
+      by_columns && rank > 2
+          ? Dense<double>(noise_matrix<double>(rank, 2, random).colwise().normalized())
+          : Dense<double>::Identity(rank, rank);
+  const Dense<double> weights = values.asDiagonal() * mixing;
+  const Dense<S> difference =
+      normal.backward(multiply(found.u, converted<S>(weights))) -
+      multiply(found.v, converted<S>(Dense<double>(values.asDiagonal() * weights)));
+  const Vector<double> squares =
+      weighted_squares(difference, Vector<double>::Ones(difference.rows()));
+  return (squares.array() <= square(allowed * square(values[0]))).all();
 }
 
 }  // namespace detail
@@ -127,18 +140,14 @@ SingularTriplets<S> svds(const LinearOperator<S>& a, const SvdsOptions& options)
   const Random random = Random(options.random_state).fork("svds");
   const Accuracy accuracy{options.rank, rtol_for(options.tol), kInfinity, options.max_passes};
   NormalOperator<S> normal(a, random.fork("scale"));
-  const Dense<S> v = leading_subspace(normal, accuracy, random);
+  const Dense<S> v = leading_subspace(normal, accuracy, options.by_columns, random);
   const SingularTriplets<S> all = triplets_in_span(normal.forward(v), v);
   SingularTriplets<S> found{all.u.leftCols(options.rank), all.singular_values.head(options.rank),
                             all.v.leftCols(options.rank)};
 
-  const Eigen::ArrayXd values = found.singular_values;
-  const Dense<S> difference =
-      normal.backward(found.u) - found.v * values.cast<S>().matrix().asDiagonal();
-  const Eigen::ArrayXd residuals =
-      square_roots(weighted_squares(difference, Vector<double>::Ones(difference.rows())));
   const double allowed = accuracy.rtol >= kMinRtol ? 4 * std::sqrt(accuracy.rtol) : accuracy.rtol;
-  found.converged = (residuals * values <= (allowed + kRounding) * square(values[0])).all();
+  found.converged =
+      confirms(normal, found, allowed + kRounding, options.by_columns, random.fork("check"));
   found.singular_values /= normal.scale();
   if (normal.wide()) found.u.swap(found.v);
   return found;

@@ -18,6 +18,7 @@ class Backend {
   virtual bool sparse() const = 0;
   virtual bool random_access() const = 0;
   virtual bool local() const = 0;
+  virtual bool has_weights() const = 0;
 
   // Returns the pass's outputs, with these rows' weights, or null when it has none. Progress is
   // reported as pass `number`, unless that is zero.
@@ -73,6 +74,7 @@ class LocalBackend final : public Backend<S> {
   bool sparse() const override { return source_->sparse(); }
   bool random_access() const override { return source_->random_access(); }
   bool local() const override { return true; }
+  bool has_weights() const override { return weights_ != nullptr; }
   std::optional<RawRows<S>> whole() const override { return source_->whole(); }
   Dense<S>* storage() override { return storage_.get(); }
 

@@ -68,6 +68,14 @@ class Matrix {
     return view;
   }
 
+  // The same rows of a local matrix in another form, with its weights and its count of passes.
+  Matrix with_source(std::shared_ptr<RowSource<S>> source, detail::Frame<S> frame) const {
+    Matrix view = *this;
+    view.backend_ = std::make_shared<detail::LocalBackend<S>>(std::move(source), local_weights());
+    view.frame_ = std::make_shared<const detail::Frame<S>>(std::move(frame));
+    return view;
+  }
+
   void run(detail::Pass<S>& pass) const { counted_run(pass); }
 
   // Runs a pass that writes values for each row, and returns them as a matrix. They stay in the
@@ -76,7 +84,7 @@ class Matrix {
 
   // The transpose, or nothing if the storage cannot provide it cheaply.
   std::optional<Matrix> transposed() const {
-    if (frame_->preparation.any()) return {};
+    if (frame_->preparation.any() || frame_->shift.size() > 0) return {};
     Matrix view = *this;
     view.backend_ = backend_->transposed(frame_->mean);
     if (!view.backend_) return {};
@@ -94,11 +102,12 @@ class Matrix {
 
   void count_passes(int passes) const { *passes_ += passes; }
 
-  // The weights of a local matrix's rows.
+  // The weights of a local matrix's rows: null if it has none, and as a copy.
+  const detail::Weights& local_weights() const {
+    return dynamic_cast<const detail::LocalBackend<S>&>(*backend_).weights();
+  }
   Vector<double> weights() const {
-    const detail::Weights& given =
-        dynamic_cast<const detail::LocalBackend<S>&>(*backend_).weights();
-    return given ? *given : Vector<double>::Ones(rows());
+    return local_weights() ? *local_weights() : Vector<double>::Ones(rows());
   }
 
   // Moves the rows out of a local matrix that map() returned.

@@ -1,5 +1,6 @@
 """Truncated SVD and PCA."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._runtime.native import core
 from ..._runtime.warnings import ConvergenceWarning, warn
 
 METHODS = ("auto", "exact", "adaptive", "gaussian", "sarlos")
+_LOG = logging.getLogger("rowspan")
 _FLOAT32_TOLERANCE = 1e-4  # the smallest eps or rtol that computing in float32 can meet
 
 
@@ -77,6 +79,7 @@ def svd(
         allow_nan=missing == "mean",
     ) as x:
         computed = core.svd(x.handle, **options)
+        _LOG.debug("svd: %s", computed.pop("route"))
         found = cast_results(computed, x.dtype) | x.table_fields
     if computed["components"].dtype != x.dtype:
         # One Newton-Schulz step makes rows computed in float32 orthonormal in float64.

@@ -10,13 +10,14 @@ import numpy as np
 from ..._arguments import check
 from ..._arguments.arrays import is_sparse, working_dtype
 from ..._arguments.check import Seed
-from ..._inputs.opening import empty_handle, opened
+from ..._inputs.opening import empty_handle, opened, with_known_shape
 from ..._runtime.native import core
 from ..._runtime.warnings import ConvergenceWarning, warn
+from .operators import BlockOperator
 from .svd import svd
 
 _USE_SCIPY = "use scipy.sparse.linalg.svds for that"
-_MAX_PASSES = 20_000
+_MAX_PASSES = 300_000
 _MIN_ARPACK_PRODUCTS = 20  # one ARPACK iteration makes about max(k, 20) products
 
 
@@ -35,32 +36,6 @@ def _seed_of(v0: Any, shape: tuple[Any, int]) -> int:
     return zlib.crc32(v0.tobytes())
 
 
-def _with_block_products(A: Any) -> Any:
-    """A, with a missing `matmat` or `rmatmat` replaced by a loop over 1-D vectors.
-
-    SciPy's own fallback passes n x 1 arrays, on which a `matvec` written for ARPACK's 1-D vectors
-    can broadcast wrongly.
-    """
-    from scipy.sparse.linalg import LinearOperator
-
-    def lacks(name: str) -> bool:
-        # SciPy has no public way to ask. If it renames these attributes, its fallback is used.
-        return getattr(A, f"_CustomLinearOperator__{name}_impl", True) is None
-
-    def product(name: str) -> Any:
-        if not lacks(f"{name}mat"):
-            return getattr(A, f"{name}mat")
-        if lacks(f"{name}vec"):
-            raise TypeError(f"the operator needs `{name}vec` or `{name}mat`")
-        vector_product = getattr(A, f"{name}vec")
-        return lambda block: np.column_stack([vector_product(column.copy()) for column in block.T])
-
-    if not (lacks("matmat") or lacks("rmatmat")):
-        return A
-    blocks = {"matmat": product("mat"), "rmatmat": product("rmat")}
-    return LinearOperator(A.shape, A.matvec, A.rmatvec, dtype=A.dtype, **blocks)
-
-
 def svds(
     A: Any,
     k: int = 6,
@@ -71,7 +46,7 @@ def svds(
     maxiter: int | None = None,
     return_singular_vectors: bool | str = True,
     solver: str = "arpack",
-    rng: Seed = None,
+    rng: Any = None,
     options: dict[str, Any] | None = None,
     *,
     random_state: Seed = None,
@@ -81,9 +56,11 @@ def svds(
 
     Parameters
     ----------
-    A : anything that rowspan reads, or a `LinearOperator`, whose `matmat` and `rmatmat` are used
+    A : anything that rowspan reads, or a `LinearOperator`. Its `matmat` and `rmatmat` are used if
+        it has them, and otherwise its `matvec` and `rmatvec`, on 1-D vectors
     tol : 0 leaves residuals at the level of rounding
     which : only "LM"
+    rng : anything that `numpy.random.default_rng` takes
     v0 : sets the seed, in place of `rng` or `random_state`
     maxiter : caps the passes at maxiter * max(k, 20); reaching the cap gives a warning
     return_singular_vectors : False gives `s` alone; "u" or "vh" gives None for the other side
@@ -108,11 +85,12 @@ def svds(
     if not 0 <= check.real("tol", tol) < np.inf:
         raise ValueError("`tol` must be a non-negative floating point value.")
     is_operator = hasattr(A, "matvec") and not is_sparse(A)
-    A = _with_block_products(aslinearoperator(A)) if is_operator else A
+    A = aslinearoperator(A) if is_operator else A
     if getattr(getattr(A, "dtype", None), "kind", "") == "c":
         raise TypeError(f"`A` is complex, and rowspan takes only real values; {_USE_SCIPY}")
 
-    with nullcontext(A) if is_operator else opened(A) as data:
+    with nullcontext(A) if is_operator else opened(A) as given_rows:
+        data = with_known_shape(given_rows)
         extents = [int(extent) for extent in data.shape if isinstance(extent, numbers.Integral)]
         if 0 in extents:
             raise ValueError("`A` must not be empty.")
@@ -122,10 +100,13 @@ def svds(
             steps = _positive_integer("maxiter", maxiter, np.inf, "a positive integer")
             passes = min(steps * max(k, _MIN_ARPACK_PRODUCTS), 2**30)
         given = random_state if rng is None else rng
-        seed = check.seed(given) if v0 is None else _seed_of(v0, data.shape)
+        seed = check.any_seed(given) if v0 is None else _seed_of(v0, data.shape)
         handle = empty_handle(working_dtype(data.dtype), n_threads)
         if is_operator:
-            U, s, V, converged = core.operator_triplets(handle, data, k, tol, passes, seed)
+            blocks = BlockOperator(data, working_dtype(data.dtype))
+            U, s, V, converged = core.operator_triplets(
+                handle, blocks, k, tol, passes, seed, blocks.by_columns
+            )
             if not converged:
                 warn(
                     "svds stopped without an answer that it could confirm; check that rmatmat is "

@@ -63,7 +63,12 @@ class BlockLanczos {
   // The iteration stays orthogonal to the orthonormal columns of `locked`, if it has any.
   BlockLanczos(SymmetricOperator<S>& a, Dense<S> start, Strided<S> locked = {})
       : a_(a), next_(std::move(start)), subdiagonal_(width(), 0) {
-    if (locked.cols > 0) locked_.push_back(locked);
+    if (locked.cols > 0 && is_thin<S>(width())) {
+      locked_blocks_ = as_blocks(locked);
+      for (const Dense<S>& block : locked_blocks_) locked_.push_back(view(block));
+    } else if (locked.cols > 0) {
+      locked_.push_back(locked);
+    }
     orthonormalize(next_, locked_);
   }
 
@@ -90,7 +95,11 @@ class BlockLanczos {
   void restart(const RitzPairs& kept) {
     Dense<S> vectors = combine(view(kept.vectors));
     blocks_.clear();
-    blocks_.push_back(std::move(vectors));
+    if (is_thin<S>(width()) && vectors.cols() % width() == 0) {
+      blocks_ = as_blocks(view(vectors));
+    } else {
+      blocks_.push_back(std::move(vectors));
+    }
     projected_ = kept.values.head(kept.vectors.cols()).asDiagonal();
     subdiagonal_ = kept.residuals;
     history_.back().restart = kept.vectors;
@@ -106,6 +115,31 @@ class BlockLanczos {
   }
 
  private:
+  // The kernels for thin blocks need one width throughout. The last block is padded with zeros.
+  std::vector<Dense<S>> as_blocks(Strided<S> columns) const {
+    std::vector<Dense<S>> blocks(ceil_div(columns.cols, width()));
+    for (Dense<S>& block : blocks) block = allocate<S>(columns.rows, width());
+    if (columns.cols % width() != 0) blocks.back().setZero();
+    parallel_ranges(columns.rows, 1 + (1 << 15) / columns.cols, [&](Index begin, Index end) {
+      for (Index first = 0; Dense<S>& block : blocks) {
+        const Index count = std::min(width(), columns.cols - first);
+        copy_rows(columns.row_range(begin, end - begin).col_range(first, count),
+                  row_of(block, begin), width());
+        first += count;
+      }
+    });
+    return blocks;
+  }
+
+  // The last blocks of K, which hold this many columns.
+  Panels<S> last_blocks(Index count) const {
+    auto first = blocks_.end();
+    while (count > 0) count -= (--first)->cols();
+    Panels<S> panels;
+    for (; first != blocks_.end(); ++first) panels.push_back(view(*first));
+    return panels;
+  }
+
   // The given panels, followed by the blocks of K.
   Panels<S> basis_after(Panels<S> panels) const {
     for (const Dense<S>& block : blocks_) panels.push_back(view(block));
@@ -119,6 +153,7 @@ class BlockLanczos {
 
   SymmetricOperator<S>& a_;
   Panels<S> locked_;
+  std::vector<Dense<S>> locked_blocks_;    // what `locked_` shows, if the blocks are thin
   std::vector<Dense<S>> blocks_;           // K
   Dense<S> next_;                          // P
   Dense<double> projected_, subdiagonal_;  // H and B
@@ -136,7 +171,7 @@ void BlockLanczos<S>::step() {
   Dense<S> image = a_.apply(next_);
   deflate(image);
   if (old > 0)
-    multiply_into(image, view(blocks_.back()), view(converted<S>(subdiagonal_)).t(),
+    multiply_into(image, last_blocks(subdiagonal_.cols()), converted<S>(transposed(subdiagonal_)),
                   Into::kSubtract);
   blocks_.push_back(std::exchange(next_, std::move(image)));
   const Dense<double> coefficients = project_out(next_, {view(blocks_.back())});

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/linalg/orthonormal.hpp"
-#include "rowspan/lowrank/common/accuracy.hpp"
+#include "rowspan/lowrank/common/rounding.hpp"
 #include "rowspan/passes/products/coordinates.hpp"
 
 namespace rowspan::detail {
@@ -37,11 +37,10 @@ bool measure_components(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accurac
   const double rounding = 8 * growth * kEpsilon<S> * fit.total + fit.total_rounding;
   // The energy that orthonormalisation can leak into one vector from the others.
   const double leakage = rounding_floor<double>(fit.total);
-  const Fit<S> by_subtraction{.error = fit.error - fit.uncertainty, .uncertainty = 2 * rounding};
   Coordinates<S> pass;
   pass.basis = std::move(fit.basis);
   pass.outputs_coordinates = coordinates != nullptr;
-  pass.computes_residuals = by_subtraction.error_is_loose(0);
+  pass.computes_residuals = is_loose(fit.error - fit.uncertainty, 2 * rounding, 0);
   pass.computes_energies = true;
   if (coordinates) {
     *coordinates = x.map(pass).take();
@@ -54,7 +53,7 @@ bool measure_components(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accurac
   fit.singular_values = square_roots(energies);
   fit.error = pass.computes_residuals ? pass.residuals.sum + 2 * growth * pass.residuals.rounding
                                       : std::max(fit.total - energies.sum(), 0.0) + rounding;
-  for (Index t = 0; t < energies.size() && !accuracy.by_total_error; ++t) {
+  for (Index t = 0; t < energies.size() && !fit.values_are_bounds; ++t) {
     const double allowed = accuracy.allowed(claimed[t], 4 * floors[t]) +
                            kIterationRounding * claimed[t] + kNoiseLevel * floors[t] + leakage;
     if (!(std::abs(energies[t] - claimed[t]) <= allowed)) return false;
@@ -80,8 +79,8 @@ bool check_fit(const Matrix<S>& x, Fit<S>& fit, const Accuracy& accuracy, bool m
   bool valid = fit.consistent && is_orthonormal(fit.basis) &&
                fit.singular_values.squaredNorm() <= fit.total * (1 + kTotalRtol) + fit.uncertainty;
   if (fit.basis.cols() == x.cols()) fit.error = fit.uncertainty = 0;
-  if (coordinates ||
-      ((must_measure || fit.error_is_loose(error_floor)) && x.passes() < accuracy.max_passes)) {
+  if (coordinates || ((must_measure || is_loose(fit.error, fit.uncertainty, error_floor)) &&
+                      x.passes() < accuracy.max_passes)) {
     valid &= measure_components(x, fit, accuracy, floors, coordinates);
   } else if (must_measure) {
     fit.converged = false;

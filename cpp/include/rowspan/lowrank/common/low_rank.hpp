@@ -13,6 +13,13 @@ double rounding_floor(double total) {
   return square(16 * kEpsilon<S>) * total;
 }
 
+// Whether an error must be measured, to keep the promise that it is at most 5% too high, apart from
+// `floor`.
+inline bool is_loose(double error, double uncertainty, double floor) {
+  constexpr double kMaxUncertainty = 0.035;  // under 5%, since `uncertainty` is an estimate
+  return uncertainty > kMaxUncertainty * error + floor;
+}
+
 // A low-rank fit of a matrix as its Frame presents it: centred, and scaled by a power of two.
 template <class S>
 struct Fit {
@@ -26,13 +33,8 @@ struct Fit {
   bool consistent = true;  // false if the solver's own products contradict it
   Indices rows{};
   std::vector<double> errors{};
-
-  // Whether the error must be measured, to keep the promise that it is at most 5% too high, apart
-  // from `floor`.
-  bool error_is_loose(double floor) const {
-    constexpr double kMaxUncertainty = 0.035;  // under 5%, since `uncertainty` is an estimate
-    return uncertainty > kMaxUncertainty * error + floor;
-  }
+  bool values_are_bounds = false;  // lower ones, where only the total error was asked for
+  std::string route{};
 
   // Converts this fit of X to the fit of `factor` times X.
   void rescale(double factor) {
@@ -78,6 +80,7 @@ LowRank<S> to_low_rank(Fit<S> fit, const Frame<S>& frame) {
   result.weight = fit.weight;
   result.converged = fit.converged;
   result.rows = std::move(fit.rows);
+  result.route = std::move(fit.route);
   for (const double error : fit.errors) result.errors.push_back(unscaled(error));
   return result;
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/linalg/orthonormal.hpp"
-#include "rowspan/lowrank/common/accuracy.hpp"
+#include "rowspan/lowrank/common/rounding.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
 
 namespace rowspan::detail {

@@ -8,7 +8,7 @@
 #pragma once
 
 #include "rowspan/linalg/orthonormal.hpp"
-#include "rowspan/lowrank/common/accuracy.hpp"
+#include "rowspan/lowrank/common/rounding.hpp"
 
 namespace rowspan::detail {
 
@@ -67,13 +67,18 @@ class GramEigensolver {
 
   // All the values, and at least the wanted vectors.
   GramEigenpairs run(bool all_vectors = false) {
+    constexpr double kCancelled = 1000;
     constexpr int kMaxLevels = 64;  // each gains five decades or more, and a double spans 600
     const Index size = diagonal_.size();
     solve(all_vectors ? size : wanted_);
     Index done = 0;
     for (int level = 0;; ++level) {
       const Index accepted = accept_from(done);
-      if (accepted == size || accepted == done || level == kMaxLevels) break;
+      // A Schur complement far below the terms that made it is inexact, and is worth forming again.
+      const bool cancelled =
+          done > 0 &&
+          largest_term_ > kCancelled * found_.values.tail(size - done).cwiseAbs().maxCoeff();
+      if (accepted == size || (accepted == done && !cancelled) || level == kMaxLevels) break;
       if (found_.vectors.cols() < size) {
         solve(size);
         continue;
@@ -81,7 +86,7 @@ class GramEigensolver {
       done = accepted;
       Dense<double> u = copy_of(view(found_.vectors).col_range(done, size - done));
       const Dense<double> image = times(u);
-      refine_last(found_, std::move(u), image);
+      largest_term_ = refine_last(found_, std::move(u), image).largest;
     }
     if (done > 0) orthonormalize(found_.vectors);
     return std::move(found_);
@@ -100,7 +105,11 @@ class GramEigensolver {
   void solve(Index count) {
     Dense<double> whole = gram_.entries;
     if (gram_.row.size() > 0) whole += cross(gram_.row, gram_.row);
-    found_ = {eigenpairs(std::move(whole), count)};
+    // The sums that made G leave a remainder of about this norm. ‖G‖² / trace is at most λ₁.
+    const double trace = whole.trace();
+    negligible_ =
+        trace > 0 ? 16 * kEpsilon<double> * (whole * (1 / trace)).squaredNorm() * trace : 0;
+    found_ = {eigenpairs(std::move(whole), count, negligible_)};
     const Dense<double> probes = noise_matrix<double>(count, kPanel, Random());
     const Dense<double> residual =
         times(multiply(found_.vectors, probes)) -
@@ -118,7 +127,9 @@ class GramEigensolver {
     constexpr double kMinSolverRtol = 1e-10;
     const Index size = diagonal_.size(), known = found_.vectors.cols();
     const auto level = found_.values.tail(size - first).cwiseAbs();
-    const double solver_error = 8 * kEpsilon<double> * level.maxCoeff();
+    const double dropped = first == 0 ? negligible_ : 0;
+    const double solver_error =
+        8 * kEpsilon<double> * std::max(level.maxCoeff(), largest_term_) + dropped;
     const auto is_final = [&](double value, double entry_error) {
       return solver_error <=
              std::max(std::max(rtol_, kMinSolverRtol) * value, kWorthwhile * entry_error);
@@ -131,7 +142,8 @@ class GramEigensolver {
     found_.errors.tail(known - first) = entry_errors.tail(known - first).array() + solver_error;
     const double tail_entry_error =
         8 * gram_.precision * diagonal_outside(diagonal_, found_.vectors, wanted_);
-    found_.tail_error = tail_entry_error + 8 * kEpsilon<double> * level.sum();
+    found_.tail_error =
+        tail_entry_error + 8 * kEpsilon<double> * level.sum() + std::sqrt(double(size)) * dropped;
 
     // A value within its rounding error of zero takes none of the wanted places.
     Index t = 0, real = 0;
@@ -148,6 +160,8 @@ class GramEigensolver {
   Vector<double> diagonal_;
   Index wanted_;
   double rtol_;
+  double negligible_ = 0;    // what the first solution may have dropped
+  double largest_term_ = 0;  // in the latest Schur complement
   GramEigenpairs found_;
 };
 

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "rowspan/lowrank/common/plan.hpp"
+#include "rowspan/lowrank/common/row_sketch.hpp"
 #include "rowspan/lowrank/gram/gram_eigenpairs.hpp"
 #include "rowspan/lowrank/gram/integer_error.hpp"
 #include "rowspan/passes/products/fused_product.hpp"
@@ -26,12 +27,15 @@ class GramSvd {
 
   Fit<S> run(const Plan& plan, const Statistics<S>& statistics) {
     const bool try_integers = plan.shape.quantizable && statistics.lows.size() > 0;
-    if (!(try_integers && from_integers(statistics)))
-      from_floats(plan.in_double, plan.sparse_outer_products);
-    fit_.basis = converted<S>(left_columns(found_.vectors, rank_));
-    fit_.singular_values = square_roots(found_.values.head(rank_).cwiseMax(0));
-    fit_.error = std::max(tail(), 0.0) + fit_.uncertainty / 2;
-    return std::move(fit_);
+    if (try_integers && from_integers(statistics)) return finished("Gram matrix of integers");
+    return from_floats(form_gram(plan.in_double, plan.sparse_outer_products), "Gram matrix");
+  }
+
+  // From the XᵀX of the first pass.
+  Fit<S> run(GramMatrix gram) {
+    column_sums_of_squares_ = exact_sums_of_squares_;
+    fit_.total = exact_sums_of_squares_.sum();
+    return from_floats(std::move(gram), "Gram matrix from the first pass");
   }
 
  private:
@@ -47,6 +51,15 @@ class GramSvd {
 
   bool unresolved() const { return resolved_ < rank_ && x_.passes() < accuracy_.max_passes; }
   double tail() const { return outside_ + found_.values.tail(found_.values.size() - rank_).sum(); }
+
+  Fit<S> finished(std::string route) {
+    fit_.basis = converted<S>(left_columns(found_.vectors, rank_));
+    fit_.singular_values = square_roots(found_.values.head(rank_).cwiseMax(0));
+    fit_.error = std::max(tail(), 0.0) + fit_.uncertainty / 2;
+    fit_.values_are_bounds = accuracy_.only_eps;
+    fit_.route = std::move(route);
+    return std::move(fit_);
+  }
 
   // Solves from XᵀX of entries quantised to 7 bits, or else 11. False if neither meets the
   // tolerance.
@@ -84,8 +97,7 @@ class GramSvd {
     return false;
   }
 
-  void from_floats(bool in_double, bool sparse_outer_products) {
-    GramMatrix gram = form_gram(in_double, sparse_outer_products);
+  Fit<S> from_floats(GramMatrix gram, std::string route) {
     solve_and_count(gram, false);
     const Index size = gram.entries.rows();
     if (unresolved() && gram.precision > kEpsilon<double> &&
@@ -95,6 +107,7 @@ class GramSvd {
     }
     double rounding = found_.tail_error + outside_rounding_;
     if (unresolved()) {
+      if (std::optional<Fit<S>> fit = in_numerical_range()) return std::move(*fit);
       if (found_.vectors.cols() < size) solve_and_count(gram, true);
       gram = {};
       for (int round = 0; round < kMaxRefinements && unresolved(); ++round) refine_unresolved();
@@ -104,6 +117,44 @@ class GramSvd {
     }
     fit_.converged = resolved_ >= rank_;
     fit_.uncertainty = 2 * rounding;
+    return finished(std::move(route));
+  }
+
+  // Where few values stand above the rounding of XᵀX, as for smooth curves, a random sketch of the
+  // rows usually spans all that is not rounding error, and refining within it costs little. Empty
+  // if the rows' measured distances to that span show otherwise.
+  std::optional<Fit<S>> in_numerical_range() {
+    // XᵀX shows half of the decades of the singular values, and they may fall more slowly later.
+    constexpr Index kPerVisible = 4;
+    // With columns this unequal, the small ones matter below the rounding of the whole.
+    constexpr double kUnequal = 1e4;
+    const Index visible =
+        (found_.values.array() > 64 * kEpsilon<double> * found_.values[0]).count();
+    const Index size = round_up(kPerVisible * visible + kPanel, kPanel), cols = x_.cols();
+    if (span_.size() > 0 || 2 * size > cols ||
+        accuracy_.max_passes - x_.passes() < kMaxRefinements ||
+        (kUnequal * column_sums_of_squares_.array() < column_sums_of_squares_.maxCoeff()).count() >
+            cols / 2)
+      return {};
+    Statistics<S> sketch = left_sketch_request<S>(size, cols, Random());
+    x_.run(sketch);
+    Accuracy within = accuracy_;
+    within.rank = std::min(rank_, size);
+    within.explained = 1;
+    GramSvd inner(x_, within, exact_sums_of_squares_, sketched_span(x_, sketch));
+    GramMatrix gram = inner.form_gram(true, false);
+    // The sketch would have caught any one direction that held a large part of this much.
+    if (inner.outside_ > square(4 * kEpsilon<S>) * fit_.total * double(size) / 8) return {};
+    Fit<S> fit = inner.from_floats(std::move(gram), "Gram matrix in the numerical range");
+    if (rank_ <= size) return fit;
+    // The null space of the projection on that span completes the basis.
+    const Dense<double> span = converted<double>(fit.basis);
+    const Spectrum projection = eigenpairs(multiply(view(span), view(span).t()), rank_, 1e-8);
+    Dense<S> rest = converted<S>(copy_of(view(projection.vectors).col_range(size, rank_ - size)));
+    project_out(rest, {view(fit.basis)});
+    fit.basis = side_by_side(view(fit.basis), view(rest));
+    fit.singular_values.conservativeResizeLike(Vector<double>::Zero(rank_));
+    return fit;
   }
 
   GramMatrix form_gram(bool in_double, bool sparse_outer_products) {

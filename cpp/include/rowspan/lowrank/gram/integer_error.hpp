@@ -6,7 +6,7 @@
 #pragma once
 
 #include "rowspan/linalg/eigenpairs.hpp"
-#include "rowspan/lowrank/common/accuracy.hpp"
+#include "rowspan/lowrank/common/rounding.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
 #include "rowspan/passes/products/integer_gram.hpp"
 #include "rowspan/passes/samples/gather.hpp"

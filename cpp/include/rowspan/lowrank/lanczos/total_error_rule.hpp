@@ -4,7 +4,9 @@
 // (Rademacher, Vempala and Wang's adaptive sampling).
 #pragma once
 
-#include "rowspan/lowrank/lanczos/stopping_rule.hpp"
+#include "rowspan/linalg/lanczos/cost.hpp"
+#include "rowspan/linalg/lanczos/stopping_rule.hpp"
+#include "rowspan/lowrank/common/low_rank.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
 #include "rowspan/passes/products/gram_operator.hpp"
 
@@ -33,8 +35,7 @@ class TotalErrorRule final : public StoppingRule<S> {
     errors_.clear();
   }
 
-  Decision<S> test_convergence(const BlockLanczos<S>& lanczos, const LanczosState& state,
-                               Fit<S>& fit) override;
+  Decision<S> test_convergence(const BlockLanczos<S>& lanczos, const LanczosState& state) override;
 
  private:
   struct Estimate {
@@ -85,8 +86,9 @@ class TotalErrorRule final : public StoppingRule<S> {
   DistanceAccumulator<S> residuals_;  // the rows' distances to the starting block
   RowSet<S> rows_;                    // the held-out sample
   Vector<double> weights_;            // of its rows
-  double row_energy_ = 0;             // the energy that one sampled row represents
-  std::vector<double> errors_;        // after each step since the start
+  double trace_ = 0;
+  double row_energy_ = 0;       // the energy that one sampled row represents
+  std::vector<double> errors_;  // after each step since the start
   // The rounding error at the first step of the latest run, and the part that no restart removes.
   double first_rounding_ = kInfinity, inherent_rounding_ = 0;
 };
@@ -181,7 +183,7 @@ double TotalErrorRule<S>::unseen_energy(const BlockLanczos<S>& lanczos) const {
 
 template <class S>
 Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
-                                                const LanczosState& state, Fit<S>& fit) {
+                                                const LanczosState& state) {
   // The fraction of eps that the estimated excess may use; the rest is for the estimate's error.
   constexpr double kErrorFraction = 0.9;
   const Index b = lanczos.width(), size = lanczos.size();
@@ -191,13 +193,13 @@ Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
     const RowSample<S> sample = std::exchange(residuals_.sample, {});
     std::tie(rows_, weights_, row_energy_) =
         std::tuple(sample.rows(), sample.weights(), sample.inverse_threshold());
-    fit.total = residuals_.sum + lanczos.projected().trace();
+    trace_ = residuals_.sum + lanczos.projected().trace();
     // A restart makes H (see linalg/lanczos/recurrence.hpp) graded, which cuts the rounding error.
     // If the error has not halved, what remains is inherent in the data.
     inherent_rounding_ = rounding > first_rounding_ / 2 ? rounding : 0;
     first_rounding_ = rounding;
   }
-  const double floor = rounding_floor<S>(fit.total);
+  const double floor = rounding_floor<S>(trace_);
   const double gained = lanczos.projected().diagonal().tail(size - b).sum() +
                         sum_of_squares(nystrom.scaled_residuals);
   const double error =
@@ -205,8 +207,7 @@ Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
   const double margin = rounding + residuals_.rounding + 8 * kEpsilon<S> * (residuals_.sum + error);
   errors_.push_back(error);
   const auto [model_excess, slack] = estimate(lanczos, nystrom);
-  fit.error = error + margin;
-  fit.uncertainty = slack + margin;
+  const Remainder remainder{trace_, error + margin, slack + margin};
 
   // Up to about a twentieth of the unseen energy was measured to belong in the fit.
   constexpr double kMissedFraction = 0.05;
@@ -223,17 +224,17 @@ Decision<S> TotalErrorRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
       rounding <=
           std::max({allowed / 4, 64 * kEpsilon<S> * error, 2 * inherent_rounding_}) + floor &&
       margin <= error / 4 + floor + 2 * inherent_rounding_;
-  const auto [directions, gain] = size == b && fit.error > floor
+  const auto [directions, gain] = size == b && remainder.error > floor
                                       ? missed_directions(lanczos, nystrom)
                                       : std::pair<Dense<S>, double>();
-  const bool done = fit.error <= 4 * floor || (rounding_is_small && excess + gain <= allowed);
+  const bool done = remainder.error <= 4 * floor || (rounding_is_small && excess + gain <= allowed);
   const auto leading = [&](Index count) {
     return lanczos.combine(view(nystrom.spectrum.vectors).col_range(0, count));
   };
 
-  Decision<S> decision{.error_ratio = done ? 0 : kInfinity};
+  Decision<S> decision{.error_ratio = done ? 0 : kInfinity, .remainder = remainder};
   // The last pass is left for measuring an error that is too uncertain to report.
-  if (done || state.passes_left <= int(fit.error_is_loose(floor))) {
+  if (done || state.passes_left <= int(is_loose(remainder.error, remainder.uncertainty, floor))) {
     decision.next = Decision<S>::kLock;
     decision.values = nystrom.spectrum.values.head(rank_);
     decision.vectors = leading(rank_);

@@ -9,8 +9,9 @@ namespace rowspan {
 namespace detail {
 
 inline Accuracy accuracy_of(const SvdOptions& options) {
-  // A flat spectrum takes about 3 / sqrt(rtol) passes for each block's worth of components.
-  constexpr int kMaxPasses = 5000, kMaxPassesForTotalError = 1000;
+  // A flat spectrum takes about 3 / sqrt(rtol) passes for each block's worth of components, and to
+  // working precision it can take several for each column.
+  constexpr int kMaxPasses = 50'000, kMaxPassesForTotalError = 1000;
   constexpr double kDefaultEps = 0.005, kDefaultRtol = 0.01;
   Accuracy accuracy{options.rank};
   if (options.method == SvdMethod::kAuto && options.eps && !options.rtol) {

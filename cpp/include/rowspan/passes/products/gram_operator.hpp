@@ -1,31 +1,42 @@
-// XᵀX as an operator, which is never formed: each product is a pass over X.
+// XᵀX and X Xᵀ as operators, which are never formed: each product is a pass over X.
 #pragma once
 
+#include "rowspan/linalg/accuracy.hpp"
 #include "rowspan/linalg/lanczos/symmetric_operator.hpp"
-#include "rowspan/linalg/parallel_products.hpp"
 #include "rowspan/passes/products/fused_product.hpp"
-#include "rowspan/passes/products/sparse_columns.hpp"
+#include "rowspan/passes/products/sparse_products.hpp"
 
 namespace rowspan::detail {
 
 template <class S>
 class GramOperator final : public SymmetricOperator<S> {
  public:
-  explicit GramOperator(Matrix<S> x) : x_(std::move(x)) {}
+  // `diagonal`, the columns' sums of squares, is needed only for the trace and the rounding floor.
+  // `products`, if given, must be those of x.
+  explicit GramOperator(Matrix<S> x, Vector<double> diagonal = {},
+                        SparseProducts<S>* products = nullptr)
+      : x_(std::move(x)),
+        diagonal_(std::move(diagonal)),
+        trace_(diagonal_.sum()),
+        products_(products) {}
 
   const Matrix<S>& matrix() const { return x_; }
+  Index size() const override { return x_.cols(); }
   int passes() const override { return x_.passes(); }
+  double trace() const override { return trace_; }
 
-  // Keeps a transposed copy of a local, sparse X, to make products faster. Xᵀ·Y then gathers rows
-  // of Y instead of scattering into a result that is too large for the cache.
-  void keep_transpose() { transpose_ = sparse_columns(x_); }
+  double rounding_floor(const Dense<S>& block) const override {
+    return (block.cols() > kPanel ? rounding_floors<S>(left_columns(block, kPanel), diagonal_)
+                                  : rounding_floors<S>(block, diagonal_))
+        .mean();
+  }
 
   // The next product, which must be with orthonormal columns, also fills `request` with the rows'
   // distances to their span.
   void measure_residuals(DistanceAccumulator<S>& request) { residuals_ = &request; }
 
   Dense<S> apply(const Dense<S>& block) override {
-    if (transpose_.sparse() && !residuals_) return apply_with_transpose(block);
+    if (products_ && !residuals_) return products_->gram_times(block);
     FusedProduct<S> pass;
     pass.borrowed = &block;
     pass.computes_residuals = residuals_ != nullptr;
@@ -36,34 +47,31 @@ class GramOperator final : public SymmetricOperator<S> {
   }
 
  private:
-  Dense<S> apply_with_transpose(const Dense<S>& block) {
-    const Index width = block.cols();
-    const Vector<S>& shift = x_.frame().shift;
-    const Vector<S> shifted = shift_times(shift, block);
-    if (y_.cols() != width) y_ = allocate<S>(x_.rows(), width);
-    for_each_batch<S>(x_, [&](const Batch<S>& batch) {
-      batch.scan(width, [&](const Block<S>& rows, Index first, int) {
-        S* y = row_of(y_, batch.first_row + first);
-        multiply_block(rows, block, shifted, y);
-        apply_row_weights(rows, y, width, 1);
-      });
-    });
-    Dense<S> z = multiply(transpose_.block(), y_);
-    if (shift.size() > 0) {
-      // z -= shift (1ᵀ y). A row stride of 0 makes kOne a column of ones.
-      const Dense<S> sums = converted<S>(cross(view(y_), Strided<S>{&kOne, y_.rows(), 1, 0, 1}));
-      multiply_into(z, Strided<S>{shift.data(), shift.size(), 1, 1, 1}, view(sums).t(),
-                    Into::kSubtract);
-    }
-    return z;
+  Matrix<S> x_;
+  Vector<double> diagonal_;
+  double trace_;
+  SparseProducts<S>* products_;
+  DistanceAccumulator<S>* residuals_ = nullptr;
+};
+
+// X Xᵀ, for a sparse X in memory with fewer rows than columns.
+template <class S>
+class RowGramOperator final : public SymmetricOperator<S> {
+ public:
+  RowGramOperator(Matrix<S> x, double trace, SparseProducts<S>& products)
+      : x_(std::move(x)), trace_(trace), products_(products) {}
+
+  Index size() const override { return x_.rows(); }
+  int passes() const override { return x_.passes(); }
+  double trace() const override { return trace_; }
+  Dense<S> apply(const Dense<S>& block) override {
+    return products_.times(products_.transposed_times(block));
   }
 
-  static constexpr S kOne = 1;
-
+ private:
   Matrix<S> x_;
-  RowSet<S> transpose_;
-  Dense<S> y_;
-  DistanceAccumulator<S>* residuals_ = nullptr;
+  double trace_;
+  SparseProducts<S>& products_;
 };
 
 }  // namespace rowspan::detail

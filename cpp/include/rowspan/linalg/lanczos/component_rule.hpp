@@ -4,8 +4,9 @@
 // probability and the second is an estimate; docs/svd.md gives the miss rate.
 #pragma once
 
+#include "rowspan/linalg/lanczos/cost.hpp"
 #include "rowspan/linalg/lanczos/estimates.hpp"
-#include "rowspan/lowrank/lanczos/stopping_rule.hpp"
+#include "rowspan/linalg/lanczos/stopping_rule.hpp"
 
 namespace rowspan::detail {
 
@@ -14,9 +15,8 @@ namespace rowspan::detail {
 template <class S>
 class ComponentRule final : public StoppingRule<S> {
  public:
-  ComponentRule(const Accuracy& accuracy, const Vector<double>& column_sums_of_squares,
-                Random random)
-      : accuracy_(accuracy), column_sums_of_squares_(column_sums_of_squares), random_(random) {}
+  ComponentRule(const SymmetricOperator<S>& a, const Accuracy& accuracy, Random random)
+      : a_(a), accuracy_(accuracy), random_(random) {}
 
   // More noise reveals a hidden eigenvector sooner, but degrades a good start, which matters most
   // when few passes are left.
@@ -25,14 +25,23 @@ class ComponentRule final : public StoppingRule<S> {
                           : state.passes_left <= 3 ? 0.02
                           : state.passes_left <= 7 ? 0.1
                                                    : 0.7;
-    const double noise_fraction = start.isZero(0) ? 1 : square(length) / (1 + square(length));
-    variance_ = noise_fraction / double(start.rows());
-    perturb(start, 0, length, random_.fork("start", runs_++));
+    const Random random = random_.fork("start", runs_++);
+    variance_ = 1 / double(start.rows());
+    if (start.isZero(0)) {
+      start = noise_matrix<S>(start.rows(), start.cols(), random);
+    } else {
+      variance_ *= square(length) / (1 + square(length));
+      perturb(start, 0, length, random);
+    }
+    // The chance that b columns all have under a fraction f of their usual share of an eigenvector
+    // is about f^(b / 2). A thin block is taken for so poor that it is worse once in 10,000 starts.
+    constexpr double kUnlucky = 1200;
+    if (start.cols() <= kMaxThinWidth) variance_ /= std::pow(kUnlucky, 2 / double(start.cols()));
     floor_ = -1;  // computed at the first test
+    next_replay_ = 0;
   }
 
-  Decision<S> test_convergence(const BlockLanczos<S>& lanczos, const LanczosState& state,
-                               Fit<S>& fit) override;
+  Decision<S> test_convergence(const BlockLanczos<S>& lanczos, const LanczosState& state) override;
 
  private:
   // The fraction of a tolerance that the estimated error may take up. The rest is for the
@@ -86,24 +95,57 @@ class ComponentRule final : public StoppingRule<S> {
   }
 
   double error_ratio(const BlockLanczos<S>& lanczos, const RitzPairs& ritz, Index oversampled,
-                     const Vector<double>& found) const;
+                     const Vector<double>& found, bool last_pass);
+  double residual_ratio(const RitzPairs& ritz, const Vector<double>& found) const;
+  double rise_ratio(const BlockLanczos<S>& lanczos, const RitzPairs& ritz, Index oversampled,
+                    const Vector<double>& found) const;
   double hidden_cluster_ratio(const BlockLanczos<S>& lanczos, const Vector<double>& found) const;
 
+  const SymmetricOperator<S>& a_;
   Accuracy accuracy_;
-  const Vector<double>& column_sums_of_squares_;
   Random random_;
   int runs_ = 0;
-  bool graded_ = false;              // whether it has restarted from its own Nyström vectors
-  double variance_ = 0;              // of an eigenvector's component along a column of the start
-  double floor_ = 0, rounding_ = 0;  // rounding errors: of the input, and of the iteration
-  double error_ = 0;                 // a lower estimate of the total error
+  bool graded_ = false;                // whether it has restarted from its own Nyström vectors
+  double variance_ = 0;                // of an eigenvector's component along a column of the start
+  double floor_ = 0, rounding_ = 0;    // rounding errors: of the input, and of the iteration
+  double error_ = 0;                   // a lower estimate of the total error
+  Index next_replay_ = 0;              // the steps from which rise_ratio() is due again
+  double replayed_ratio_ = kInfinity;  // what it last gave
 };
 
 // The worst estimated error over its tolerance; at most 1 means convergence. The block can be
 // expected to converge to the first `oversampled` Ritz pairs.
 template <class S>
 double ComponentRule<S>::error_ratio(const BlockLanczos<S>& lanczos, const RitzPairs& ritz,
-                                     Index oversampled, const Vector<double>& found) const {
+                                     Index oversampled, const Vector<double>& found,
+                                     bool last_pass) {
+  // rise_ratio() replays all the steps so far. Waiting until there are an eighth more keeps its
+  // cost for each step bounded, however long the iteration is.
+  constexpr Index kAlwaysReplayed = 64, kGrowth = 8;
+  if (const double ratio = residual_ratio(ritz, found); ratio > 1) return ratio;
+  const Index steps = std::ssize(lanczos.history());
+  if (steps < next_replay_ && !last_pass && replayed_ratio_ > 1) return replayed_ratio_;
+  next_replay_ = steps > kAlwaysReplayed ? steps + steps / kGrowth : 0;
+  return replayed_ratio_ = rise_ratio(lanczos, ritz, oversampled, found);
+}
+
+// An error under kMinRtol is lost in the rounding of the values, so the residuals are tested. They
+// also bound the errors of the vectors.
+template <class S>
+double ComponentRule<S>::residual_ratio(const RitzPairs& ritz, const Vector<double>& found) const {
+  double ratio = 0;
+  for (Index i = 0; i < found.size() && accuracy_.rtol < kMinRtol; ++i) {
+    const double limit =
+        std::max({accuracy_.rtol * found[i], kMinResidual * rounding_, tolerance(0)});
+    ratio = std::max(ratio, ritz.residuals.col(i).norm() / limit);
+  }
+  return ratio;
+}
+
+// The same ratio for how far the values can still rise.
+template <class S>
+double ComponentRule<S>::rise_ratio(const BlockLanczos<S>& lanczos, const RitzPairs& ritz,
+                                    Index oversampled, const Vector<double>& found) const {
   const double last = std::max(found[found.size() - 1], 0.0);
   const double gap = last - std::clamp(ritz.values[oversampled - 1], 0.0, last);
   // Probe just above the last wanted value, and at five depths in the eigenvalue gap below it.
@@ -123,13 +165,6 @@ double ComponentRule<S>::error_ratio(const BlockLanczos<S>& lanczos, const RitzP
     const double rise = std::max(upper[i] - found[i], 0.0);
     ratio = std::max(ratio, rise / (kErrorFraction * tolerance(found[i])));
     excess += rise;
-    // An error this small is lost in the rounding of the values, so the residuals are tested. They
-    // also bound the errors of the vectors.
-    if (accuracy_.rtol < kMinRtol) {
-      const double limit =
-          std::max({accuracy_.rtol * found[i], kMinResidual * rounding_, tolerance(0)});
-      ratio = std::max(ratio, ritz.residuals.col(i).norm() / limit);
-    }
   }
   if (accuracy_.eps < kInfinity) {
     const double limit =
@@ -149,7 +184,8 @@ double ComponentRule<S>::hidden_cluster_ratio(const BlockLanczos<S>& lanczos,
   const Index width = lanczos.width(), count = found.size();
   const double last = std::max(found[count - 1], 0.0), allowed = tolerance(last, error_);
   std::vector<double> probes;
-  for (Index i = width / 2; i + width / 2 < count && found[i] > last + allowed; i += width / 2)
+  const Index half = ceil_div(width, 2);
+  for (Index i = half; i + half < count && found[i] > last + allowed; i += half)
     probes.push_back(found[i]);
   Vector<double> ratios = Vector<double>::Zero(std::ssize(probes) + 1);
   parallel_ranges(std::ssize(probes), 4, [&](Index begin, Index end) {
@@ -163,7 +199,7 @@ double ComponentRule<S>::hidden_cluster_ratio(const BlockLanczos<S>& lanczos,
 
 template <class S>
 Decision<S> ComponentRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
-                                               const LanczosState& state, Fit<S>& fit) {
+                                               const LanczosState& state) {
   const Index width = lanczos.width(), size = lanczos.size();
   const bool narrow = is_narrow(width, state.wanted), last_pass = state.passes_left <= 0;
   Decision<S> decision;
@@ -171,10 +207,8 @@ Decision<S> ComponentRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
       lanczos.ritz_pairs(std::max(state.restart_size, narrow ? state.wanted + width : width));
   const RitzPairs& ritz = decision.ritz;
 
-  // Locked vectors are deflated, but their rounding errors remain in each product with X.
-  if (floor_ < 0)
-    floor_ =
-        rounding_floors<S>(left_columns(lanczos.first(), kPanel), column_sums_of_squares_).mean();
+  // Locked vectors are deflated, but their rounding errors remain in each product.
+  if (floor_ < 0) floor_ = a_.rounding_floor(lanczos.first());
   const double largest = std::max(ritz.values[0], 0.0);
   rounding_ = 2 * kEpsilon<S> * largest +
               (state.locked_energy > 0 ? std::sqrt(floor_) * std::sqrt(largest) / 8 : 0);
@@ -183,15 +217,15 @@ Decision<S> ComponentRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
                          : narrow  ? Spectrum{ritz.values, ritz.vectors}
                                    : nystrom_in_ritz_span(ritz);
   const Index max_count = std::min(state.wanted, size);
-  fit.total = column_sums_of_squares_.sum();
+  const double trace = a_.trace();
   // The Nyström approximation divides by the smallest Ritz values, and is too high if those are
   // only rounding errors.
   const bool nystrom_unsafe = last_pass && ritz.values.minCoeff() < kSafePivot * rounding_;
-  const double rest = fit.total - state.locked_energy -
+  const double rest = trace - state.locked_energy -
                       (nystrom_unsafe ? ritz.values : found.values).head(max_count).sum();
-  fit.uncertainty = 16 * kEpsilon<S> * fit.total;
-  fit.error = std::max(rest, 0.0) + fit.uncertainty / 2;
-  error_ = std::max(fit.error - fit.uncertainty, 0.0);
+  const double rest_rounding = 8 * kEpsilon<S> * trace;
+  decision.remainder = {trace, std::max(rest, 0.0) + rest_rounding, 2 * rest_rounding};
+  error_ = std::max(rest - rest_rounding, 0.0);
 
   const Index resolved = count_resolved(ritz.values, max_count);
   const bool short_of_passes = resolved < state.wanted && state.passes_left <= kMinPassesPerRun;
@@ -199,10 +233,12 @@ Decision<S> ComponentRule<S>::test_convergence(const BlockLanczos<S>& lanczos,
   const bool ready =
       oversampled <= size && (resolved == state.wanted || state.passes_left >= kMinPassesPerRun);
   if (ready)
-    decision.error_ratio = error_ratio(lanczos, ritz, oversampled, found.values.head(resolved));
+    decision.error_ratio =
+        error_ratio(lanczos, ritz, oversampled, found.values.head(resolved), last_pass);
   if (ready && narrow && !last_pass && fills_block(ritz.values, resolved, width)) {
     decision.next = Decision<S>::kStartAgain;
-    decision.start = lanczos.combine(view(ritz.vectors).col_range(0, max_count));
+    if (width > kMaxThinWidth)
+      decision.start = lanczos.combine(view(ritz.vectors).col_range(0, max_count));
   } else if (short_of_passes && !last_pass && !graded_ && !narrow && size == width &&
              4 * rounding_ > ritz.values[max_count - 1] / 8) {
     // Too few passes are left to lock the large values and run again. Restarting from the Nyström

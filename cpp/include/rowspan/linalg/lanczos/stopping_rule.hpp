@@ -1,17 +1,24 @@
-// The interface between LanczosSvd and its stopping rules.
+// The interface between LanczosIteration and its stopping rules.
 #pragma once
 
+#include "rowspan/linalg/accuracy.hpp"
 #include "rowspan/linalg/lanczos/recurrence.hpp"
-#include "rowspan/lowrank/common/accuracy.hpp"
 
 namespace rowspan::detail {
 
 // The state of the iteration at a convergence test.
 struct LanczosState {
   Index wanted = 0;          // components that are not locked yet
-  double locked_energy = 0;  // Σ σᵢ² of the locked ones
+  double locked_energy = 0;  // the sum of the locked values
   Index restart_size = 0;    // Ritz pairs to keep if the basis is full; else zero
   int passes_left = 0;
+};
+
+// The sum of the eigenvalues that are not wanted: for XᵀX, the error of the low-rank fit.
+struct Remainder {
+  double trace = 0;
+  double error = 0;
+  double uncertainty = 0;  // how much `error` may overstate
 };
 
 // The outcome of a convergence test.
@@ -25,6 +32,7 @@ struct Decision {
   };
   Next next = kContinue;
   double error_ratio = kInfinity;  // the estimated error over the tolerance
+  Remainder remainder{};
   Vector<double> values{};
   Dense<S> vectors{};
   Dense<S> start{};  // approximate vectors from which the next run starts
@@ -39,9 +47,8 @@ class StoppingRule {
   // Turns columns near the leading directions into a starting block.
   virtual void prepare(Dense<S>& start, const LanczosState& state) = 0;
 
-  // Tests for convergence. Also updates the fit's total, error and uncertainty.
-  virtual Decision<S> test_convergence(const BlockLanczos<S>& lanczos, const LanczosState& state,
-                                       Fit<S>& fit) = 0;
+  virtual Decision<S> test_convergence(const BlockLanczos<S>& lanczos,
+                                       const LanczosState& state) = 0;
 };
 
 // Gives the columns unit length, and adds noise of the given length to those from `first` on, so

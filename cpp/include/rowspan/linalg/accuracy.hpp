@@ -1,8 +1,7 @@
-// The accuracy that is asked of an SVD, and the limits that rounding sets to it. Throughout
-// lowrank/, an "energy" is a squared norm: ‖X v‖² for a unit vector v, or that of a column of X.
+// The accuracy that is asked of the leading eigenvalues of XᵀX, and each one's rounding floor.
 #pragma once
 
-#include "rowspan/lowrank/common/low_rank.hpp"
+#include "rowspan/linalg/parallel_products.hpp"
 
 namespace rowspan::detail {
 
@@ -14,8 +13,8 @@ struct Accuracy {
   double rtol = 0;         // for each squared singular value and energy; zero for working precision
   double eps = kInfinity;  // the total error is at most (1 + eps) * optimum
   int max_passes = std::numeric_limits<int>::max();
-  bool by_total_error = false;  // only eps is promised: the two-pass mode, with TotalErrorRule
-  double explained = 1;         // components past this fraction of the total are not needed
+  bool only_eps = false;  // rtol is not promised
+  double explained = 1;   // components past this fraction of the total are not needed
 
   // The absolute error allowed in a squared singular value, where `floor` is its vector's
   // rounding_floors(). Given the total `error`, it is also at most eps x (error / rank + value).
@@ -44,12 +43,6 @@ inline Accuracy total_error_within(Index rank, double eps, int max_passes = Accu
   return {rank, 0.1, eps, max_passes, true};
 }
 
-// The rank plus oversampling, which sets how fast the last components converge, and how soon a
-// direction that the start missed is found.
-inline Index block_width(Index rank) { return round_up(rank + 8 + rank / 10, kPanel); }
-// A narrow block has too few columns to hold the wanted vectors and the least oversampling.
-inline bool is_narrow(Index width, Index rank) { return width < rank + 8; }
-
 // vᵀ diag(diagonal) v for each column v of `vectors`.
 template <class S>
 Vector<double> weighted_squares(const Dense<S>& vectors, const Vector<double>& diagonal) {
@@ -57,27 +50,12 @@ Vector<double> weighted_squares(const Dense<S>& vectors, const Vector<double>& d
   Dense<double> sums = Dense<double>::Zero(ceil_div(vectors.rows(), grain), cols);
   parallel_ranges(vectors.rows(), grain, [&](Index begin, Index end) {
     Vector<double> partial = Vector<double>::Zero(cols);
-    for (Index j = begin; j < end; ++j)
-      add_squares(partial.data(), diagonal[j], row_of(vectors, j), cols);
+    add_over_rows(end - begin, cols, partial.data(),
+                  [weights = diagonal.data() + begin, values = row_of(vectors, begin)](
+                      Index j, Index e) { return weights[j] * values[e] * values[e]; });
     sums.row(begin / grain) = partial;
   });
   return sums.colwise().sum();
-}
-
-// The trace of diag(diagonal) outside the span of the first `count` of these orthonormal columns. A
-// huge column that lies in the span adds almost nothing to it.
-template <class T>
-double diagonal_outside(const Vector<double>& diagonal, const Dense<T>& vectors, Index count) {
-  const bool complete = vectors.cols() == vectors.rows();
-  double sum = 0;
-  for (Index j = 0; j < vectors.rows(); ++j) {
-    const T* row = row_of(vectors, j);
-    const double outside =
-        complete ? squared_norm(row + count, vectors.cols() - count) : 1 - squared_norm(row, count);
-    // A smaller difference from 1 is only the rounding of the vectors.
-    if (complete || outside > 256 * kEpsilon<T>) sum += diagonal[j] * outside;
-  }
-  return sum;
 }
 
 // The rounding floor of each of `vectors`: the energy along it of the errors from rounding X to S.
@@ -88,11 +66,14 @@ Vector<double> rounding_floors(const Dense<T>& vectors,
                                const Vector<double>& column_sums_of_squares) {
   // A zero column counts as the smallest other one. With a floor of zero, no vector along it would
   // ever meet its tolerance.
-  const auto nonzero = column_sums_of_squares.array() > 0;
-  const double smallest =
-      nonzero.any() ? nonzero.select(column_sums_of_squares, kInfinity).minCoeff() : 0;
-  return weighted_squares(vectors, nonzero.select(column_sums_of_squares, smallest)) *
-         (square(4 * kEpsilon<S>) * double(vectors.rows()));
+  const double unit = square(4 * kEpsilon<S>) * double(vectors.rows());
+  if (column_sums_of_squares.minCoeff() > 0)
+    return unit * weighted_squares(vectors, column_sums_of_squares);
+  double smallest = kInfinity;
+  for (const double sum : column_sums_of_squares)
+    smallest = std::min(smallest, sum > 0 ? sum : kInfinity);
+  return unit * weighted_squares(
+                    vectors, column_sums_of_squares.cwiseMax(smallest < kInfinity ? smallest : 0));
 }
 
 }  // namespace rowspan::detail

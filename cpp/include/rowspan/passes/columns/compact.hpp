@@ -1,0 +1,87 @@
+// A sparse matrix without some of its columns, such as the empty ones among hashed features.
+#pragma once
+
+#include "rowspan/matrix/matrix.hpp"
+
+namespace rowspan::detail {
+
+// The rows of a local, sparse x, with its frame applied but for the shift, and its columns
+// renumbered.
+template <class S>
+class CompactSource final : public RowSource<S> {
+ public:
+  CompactSource(Matrix<S> x, const Indices& kept)
+      : x_(std::move(x)), cols_(std::ssize(kept)), numbers_(x_.cols(), kLeftOut) {
+    for (Index j = 0; j < cols_; ++j) numbers_[kept[j]] = Column(j);
+  }
+
+  Index rows() const override { return x_.rows(); }
+  Index cols() const override { return cols_; }
+  bool sparse() const override { return true; }
+  bool random_access() const override { return x_.backend()->random_access(); }
+
+  void for_each_batch(typename RowSource<S>::Visitor visit, bool /*skimming*/) override {
+    RowSet<S> rows{.cols = cols_};
+    for_blocks([&](const Block<S>& block) {
+      rows.offsets.assign(1, 0);
+      append(block, rows);
+      visit(rows.raw());
+    });
+  }
+
+  // A copy of all the rows.
+  RowSet<S> copied(Index entries) const {
+    RowSet<S> rows{.cols = cols_, .offsets = {0}};
+    rows.columns.reserve(entries);
+    rows.values.reserve(entries);
+    for_blocks([&](const Block<S>& block) { append(block, rows); });
+    return rows;
+  }
+
+ private:
+  static constexpr Column kLeftOut = -1;
+
+  // The pass over this source is the one that counts and reports.
+  void for_blocks(FunctionRef<const Block<S>&> visit) const {
+    const Matrix<S> silent(x_.backend(), false);
+    detail::for_each_batch<S>(
+        silent.prepared(x_.frame().preparation).framed(x_.frame()), [&](const Batch<S>& batch) {
+          batch.for_long_blocks([&](const Block<S>& block, Index) { visit(block); });
+        });
+  }
+
+  void append(const Block<S>& block, RowSet<S>& rows) const {
+    Index size = rows.offsets.back();
+    rows.columns.resize(size + block.offsets[block.rows] - block.offsets[0]);
+    rows.values.resize(rows.columns.size());
+    for (Index i = 0; i < block.rows; ++i) {
+      block.for_entries(i, [&](Index j, S value) {
+        rows.columns[size] = numbers_[j];
+        rows.values[size] = value;
+        size += numbers_[j] != kLeftOut;
+      });
+      rows.offsets.push_back(size);
+    }
+    rows.columns.resize(size);
+    rows.values.resize(size);
+  }
+
+  Matrix<S> x_;
+  Index cols_;
+  std::vector<Column> numbers_;
+};
+
+// The `kept` columns of a local, sparse x, as its frame presents them. Rows in memory are copied
+// once, and others are renumbered in each pass.
+template <class S>
+Matrix<S> with_only_columns(const Matrix<S>& x, const Indices& kept) {
+  Frame<S> frame;
+  if (x.frame().shift.size() > 0) frame.shift = x.frame().shift(kept);
+  frame.shift_norm = frame.shift.template cast<double>().squaredNorm();
+  const auto source = std::make_shared<CompactSource<S>>(x, kept);
+  const std::optional<RawRows<S>> whole = x.backend()->whole();
+  if (!whole) return x.with_source(source, std::move(frame));
+  return x.with_source(MemorySource<S>::owning(source->copied(whole->entries)), std::move(frame));
+}
+
+}  // namespace rowspan::detail
