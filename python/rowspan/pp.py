@@ -10,7 +10,7 @@ import numpy as np
 
 from ._arguments import check
 from ._arguments.accessors import Place, is_accessor, pca_outputs, place_of
-from ._arguments.arrays import checked_csr, is_dask, is_sparse, working_dtype
+from ._arguments.arrays import checked_csr, computed, is_dask, is_sparse, working_dtype
 from ._arguments.check import Array, Seed
 from ._arguments.objects import is_a
 from ._inputs.opening import opened, reading, with_known_shape
@@ -218,7 +218,8 @@ def pca(
         with _genes_in_errors(genes, data.var_names if annotated and has_genes else None):
             if check.flag("scale", scale):
                 rows = _scaled(rows, centers, max_value, n_threads)
-            scores = np.asarray(model.set_output(transform="default").fit_transform(rows), dtype)
+            found = computed(model.set_output(transform="default").fit_transform(rows))
+            scores = found.astype(dtype, copy=False)
 
     components, variances, ratios = (
         model.components_,

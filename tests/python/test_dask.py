@@ -201,7 +201,9 @@ fit = rowspan.svd(lazy, 2, center=True, sample_weight=da.ones(100, chunks=20))
 assert np.allclose(fit.singular_values, np.linalg.svdvals(X - X.mean(axis=0))[:2])
 assert np.allclose(fit.transform(lazy).compute(), fit.transform(X + 1))
 assert np.isfinite(rowspan.PCA(2, whiten=True).fit(lazy).score(lazy))
-assert len(np.asarray(rowspan.kmeans(lazy, 3).labels)) == 100
+assert len(rowspan.kmeans(lazy, 3).labels.compute()) == 100
+assert np.allclose(rowspan.svds(lazy, 2)[1], rowspan.svds(X + 1, 2)[1])
+assert np.allclose(*(rowspan.pp.pca(x, 2, zero_center=False) for x in (lazy, X + 1)), atol=1e-5)
 """)
 
 

@@ -26,6 +26,11 @@ def is_dask(X: Any) -> bool:
     return hasattr(type(X), "__dask_graph__")
 
 
+def computed(values: Any) -> Array:
+    """A NumPy array. `numpy.asarray` alone does not compute one of Dask's planned arrays."""
+    return np.asarray(values.compute() if is_dask(values) else values)
+
+
 def working_dtype(dtype: Any, name: str = "X") -> np.dtype[Any]:
     dtype = np.dtype(dtype)
     if dtype.kind not in "biuf":

@@ -12,6 +12,7 @@ import numpy as np
 
 import rowspan
 
+from .._arguments.arrays import computed
 from .._arguments.columns import column_labels
 from .._inputs.blocks import blocks_of
 from .._results.profiles import profiles_of
@@ -115,7 +116,7 @@ def _write_outputs(result: Any, choice: Any, table: Table, arguments: Namespace)
                 staged(arguments.loadings), header, [result.components.T], names, "column"
             )
         if arguments.labels:
-            labels = [np.asarray(result.labels)]
+            labels = [computed(result.labels)]
             rows.write_rows(
                 staged(arguments.labels), ["label"], labels, *rows.names_in(table.source)
             )
@@ -149,7 +150,7 @@ def _run_job(arguments: Namespace) -> None:
         facts |= report.choice_facts(choice) if choice else {}
         labelled = arguments.command == "kmeans" and result.labels is not None
         if labelled and len(result.centers) <= _MAX_PROFILED_CLUSTERS:
-            labels = np.asarray(result.labels)
+            labels = computed(result.labels)
             facts["profiles"] = profiles_of(result, table.rows, labels, _PROFILE_COLUMNS)
         _write_outputs(result, choice, table, arguments)
     report.show(facts, arguments.json)

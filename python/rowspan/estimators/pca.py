@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments.arrays import as_floats, as_weights, is_dask
+from .._arguments.arrays import as_floats, as_weights, computed, is_dask
 from .._arguments.check import Array, Seed
 from .._results.flats import Flats
 from .._results.low_rank import LowRank
@@ -256,4 +256,4 @@ class PCA(Decomposition):
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples`."""
-        return float(np.asarray(self.score_samples(X).mean()))
+        return float(computed(self.score_samples(X).mean()))

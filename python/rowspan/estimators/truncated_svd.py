@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import check
-from .._arguments.arrays import as_weights, is_dask, is_sparse
+from .._arguments.arrays import as_weights, computed, is_dask, is_sparse
 from .._arguments.check import Array, Seed
 from .._inputs.opening import in_memory, reading
 from .._results.low_rank import LowRank
@@ -19,8 +19,8 @@ _MIN_VARIANCE_RATIO = 0.05
 
 def _variances_of(coordinates: Array, sample_weight: Any) -> Array:
     if is_dask(coordinates) and sample_weight is None:
-        return np.asarray(coordinates.astype(float).var(axis=0))
-    coordinates = np.asarray(coordinates)
+        return computed(coordinates.astype(float).var(axis=0))
+    coordinates = computed(coordinates)
     rows, step = len(coordinates), 1024  # a chunk of rows stays in the cache
     weights = np.ones(rows) if sample_weight is None else as_weights(sample_weight, rows)
     chunks = [(coordinates[i : i + step], weights[i : i + step]) for i in range(0, rows, step)]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments.arrays import computed
 from .._arguments.check import Array
 from .._arguments.columns import Fitted, column_labels
 from .._inputs.blocks import as_clustered, sample_of
@@ -113,7 +114,7 @@ def plot_clusters(flats: Any, X: Any, labels: Any, ax: Any) -> Any:
     chosen, rows, count = _sample(flats, X, flats.centers.shape[1])
     if labels is None:
         labels = flats.predict(X)
-    if len(labels := np.asarray(labels)) != count:
+    if len(labels := computed(labels)) != count:
         raise ValueError(f"labels has {len(labels)} values, and X has {count} rows")
     ax, rows = axes_or_new(ax), as_clustered(rows, flats)
     with reading(rows) as x:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import check
+from ..._arguments.arrays import computed
 from ..._arguments.check import Array, Seed
 from ..._inputs.blocks import as_clustered, sample_of
 from ..._inputs.opening import fitted_to, opened
@@ -80,7 +81,7 @@ def choose_k(
                 rows = as_clustered(sample, found)
                 distances = _distances(rows)
             costs.append(found.cost)
-            silhouettes.append(_silhouette(distances, np.asarray(found.labels)[chosen]))
+            silhouettes.append(_silhouette(distances, computed(found.labels)[chosen]))
             scores = np.nan_to_num(silhouettes, nan=_UNDEFINED)
             best = found if best is None or scores.argmax() == len(scores) - 1 else best
     assert best is not None

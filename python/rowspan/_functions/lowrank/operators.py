@@ -12,7 +12,7 @@ class _LoopError(Exception):
     """A product has begun to loop over the columns of its block."""
 
 
-class _WatchedBlock(np.ndarray):  # type: ignore[type-arg]
+class _WatchedBlock(np.ndarray):
     def __iter__(self) -> NoReturn:
         raise _LoopError
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import check
-from ..._arguments.arrays import is_sparse, working_dtype
+from ..._arguments.arrays import computed, is_sparse, working_dtype
 from ..._arguments.check import Seed
 from ..._inputs.opening import empty_handle, opened, with_known_shape
 from ..._runtime.native import core
@@ -118,7 +118,7 @@ def svds(
             # As the C++ svds(Matrix), but through `svd`, which reads every kind of input and warns.
             rtol = core.rtol_for(tol)
             fit = svd(data, k, rtol=rtol, max_passes=passes, random_state=seed, n_threads=n_threads)
-            image = np.asarray(fit.transform(data, n_threads=n_threads))
+            image = computed(fit.transform(data, n_threads=n_threads))
             U, s, V, _ = core.triplets_in_span(handle, image, fit.components.T)
     s = s[::-1].astype(U.dtype)
     if not return_singular_vectors:
