@@ -145,6 +145,14 @@ def test_an_operator_that_takes_only_1d_vectors(form):
     np.testing.assert_allclose(found[::-1], np.linalg.svdvals(A - A.mean(axis=0))[:3])
 
 
+def test_a_block_product_with_a_loop_of_its_own(rng):
+    A = rng.normal(size=(200, 90))
+    operator = LinearOperator(
+        A.shape, A.dot, rmatmat=lambda X: np.column_stack([A.T @ x for x in X.T]), dtype=float
+    )
+    np.testing.assert_allclose(rowspan.svds(operator, 3)[1][::-1], np.linalg.svdvals(A)[:3])
+
+
 def test_an_operator_without_a_transpose_is_refused():
     class Forward(LinearOperator):
         def _matvec(self, x):

@@ -1,6 +1,7 @@
 """SciPy's linear operators, as the core multiplies by them: a block of columns at a time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -39,12 +40,16 @@ def _sides_that_take_blocks(A: Any, dtype: Any) -> tuple[bool, bool]:
 
 
 def _by_columns(A: Any, name: str) -> Callable[[Array], Array]:
+    block_name = f"{name[:-3]}mat"
+
     def product(block: Array) -> Array:
-        try:
+        with suppress(NotImplementedError):
             return np.array([getattr(A, name)(column) for column in block.T.copy()]).T
-        except NotImplementedError as error:
+        try:  # the loop over the columns may have been the user's own
+            return np.asarray(getattr(A, block_name)(block))
+        except (NotImplementedError, TypeError) as error:
             raise TypeError(
-                f"the operator needs `{name}` or `{name[:-3]}mat`; a subclass defines `_{name}`"
+                f"the operator needs `{name}` or `{block_name}`; a subclass defines `_{name}`"
             ) from error
 
     return product
