@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 import scipy.stats
 from sklearn.datasets import load_breast_cancer
 
@@ -96,3 +97,55 @@ def test_the_exact_svd_of_a_wide_table(rng, column, dtype):
     X = table(rng, column, dtype, 60, 3000)
     fit = rowspan.svd(X, 20, center=True, method="exact")
     np.testing.assert_allclose(fit.singular_values**2, jacobi_svd(centred(X))[0][:20], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("rows", "spread"), [(3000, 1e6), (30_000, 3e6), (300_000, 1e7)])
+def test_sparse_rows_with_two_nearly_constant_columns(rng, rows, spread):
+    X = rng.normal(size=(rows, 40)) * (rng.random((rows, 40)) < 0.05)
+    X[:, 0], X[:, 1] = rng.normal(1.7e12, spread, rows), 1.7e9
+    squares = jacobi_svd(X)[0]
+    found = rowspan.svd(scipy.sparse.csr_array(X), 2).singular_values ** 2
+    np.testing.assert_allclose(found, squares[:2], rtol=1e-3)
+    assert rowspan.svd(scipy.sparse.csr_array(X), 1).error == pytest.approx(squares[1:].sum(), 0.01)
+
+
+def starts_and_ends(rng, duration):
+    starts = rng.normal(1.7e12, 9e9, 2000)
+    return np.c_[starts, starts + rng.normal(0, duration, 2000), rng.normal(size=(2000, 8))]
+
+
+def test_the_small_difference_of_two_huge_columns(rng):
+    X = starts_and_ends(rng, 1000)
+    true = jacobi_svd(centred(X))[0][1] / 1999
+    assert rowspan.PCA(2).partial_fit(X).explained_variance_[1] == pytest.approx(true, rel=0.2)
+    assert rowspan.PCA("mle").fit(X).n_components_ == 2
+    model = rowspan.PCA(1).fit(X)
+    assert model.get_precision()[5, 5] * model.noise_variance_ == pytest.approx(1)
+
+
+@pytest.mark.parametrize("duration", [30, 300, 1000])
+def test_a_stream_counts_what_rounding_may_hide(rng, duration):
+    X = starts_and_ends(rng, duration)
+    fit = rowspan.StreamingSVD(2, 10, center=True).update(X).result()
+    rows = centred(X)
+    assert fit.error >= 0.99 * ((rows - rows @ fit.components.T @ fit.components) ** 2).sum()
+
+
+def test_faint_noise_is_not_taken_for_rounding(rng):
+    X = rng.normal(size=(2000, 3)) @ rng.normal(size=(3, 300)) + rng.normal(0, 1e-6, (2000, 300))
+    assert rowspan.PCA(3).fit(X).get_precision().max() == pytest.approx(1e12, rel=0.05)
+
+
+@pytest.mark.parametrize(("kind", "k"), [("one-hot", 6), ("constant", 3), ("constant", 4)])
+@pytest.mark.parametrize("train", [rowspan.PCA.fit, rowspan.PCA.partial_fit, in_batches])
+def test_rounding_is_not_taken_for_noise(rng, kind, k, train):
+    extra = np.eye(4)[rng.integers(4, size=2000)] if kind == "one-hot" else np.full(2000, 0.1)
+    X = np.c_[rng.normal(size=(2000, 3)), extra]
+    density = scipy.stats.multivariate_normal(X.mean(axis=0), np.cov(X.T), allow_singular=True)
+    assert train(rowspan.PCA(k), X).score(X) == pytest.approx(density.logpdf(X).mean(), abs=1e-6)
+
+
+def test_a_stream_whose_squares_are_subnormal(rng):
+    X = rng.normal(size=(20, 12))
+    found = rowspan.PCA(2).partial_fit(X * 1e-156).singular_values_ * 1e156
+    np.testing.assert_allclose(found, np.linalg.svdvals(centred(X))[:2], rtol=1e-6)

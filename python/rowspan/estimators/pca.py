@@ -13,7 +13,7 @@ from .._results.flats import Flats
 from .._results.low_rank import LowRank
 from .decomposition import Decomposition
 from .minka import likeliest_dimension
-from .rounding import rounding_floors
+from .rounding import STREAM_MEAN_ERROR, rounding_floors
 
 # Up to this size all the components cost little more than a few do. Above it, k grows in steps.
 _SOLVE_ALL_UP_TO = 1024
@@ -185,12 +185,13 @@ class PCA(Decomposition):
         axes = self._as_low_rank()
         deviations = np.sqrt(self.explained_variance_[: len(axes.components)])
         mean = axes.mean if axes.scales is None else axes.mean / axes.scales
-        rounding = np.finfo(deviations.dtype).eps * np.abs(mean).max()
-        if deviations.min(initial=np.inf) > _ROUNDING_ULPS * rounding:
-            return deviations
-        noise_floor = np.finfo(deviations.dtype).eps * np.linalg.norm(
-            axes.components * mean, axis=1
+        precision = max(
+            float(np.finfo(deviations.dtype).eps),
+            STREAM_MEAN_ERROR if "_stream" in vars(self) else 0,
         )
+        if deviations.min(initial=np.inf) > _ROUNDING_ULPS * precision * np.abs(mean).max():
+            return deviations
+        noise_floor = precision * np.linalg.norm(axes.components * mean, axis=1)
         return np.where(deviations > noise_floor, deviations, 1)
 
     def transform(self, X: Any) -> Any:
@@ -220,9 +221,14 @@ class PCA(Decomposition):
 
     def _true_variances(self) -> tuple[Array, float]:
         """Those along the components and that of the noise; zero where they are only rounding."""
-        variances, noise = self._variances().astype(float), float(self.noise_variance_)
-        floors, noise_floor = rounding_floors(np.asarray(self.components_), variances, noise)
-        return np.where(variances > floors, variances, 0), noise if noise > noise_floor else 0.0
+        check_is_fitted(self)
+        components, noise = np.asarray(self.components_), float(self.noise_variance_)
+        variances = self.explained_variance_[: len(components)].astype(float)
+        floors, noise_floor = rounding_floors(
+            components, variances, noise, self.mean_ if "_stream" in vars(self) else None
+        )
+        noise = noise if noise > noise_floor else 0.0
+        return np.maximum(np.where(variances > floors, variances, 0), noise), noise
 
     def get_covariance(self) -> Array:
         """The covariance of the probabilistic PCA model."""

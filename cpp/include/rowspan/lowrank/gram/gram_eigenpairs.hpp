@@ -107,8 +107,7 @@ class GramEigensolver {
     if (gram_.row.size() > 0) whole += cross(gram_.row, gram_.row);
     // The sums that made G leave a remainder of about this norm. ‖G‖² / trace is at most λ₁.
     const double trace = whole.trace();
-    negligible_ =
-        trace > 0 ? 16 * kEpsilon<double> * (whole * (1 / trace)).squaredNorm() * trace : 0;
+    negligible_ = trace > 0 ? 16 * kEpsilon<double> * (whole / trace).squaredNorm() * trace : 0;
     found_ = {eigenpairs(std::move(whole), count, negligible_)};
     const Dense<double> probes = noise_matrix<double>(count, kPanel, Random());
     const Dense<double> residual =

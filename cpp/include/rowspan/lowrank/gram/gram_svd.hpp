@@ -100,7 +100,7 @@ class GramSvd {
   Fit<S> from_floats(GramMatrix gram, std::string route) {
     solve_and_count(gram, false);
     const Index size = gram.entries.rows();
-    if (unresolved() && gram.precision > kEpsilon<double> &&
+    if (unresolved() && gram.precision >= kEpsilon<float> &&
         size > kFewDirections * resolved_ / (kFewDirections - 1)) {
       gram = form_gram(true, false);
       solve_and_count(gram, false);
@@ -172,7 +172,11 @@ class GramSvd {
       if (exact_sums_of_squares_.size() == 0)
         column_sums_of_squares_.setConstant(x_.cols(), fit_.total / double(x_.cols()));
     }
-    return {std::move(gram), in_double || sparse_outer_products ? kEpsilon<double> : kEpsilon<S>};
+    // Outer products are added one at a time, so a nearly constant column's sum can drift by half a
+    // unit in the last place for each row. The eigensolver allows for 8 units.
+    if (sparse_outer_products)
+      return {std::move(gram), kEpsilon<double> * std::max(1.0, double(x_.rows()) / 16)};
+    return {std::move(gram), in_double ? kEpsilon<double> : kEpsilon<S>};
   }
 
   void solve(GramMatrix& gram, bool all_vectors) {
@@ -198,7 +202,8 @@ class GramSvd {
     resolved_ = 0;
     count_resolved(found_.errors, found_.vectors, kAlwaysResolved * values[0]);
     if (no_residual) {
-      const double smallest = square(kAlwaysResolved * gram.precision / kEpsilon<S>) * values[0];
+      const double smallest =
+          square(kAlwaysResolved * std::min(1.0, gram.precision / kEpsilon<S>)) * values[0];
       resolved_ = std::min<Index>(resolved_, (values.array() >= smallest).count());
     }
   }

@@ -93,10 +93,14 @@ class FrequentDirections {
     }
     GramMatrix gram{state_, precision_, extra_row};
     GramEigenpairs found = GramEigensolver(gram, rank, kRtol).run();
-    for (Index t = 0; t < found.errors.size(); ++t) {
-      if (found.values[t] <= found.errors[t]) found.values[t] = 0;
+    // No second pass can tell whether such a value is real, so the error has to allow for it.
+    const Vector<double> floors = kLikelyRounding * found.errors;
+    for (Index t = 0; t < floors.size(); ++t) {
+      if (found.values[t] > floors[t]) continue;
+      found.values[t] = 0;
+      if (t < rank) found.tail_error += found.errors[t];
     }
-    keep_leading(found, found.errors, rank);
+    keep_leading(found, floors, rank);
     return {.basis = std::move(found.vectors),
             .singular_values = square_roots(found.values.head(rank)),
             .error = found.values.tail(state_.cols() - rank).cwiseMax(0).sum() + lost_ +
@@ -122,6 +126,7 @@ class FrequentDirections {
   static constexpr double kTruncationRtol = 1e-4;    // well under what truncation itself loses
   static constexpr double kRtol = 1e-7;              // for the eigensolver: as good as a float
   static constexpr double kRoundingFraction = 0.01;  // of eps, for the rounding of a Gram matrix
+  static constexpr double kLikelyRounding = 0.25;    // of its bound, which is seldom approached
 
   // Each result from the Gram matrix costs d³, and one may follow every batch. So past kFewColumns,
   // the truncating sketch stays as rows until it gets a batch of d / kColumnsPerRow rows.
