@@ -212,14 +212,14 @@ def test_one_shot_iterators_are_rejected_unconsumed():
             call()
     assert next(blocks) is X
     with pytest.raises(ValueError, match="StreamingSVD"):
-        rowspan.svd(rowspan.from_blocks(lambda: blocks), 1)
+        rowspan.kmeans(rowspan.from_blocks(lambda: blocks), 1)
 
 
 @pytest.mark.parametrize("later", [X[1:], np.vstack([X, X]), X[:, 1:]])
 def test_a_source_that_changes_shape(later):
     passes = iter([X, later])
     with pytest.raises(ValueError, match="changed shape"):
-        rowspan.svd(rowspan.from_blocks(lambda: [next(passes)]), 1)
+        rowspan.kmeans(rowspan.from_blocks(lambda: [next(passes)]), 1)
 
 
 def test_an_abandoned_pass_does_not_wait_for_its_reader():
