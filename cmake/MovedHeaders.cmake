@@ -8,6 +8,7 @@ set(moved_headers
     cluster/split_merge cluster/suffix_bound cluster/training_rows core/crowding kernels/bounds
     kernels/flats kernels/products kernels/projector linalg/lanczos linalg/lanczos_estimates
     linalg/products linalg/symmetric_operator lowrank/accuracy lowrank/accurate_svd
+    lowrank/common/accuracy lowrank/lanczos/component_rule lowrank/lanczos/stopping_rule
     lowrank/auto_svd lowrank/frequent_directions lowrank/gram_svd lowrank/holdout lowrank/krylov
     lowrank/krylov_svd lowrank/lanczos lowrank/lanczos_svd lowrank/published_svd lowrank/route
     lowrank/sampled_start lowrank/span_fit lowrank/stopping_rule lowrank/total_error_svd
