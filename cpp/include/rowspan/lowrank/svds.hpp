@@ -106,7 +106,9 @@ Dense<S> leading_subspace(NormalOperator<S>& normal, const Accuracy& accuracy, b
       by_columns ? std::min<Index>(accuracy.rank, 2)
                  : cheapest_narrow_blocks(options.cost, accuracy, 1, accuracy.max_passes).width;
   ComponentRule<S> rule(normal, accuracy, random);
-  return LanczosIteration<S>(normal, rule, options).run().value().vectors;
+  auto found = LanczosIteration<S>(normal, rule, options).run();
+  // Without a budget, the iteration never gives up.
+  return found ? std::move(found->vectors) : Dense<S>();
 }
 
 // Whether Bᵀu = σ v to within `allowed` of the largest value, for each triplet. With `by_columns`,

@@ -21,7 +21,8 @@ void add_column_sums(const S* y, Index rows, Index cols, double* sums) {
 // z -= shift sumsᵀ, which turns Xᵀ·Y into the product with the shifted X.
 template <class S>
 void subtract_outer_product(Dense<S>& z, const S* shift, const Vector<double>& y_sums) {
-  const Vector<S> sums = y_sums.cast<S>();
+  Vector<S> sums(y_sums.size());
+  copy_scaled(sums.data(), 1, y_sums.data(), sums.size());
   parallel_ranges(z.rows(), 8192, [&](Index begin, Index end) {
     with_width(z.cols(), [&](auto width) {
       for (Index j = begin; j < end; ++j)
