@@ -3,6 +3,7 @@
 #pragma once
 
 #include "rowspan/matrix/pass.hpp"
+#include "rowspan/matrix/random_access.hpp"
 #include "rowspan/matrix/row_source.hpp"
 
 namespace rowspan::detail {
@@ -31,6 +32,10 @@ class Backend {
 
   virtual std::optional<RawRows<S>> whole() const { return {}; }
 
+  // The weights of rows in this process, and the same rows with other weights; else null.
+  virtual Weights weights() const { return {}; }
+  virtual Pointer weighted(const Weights& /*weights*/) const { return {}; }
+
   // The rows themselves, when they are the outputs of a pass in this process.
   virtual Dense<S>* storage() { return nullptr; }
 };
@@ -50,8 +55,6 @@ void add_in_batches(Pass<S>& pass, const Batch<S>& all, int number) {
     if (number > 0) Scope::report({number, all.first_row + end});
   }
 }
-
-using Weights = std::shared_ptr<const Vector<double>>;
 
 template <class S>
 class LocalBackend final : public Backend<S> {
@@ -85,11 +88,11 @@ class LocalBackend final : public Backend<S> {
     return source ? std::make_shared<LocalBackend>(source) : nullptr;
   }
 
-  const Weights& weights() const { return weights_; }
+  Weights weights() const override { return weights_; }
 
-  Pointer weighted(Weights weights) const {
+  Pointer weighted(const Weights& weights) const override {
     auto copy = std::make_shared<LocalBackend>(*this);
-    copy->weights_ = std::move(weights);
+    copy->weights_ = weights;
     return copy;
   }
 

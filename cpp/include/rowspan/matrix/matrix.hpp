@@ -34,22 +34,37 @@ class Matrix {
 
   // Row i counts weights[i] times in every sum.
   Matrix weighted(Vector<double> weights) const {
-    const auto* local = dynamic_cast<const detail::LocalBackend<S>*>(backend_.get());
-    detail::require(local != nullptr, "weights for remote rows must be given with the rows");
+    detail::require(local(), "weights for remote rows must be given with the rows");
     detail::require(rows() == kUnknownRows || weights.size() == rows(), "sample_weight has ",
                     weights.size(), " values, but X has ", rows(), " rows");
     Matrix view = *this;
-    view.backend_ = local->weighted(std::make_shared<const Vector<double>>(std::move(weights)));
+    view.backend_ = backend_->weighted(std::make_shared<const Vector<double>>(std::move(weights)));
     return view;
   }
 
   // The rest is for algorithms, and may change.
 
   const detail::Frame<S>& frame() const { return *frame_; }
-  const std::shared_ptr<detail::Backend<S>>& backend() const { return backend_; }
+  bool has_weights() const { return backend_->has_weights(); }
+
+  // True if a pass that reads only a few rows costs next to nothing.
+  bool skims_cheaply() const { return backend_->random_access(); }
+
+  // Whether single rows can be read quickly and in any order, and the rows if so; else none.
+  bool has_random_access() const { return backend_->whole().has_value(); }
+  detail::RandomAccessRows<S> random_access_rows() const {
+    return {backend_->whole().value_or(RawRows<S>()), frame_, backend_->weights()};
+  }
 
   // True for the user's input, whose passes report progress; false for intermediate results.
   bool from_caller() const { return reports_; }
+
+  // The same view, whose passes are neither reported nor counted here.
+  Matrix silent() const {
+    Matrix view = recounted();
+    view.reports_ = false;
+    return view;
+  }
 
   // A view with the scale and mean of `frame`. It keeps this matrix's preparation.
   Matrix framed(detail::Frame<S> frame) const {
@@ -71,7 +86,8 @@ class Matrix {
   // The same rows of a local matrix in another form, with its weights and its count of passes.
   Matrix with_source(std::shared_ptr<RowSource<S>> source, detail::Frame<S> frame) const {
     Matrix view = *this;
-    view.backend_ = std::make_shared<detail::LocalBackend<S>>(std::move(source), local_weights());
+    view.backend_ =
+        std::make_shared<detail::LocalBackend<S>>(std::move(source), backend_->weights());
     view.frame_ = std::make_shared<const detail::Frame<S>>(std::move(frame));
     return view;
   }
@@ -102,12 +118,9 @@ class Matrix {
 
   void count_passes(int passes) const { *passes_ += passes; }
 
-  // The weights of a local matrix's rows: null if it has none, and as a copy.
-  const detail::Weights& local_weights() const {
-    return dynamic_cast<const detail::LocalBackend<S>&>(*backend_).weights();
-  }
+  // A copy of the weights of a local matrix's rows.
   Vector<double> weights() const {
-    return local_weights() ? *local_weights() : Vector<double>::Ones(rows());
+    return has_weights() ? *backend_->weights() : Vector<double>::Ones(rows());
   }
 
   // Moves the rows out of a local matrix that map() returned.
@@ -125,7 +138,7 @@ class Matrix {
 
   // Counts the pass. Returns the number to show in progress reports, or 0 for no reports.
   int count(const detail::Pass<S>& pass) const {
-    if (pass.skims() && backend_->random_access()) return 0;
+    if (pass.skims() && skims_cheaply()) return 0;
     const int number = ++*passes_;
     return reports_ ? number : 0;
   }

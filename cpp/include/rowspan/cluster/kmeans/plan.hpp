@@ -86,7 +86,7 @@ struct KMeansPlan {
       const Index size = std::min(wanted, rows_within(x, kSmallSampleBytes));
       return {or_all_rows(x, std::max(size, kMinPerCluster * k)), k};
     }
-    if (!x.backend()->whole()) {
+    if (!x.has_random_access()) {
       const Index size = std::min(2 * wanted, rows_within(x, kStreamBytes));
       return {or_all_rows(x, std::max(size, kMinPerCluster * k)), k, true};
     }
@@ -131,7 +131,7 @@ struct KMeansPlan {
     constexpr double kCycleGain = 1e-3, kMaxPatience = 8;
     const bool dense =
         !x.sparse() || x.cols() <= kColsPerEntry * statistics.entries / statistics.rows + kFewCols;
-    const bool neighbour_steps = dense && x.backend()->whole();
+    const bool neighbour_steps = dense && x.has_random_access();
     const double tol = tolerance(x);
     // With few rows in each cluster, Lloyd's local minima are poor, and the centres nearest to a
     // mean need not be those nearest to its rows. So use breathing cycles and more neighbours,

@@ -10,7 +10,7 @@ namespace rowspan::detail {
 
 template <class S>
 struct LabelledRows {
-  Batch<S> batch{};
+  RandomAccessRows<S> batch{};
   Indices labels{};
   std::vector<S> squared{};             // each row's squared distance, as last measured
   std::vector<double> probabilities{};  // inclusion probabilities, if the rows are a sample
@@ -18,40 +18,14 @@ struct LabelledRows {
   Buckets by_label(Index count) const { return {labels, count, batch.weights}; }
 };
 
-// All the rows as one batch; the back end must have whole(). The batch may point into `weights`.
-template <class S>
-Batch<S> whole_batch(const Matrix<S>& x, Vector<double>& weights) {
-  const Weights& given = dynamic_cast<const LocalBackend<S>&>(*x.backend()).weights();
-  Batch<S> batch{x.backend()->whole().value_or(RawRows<S>()), &x.frame(), 0,
-                 given ? given->data() : nullptr};
-  if (x.frame().preparation.spherical) batch.skip_zero_rows(weights);
-  return batch;
-}
-
 // Writes row - center for each chosen row, `stride` values apart.
 template <class S>
-void read_offsets(const Batch<S>& rows, std::span<const Index> chosen, const S* center, S* out,
-                  Index stride) {
-  // The rows are scattered in memory, so prefetch about this many values ahead.
-  constexpr Index kValuesAhead = 512, kMinAhead = 4, kMaxAhead = 24;
-  thread_local PerThread<BlockReader<S>> reader;
-  const Index cols = rows.cols();
-  const auto ahead = std::size_t(std::clamp(kValuesAhead / cols, kMinAhead, kMaxAhead));
-  const bool in_place = readable_in_place(rows.raw, *rows.frame);
-  for (const Index row : chosen.first(std::min(ahead, chosen.size()))) rows.raw.prefetch(row);
+void read_offsets(const RandomAccessRows<S>& rows, std::span<const Index> chosen, const S* center,
+                  S* out, Index stride) {
+  std::vector<const S*> located(1);
   for (std::size_t c = 0; c < chosen.size(); ++c, out += stride) {
-    if (c + ahead < chosen.size()) rows.raw.prefetch(chosen[c + ahead]);
-    if (in_place) {
-      subtract(out, rows.raw.values + chosen[c] * rows.raw.row_stride, center, cols);
-      continue;
-    }
-    const Block<S> row = reader->read(rows.raw.slice(chosen[c], 1), *rows.frame, chosen[c]);
-    if (row.sparse()) {
-      copy_scaled(out, -1, center, cols);
-      row.add_stored(0, 1, out);
-    } else {
-      subtract(out, row.values, center, cols);
-    }
+    rows.locate(chosen.subspan(c, 1), located.data(), out);
+    subtract(out, located[0], center, rows.cols());
   }
 }
 

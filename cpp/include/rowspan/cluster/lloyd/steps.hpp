@@ -28,9 +28,9 @@ class KMeansSteps {
       : x_(x),
         random_(random),
         width_(width),
-        random_access_(x.backend()->whole().has_value()),
+        random_access_(x.has_random_access()),
         state_{{std::move(centers), x.frame().preparation.spherical}} {
-    if (random_access_) state_.rows.batch = whole_batch(x_, weights_);
+    if (random_access_) state_.rows.batch = x_.random_access_rows();
   }
   KMeansSteps(const KMeansSteps&) = delete;
   KMeansSteps& operator=(const KMeansSteps&) = delete;
@@ -148,7 +148,6 @@ class KMeansSteps {
   Random random_;
   Index width_, rounds_ = 0;
   bool random_access_;
-  Vector<double> weights_;
   State state_;
   std::optional<CappedLabels> capped_;
   Refit<S> sums_;             // from the last assign()
@@ -312,8 +311,7 @@ auto KMeansSteps<S>::swap_centers(double loss_factor, double min_gain) -> SwapRe
   if (swap_sample_.size() == 0) return {};
   const WeightedRows<S> sample = weighted_rows(swap_sample_, clusters().spherical);
   const Matrix<S> matrix = sample.matrix();
-  Vector<double> weights;
-  LabelledRows<S> rows{whole_batch(matrix, weights)};
+  LabelledRows<S> rows{matrix.random_access_rows()};
   for (Index c = 0; c < swap_sample_.size(); ++c)
     rows.probabilities.push_back(1 / swap_sample_.multiplicity(c));
   if (capped_) {

@@ -45,7 +45,7 @@ bool keeps_transpose(const Matrix<S>& x, const Plan& plan, Index rank) {
   constexpr Index kManyComponents = 32;
   constexpr double kFewEntriesPerColumn = 128;
   const Shape stored = plan.shape.on_rows ? plan.shape.transposed() : plan.shape;
-  return x.sparse() && x.backend()->whole() && rank >= kManyComponents && plan.width >= kPanel &&
+  return x.sparse() && x.has_random_access() && rank >= kManyComponents && plan.width >= kPanel &&
          stored.exceeds_cache(plan.width) && stored.entries < kFewEntriesPerColumn * stored.cols &&
          x.rows() < std::min<Index>(8 * x.cols(), std::numeric_limits<Column>::max());
 }

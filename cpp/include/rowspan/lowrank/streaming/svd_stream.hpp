@@ -93,7 +93,7 @@ template <class T>
 void SvdStream<S>::update(const Matrix<T>& block) {
   require(block.cols() == options_.n_features, "the block has ", block.cols(),
           " columns, but n_features is ", options_.n_features);
-  require(block.backend()->random_access(), "a block must be in memory");
+  require(block.skims_cheaply(), "a block must be in memory");
   if (block.rows() == 0) return;
   // A cancelled update is rolled back from a copy of the sketch. For a few rows the copy would cost
   // more than the update, so they are added without cancellation.

@@ -72,7 +72,7 @@ FirstPass<S> first_pass_with_sample(Matrix<S>& x, bool centre, const Plan& likel
   constexpr double kLooseEps = 1e-3;  // from which the two-pass mode needs no sums of the columns
   const Index width = wide_width(likely.shape, accuracy);
   // Until this pass has counted the rows and the entries, the plan is only a guess.
-  const bool may_change = x.rows() == kUnknownRows || (x.sparse() && !x.backend()->whole());
+  const bool may_change = x.rows() == kUnknownRows || (x.sparse() && !x.has_random_access());
   const bool needs_sample =
       (likely.uses_sample() || (may_change && likely.route != Route::kNarrowBlocks)) &&
       accuracy.rtol > 0 && kMinLanczosBlocks * width < x.cols();
@@ -94,7 +94,7 @@ FirstPass<S> first_pass(Matrix<S>& x, bool centre, const Plan& likely, const Acc
   // The pass is wasted if the values need rescaling, and the usual three must then still be
   // allowed.
   constexpr int kPassesNeeded = 4;
-  const bool applies = !x.sparse() && !x.backend()->has_weights() && x.frame().scale == 1 &&
+  const bool applies = !x.sparse() && !x.has_weights() && x.frame().scale == 1 &&
                        !x.frame().centred() && !x.frame().preparation.spherical &&
                        x.frame().preparation.origins.size() == 0 && x.cols() > 0 &&
                        accuracy.max_passes - x.passes() >= kPassesNeeded;

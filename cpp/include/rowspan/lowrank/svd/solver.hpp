@@ -161,22 +161,22 @@ Shape SvdSolver<S>::shape() const {
   const double rows =
       x_.rows() == kUnknownRows ? kLikelyRows : double(std::max<Index>(x_.rows(), 1));
   const auto cols = double(x_.cols());
-  const std::optional<RawRows<S>> whole = x_.backend()->whole();
+  const bool in_memory = x_.has_random_access();
   const double entries = !x_.sparse()          ? rows * cols
-                         : whole               ? double(whole->entries) + rows
+                         : in_memory           ? double(x_.random_access_rows().raw.entries) + rows
                          : statistics.rows > 0 ? double(statistics.entries)
                                                : rows * std::min(cols, kLikelyEntriesPerRow);
-  const bool cheap = x_.backend()->random_access() &&
-                     entries * double(statistics.value_bytes) < installed_memory();
+  const bool cheap =
+      x_.skims_cheaply() && entries * double(statistics.value_bytes) < installed_memory();
   return {.rows = rows,
           .cols = cols,
           .entries = entries,
           .value_cost = sizeof(S) / 4.0,
           .sparse = x_.sparse(),
           .cheap_passes = cheap,
-          .strided = !x_.sparse() && !whole,
-          .quantizable = cheap && !x_.sparse() && !x_.backend()->has_weights() &&
-                         accuracy_.rtol > 0 && passes_left() > 3,
+          .strided = !x_.sparse() && !in_memory,
+          .quantizable =
+              cheap && !x_.sparse() && !x_.has_weights() && accuracy_.rtol > 0 && passes_left() > 3,
           .thin_products = SparseProducts<S>::is_affordable(x_)};
 }
 
@@ -235,7 +235,7 @@ std::optional<Fit<S>> SvdSolver<S>::solve_on_shorter_side(const Plan& plan) {
 
   // A transposed copy cannot be centred, and would cost thin blocks more than it saves.
   const bool is_plain = x_.frame().shift.size() == 0 && !x_.frame().centred() &&
-                        !x_.frame().preparation.any() && !x_.backend()->has_weights();
+                        !x_.frame().preparation.any() && !x_.has_weights();
   if (other.route == Route::kNarrowBlocks && plan.shape.thin_products &&
       (other.width <= kMaxThinWidth || !is_plain)) {
     other.gram_work = kInfinity;

@@ -18,7 +18,7 @@ class CompactSource final : public RowSource<S> {
   Index rows() const override { return x_.rows(); }
   Index cols() const override { return cols_; }
   bool sparse() const override { return true; }
-  bool random_access() const override { return x_.backend()->random_access(); }
+  bool random_access() const override { return x_.skims_cheaply(); }
 
   void for_each_batch(typename RowSource<S>::Visitor visit, bool /*skimming*/) override {
     RowSet<S> rows{.cols = cols_};
@@ -43,11 +43,9 @@ class CompactSource final : public RowSource<S> {
 
   // The pass over this source is the one that counts and reports.
   void for_blocks(FunctionRef<const Block<S>&> visit) const {
-    const Matrix<S> silent(x_.backend(), false);
-    detail::for_each_batch<S>(
-        silent.prepared(x_.frame().preparation).framed(x_.frame()), [&](const Batch<S>& batch) {
-          batch.for_long_blocks([&](const Block<S>& block, Index) { visit(block); });
-        });
+    detail::for_each_batch<S>(x_.silent(), [&](const Batch<S>& batch) {
+      batch.for_long_blocks([&](const Block<S>& block, Index) { visit(block); });
+    });
   }
 
   void append(const Block<S>& block, RowSet<S>& rows) const {
@@ -79,9 +77,9 @@ Matrix<S> with_only_columns(const Matrix<S>& x, const Indices& kept) {
   if (x.frame().shift.size() > 0) frame.shift = x.frame().shift(kept);
   frame.shift_norm = frame.shift.template cast<double>().squaredNorm();
   const auto source = std::make_shared<CompactSource<S>>(x, kept);
-  const std::optional<RawRows<S>> whole = x.backend()->whole();
-  if (!whole) return x.with_source(source, std::move(frame));
-  return x.with_source(MemorySource<S>::owning(source->copied(whole->entries)), std::move(frame));
+  if (!x.has_random_access()) return x.with_source(source, std::move(frame));
+  RowSet<S> rows = source->copied(x.random_access_rows().raw.entries);
+  return x.with_source(MemorySource<S>::owning(std::move(rows)), std::move(frame));
 }
 
 }  // namespace rowspan::detail

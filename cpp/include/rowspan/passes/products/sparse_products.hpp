@@ -15,11 +15,12 @@ class SparseProducts {
   // Whether the rows are read in place, or are few enough to copy.
   static bool is_affordable(const Matrix<S>& x) {
     constexpr Index kFewEntries = 1 << 22;
-    const std::optional<RawRows<S>> raw = x.sparse() ? x.backend()->whole() : std::nullopt;
+    if (!x.sparse() || !x.has_random_access()) return false;
+    const RawRows<S> raw = x.random_access_rows().raw;
     const Frame<S>& frame = x.frame();
-    return raw && (raw->entries <= kFewEntries ||
-                   !(raw->small || raw->columns.wide() || frame.preparation.any() ||
-                     frame.scale != 1 || !frame.full_columns.empty()));
+    return raw.entries <= kFewEntries ||
+           !(raw.small || raw.columns.wide() || frame.preparation.any() || frame.scale != 1 ||
+             !frame.full_columns.empty());
   }
 
   // With `keeps_transpose`, Xᵀ·Y gathers rows of Y from a transposed copy, instead of scattering
@@ -114,8 +115,7 @@ SparseProducts<S>::SparseProducts(Matrix<S> x, bool keeps_transpose) : x_(std::m
   // A partial sum costs a few entries' work for each column, and is accurate up to kMaxRows in
   // float.
   constexpr Index kEntriesPerColumn = 48, kMaxTasks = 64, kMaxRows = 1 << 18;
-  rows_ = reader_.read(x_.backend()->whole().value(), x_.frame(), 0);
-  rows_.weights = x_.local_weights() ? x_.local_weights()->data() : nullptr;
+  rows_ = x_.random_access_rows().read(0, x_.rows(), reader_);
   const Index entries = rows_.offsets[rows_.rows];
   const Index tasks =
       std::min(std::clamp<Index>(entries / (kEntriesPerColumn * rows_.cols), 2, kMaxTasks),
