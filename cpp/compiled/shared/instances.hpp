@@ -86,6 +86,7 @@
 #define ROWSPAN_ASSIGNMENT(TEMPLATE, S)                                  \
   TEMPLATE class FlatTable<S>;                                           \
   TEMPLATE class IntegerBounds<S>;                                       \
+  TEMPLATE class LaneSearch<S>;                                          \
   TEMPLATE class NearestSearch<S>;                                       \
   TEMPLATE class FlatMoments<S>;                                         \
   TEMPLATE class Assign<S>;                                              \

@@ -2,10 +2,6 @@
 // computed only if the centre's bound does not exceed the k-th smallest distance so far.
 #pragma once
 
-#if defined(__SSE2__)
-#include <immintrin.h>
-#endif
-
 #include <bit>
 #include <functional>
 #include <utility>

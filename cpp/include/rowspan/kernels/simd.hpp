@@ -1,6 +1,10 @@
 // Pack<S>, a SIMD vector of the target's native width, and level-1 BLAS operations built on it.
 #pragma once
 
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
 #include <cmath>
 #include <cstring>
 #include <type_traits>
@@ -39,6 +43,30 @@ template <class S>
 template <class S>
 [[gnu::always_inline]] inline void store(S* target, Pack<S> pack) {
   std::memcpy(target, &pack, sizeof pack);
+}
+
+// The first `count` values, up to kLanes, followed by zeros. Nothing past them is read.
+template <class S>
+[[gnu::always_inline]] inline Pack<S> load_first(const S* source, Index count) {
+#if defined(__AVX512F__)
+  const unsigned wanted = (1U << count) - 1;
+  if constexpr (sizeof(S) == 4) {
+    return _mm512_maskz_loadu_ps(__mmask16(wanted), source);
+  } else {
+    return _mm512_maskz_loadu_pd(__mmask8(wanted), source);
+  }
+#elif defined(__AVX__)
+  if constexpr (sizeof(S) == 4) {
+    return _mm256_maskload_ps(source, __m256i(Pack<S>{0, 1, 2, 3, 4, 5, 6, 7} < S(count)));
+  } else {
+    return _mm256_maskload_pd(source, __m256i(Pack<S>{0, 1, 2, 3} < S(count)));
+  }
+#else
+  Pack<S> pack{};
+#pragma GCC unroll 4
+  for (Index lane = 0; lane < kLanes<S>; ++lane) pack[lane] = lane < count ? source[lane] : 0;
+  return pack;
+#endif
 }
 
 // The chosen lanes of a and b, numbered through both. GCC 11 lacks __builtin_shufflevector. This is
@@ -137,6 +165,18 @@ template <class S>
 inline void subtract(S* out, const S* x, const S* y, Index size) {
 #pragma omp simd
   for (Index j = 0; j < size; ++j) out[j] = x[j] - y[j];
+}
+
+// sum += factor * (x - y). `sum` has room for a whole number of packs, so that a short row takes
+// one step.
+template <class S>
+[[gnu::always_inline]] inline void add_difference(S* sum, S factor, const S* x, const S* y,
+                                                  Index size) {
+  Index j = 0;
+  for (; j + kLanes<S> < size; j += kLanes<S>)
+    store(sum + j, load(sum + j) + factor * (load(x + j) - load(y + j)));
+  store(sum + j,
+        load(sum + j) + factor * (load_first(x + j, size - j) - load_first(y + j, size - j)));
 }
 
 // Calls body(count) with `count`, from 1 to Max, as a compile-time constant.

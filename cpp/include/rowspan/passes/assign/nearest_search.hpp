@@ -1,4 +1,5 @@
 // Exact search for each row's nearest flats: the result is that of brute force, apart from ties.
+// Narrow rows, or few centres, are searched across the vector lanes, and others by a product.
 // For dense rows and many centres, lower bounds from integer products rule out most centres. A
 // trial on a few rows decides whether the bounds save time, and how many directions to project on.
 #pragma once
@@ -8,15 +9,19 @@
 
 #include "rowspan/kernels/flat_table.hpp"
 #include "rowspan/kernels/integer/bounds.hpp"
+#include "rowspan/kernels/lane_search.hpp"
 #include "rowspan/linalg/orthonormal.hpp"
 #include "rowspan/matrix/batch.hpp"
 
 namespace rowspan::detail {
 
+// kLanes finds only the one nearest centre.
+enum class SearchMethod : std::uint8_t { kProduct, kLanes, kIntegers };
+
 // The method of search. It affects the running time, never the result.
 template <class S>
 struct SearchRoute {
-  bool uses_integers = false;
+  SearchMethod method = SearchMethod::kProduct;
   Dense<S> directions{};  // orthonormal columns; or none
 };
 
@@ -25,15 +30,14 @@ class NearestSearch {
  public:
   NearestSearch(const FlatSet<S>& flats, bool dense_rows, const SearchRoute<S>& route = {})
       : flats_(flats) {
-    if (route.uses_integers) {
+    if (route.method == SearchMethod::kLanes) {
+      centers_ = row_pointers(view(flats.centers));
+    } else if (route.method == SearchMethod::kIntegers) {
       integers_ = std::make_shared<IntegerBounds<S>>(flats.centers, view(route.directions));
     } else {
       table_ = std::make_shared<FlatTable<S>>(flats, dense_rows);
     }
   }
-
-  // Null on a route that uses integers.
-  const FlatTable<S>* table() const { return table_.get(); }
 
   // Writes `count` labels and squared distances for each row, nearest first. `guesses`, if given,
   // has a likely label for each row. Returns the number of exact distances computed after pruning;
@@ -41,6 +45,10 @@ class NearestSearch {
   Index find(const Block<S>& x, Index count, const Index* guesses, Index* labels,
              S* squared) const {
     if (integers_) return find_by_bounds(x, count, guesses, labels, squared);
+    if (!table_) {
+      LaneSearch<S>(centers_, x.cols).find(x.dense(), labels, squared);
+      return 0;
+    }
     const Index stride = table_->stride(), step = std::max<Index>(kMaxScratchScores / stride, 1);
     thread_local PerThread<Scratch<S>> scratch;
     std::vector<S> oversized(stride > kMaxScratchScores ? stride : 0);
@@ -60,6 +68,7 @@ class NearestSearch {
                        S* squared) const;
 
   const FlatSet<S>& flats_;
+  std::vector<const S*> centers_;
   std::shared_ptr<const FlatTable<S>> table_;
   std::shared_ptr<const IntegerBounds<S>> integers_;
 };
@@ -108,11 +117,19 @@ Index NearestSearch<S>::find_by_bounds(const Block<S>& x, Index count, const Ind
 struct SearchCosts {
   static constexpr double kIntegerTerm = 0.31, kEncodedColumn = 14;
   static constexpr double kPlainCenter = 12, kBoundedCenter = 11;  // in addition to the product
+  static constexpr double kPlainColumn = 4, kPlainRow = 400;
+  static constexpr double kLaneTerm = 1.4, kLaneCenter = 3, kLaneColumn = 5;
   static constexpr double kComputedColumn = 3.5, kComputedCenter = 500;
 
   double centers, cols, precision;  // precision is 1 for float, 2 for double
 
-  double plain() const { return precision * centers * (cols + kPlainCenter); }
+  double product() const {
+    const double padded = std::ceil(centers / kPanel) * kPanel;
+    return precision * (padded * (cols + kPlainCenter) + kPlainColumn * cols) + kPlainRow;
+  }
+  double lanes() const {
+    return precision * (centers * (kLaneTerm * cols + kLaneCenter) + kLaneColumn * cols);
+  }
   double bounded(Index directions, double computed) const {
     const double head = directions > 0 ? double(directions) : cols;
     return centers * (kIntegerTerm * head + kBoundedCenter) + computed * kComputedCenter +
@@ -157,8 +174,9 @@ SearchRoute<S> choose_route(const FlatSet<S>& flats, const SearchRequest& reques
   constexpr Index kTrialRows = 48, kMaxDirections = 256;
   const Index cols = flats.cols();
   const SearchCosts costs{double(flats.count()), double(cols), double(sizeof(S)) / sizeof(float)};
-  SearchRoute<S> best;
-  double best_cost = costs.plain();
+  const bool in_lanes = flats.dim == 0 && request.count == 1 && costs.lanes() < costs.product();
+  SearchRoute<S> best{in_lanes ? SearchMethod::kLanes : SearchMethod::kProduct};
+  double best_cost = in_lanes ? costs.lanes() : costs.product();
   if (flats.dim > 0 || cols > IntegerBounds<S>::kMaxCols || request.rows < kRowsForIntegers ||
       costs.bounded(0, double(request.count + 1)) >= best_cost)
     return best;
@@ -180,7 +198,7 @@ SearchRoute<S> choose_route(const FlatSet<S>& flats, const SearchRequest& reques
     if (cost < best_cost) std::tie(best_cost, best) = std::pair(cost, std::move(route));
     return cost;
   };
-  try_route({true});
+  try_route({SearchMethod::kIntegers});
 
   Index size = std::min(2 * cols / 3, kMaxDirections) / kPanel * kPanel;
   while (size > 0 && costs.bounded(size, double(2 * request.count)) >= best_cost) size -= kPanel;
@@ -189,7 +207,7 @@ SearchRoute<S> choose_route(const FlatSet<S>& flats, const SearchRequest& reques
   // Fewer directions make the product cheaper but prune less. The total cost has one minimum, so
   // stop when it rises.
   for (double previous_cost = kInfinity; size > 0; size = size * 4 / 5 / kPanel * kPanel) {
-    const double cost = try_route({true, left_columns(directions, size)});
+    const double cost = try_route({SearchMethod::kIntegers, left_columns(directions, size)});
     if (cost > previous_cost || cost > 2 * best_cost) break;
     previous_cost = cost;
   }
