@@ -5,7 +5,8 @@
 
 namespace rowspan::detail {
 
-// Validates the matrix and the flats, and scales the matrix so that no squared distance overflows.
+// Validates the matrix and the flats, and applies the flats' rules to the matrix. It is never
+// scaled, since a scale would depend on all the rows: see ExtremeRows.
 template <class S>
 Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats, double& zero_row_weight) {
   const Index count = flats.centers.rows(), cols = flats.centers.cols();
@@ -20,24 +21,15 @@ Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats, double& z
           "the metric 'cosine' applies only to points, with p = 2");
   Matrix<S> x = with_column_rules(matrix.recounted(), flats.rules, cosine, flats.centers.data());
   if (cosine) {
-    // Unit rows need no scaling, and here all of them may be zero.
+    // Here all the rows may be zero.
     Statistics<S> statistics;
     x.run(statistics);
     require(statistics.rows > 0, "X has no rows");
     zero_row_weight = statistics.zero_row_weight;
-    return x;
+  } else {
+    checked_statistics(x);
   }
-  compute_statistics(x, sample_request<S>(0, Random(), flats.p));
-  const double largest = flats.rules.scales.size() > 0
-                             ? (flats.centers.cwiseAbs().colwise().maxCoeff().transpose().array() /
-                                flats.rules.scales.array())
-                                   .maxCoeff()
-                             : flats.centers.cwiseAbs().maxCoeff();
-  constexpr double kSafeToSquare = sizeof(S) == 4 ? 1e15 : 1e100;
-  if (largest * x.frame().scale < kSafeToSquare) return x;
-  Frame<S> frame;
-  frame.scale = std::ldexp(1.0, 30 - std::ilogb(largest));  // brings it to about 2^30
-  return x.framed(std::move(frame));
+  return x;
 }
 
 // Labels x with flats that are given in its frame.
@@ -46,6 +38,7 @@ Flats<S> label_rows(const Matrix<S>& x, FlatSet<S> set, double p) {
   Indices labels;
   Assign<S> pass = assignment_to(std::move(set), p);
   pass.labels = &labels;
+  pass.checks_range = true;
   x.run(pass);
   Flats<S> flats = out_of_frame<S>({std::move(pass.flats), pass.cost, pass.sizes}, x.frame(), p);
   flats.labels = std::move(labels);

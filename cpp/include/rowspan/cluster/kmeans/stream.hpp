@@ -83,8 +83,8 @@ template <class S>
 Summary<S> reduced_to_sample(const Summary<S>& points, const KMeansOptions& options, Index size) {
   const Matrix<S> matrix = points.matrix(points.weights);
   const Flats<S> found = kmeans(matrix, options);
-  double zero_row_weight = 0;
-  const Matrix<S> x = prepared_for(matrix, found, zero_row_weight);
+  Matrix<S> x = matrix;
+  compute_statistics(x);
   const Clustering<S> approximate{in_frame(found, x.frame()), found.cost * square(x.frame().scale),
                                   found.sizes};
   const RowSample<S> drawn =

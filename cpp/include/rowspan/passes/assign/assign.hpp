@@ -2,6 +2,7 @@
 // coresets all use this pass. Sparse rows must not be centred.
 #pragma once
 
+#include "rowspan/passes/assign/extreme_rows.hpp"
 #include "rowspan/passes/assign/flat_moments.hpp"
 #include "rowspan/passes/assign/nearest_search.hpp"
 #include "rowspan/passes/products/map_rows.hpp"
@@ -31,6 +32,7 @@ class Assign final : public Pass<S> {
   Projection<S> map;  // if its size is not 0, rows are projected by it before the search
   bool computes_moments = false;    // compute `moments`
   bool computes_utilities = false;  // compute `utilities`, from the second-nearest flats
+  bool checks_range = false;        // the rows' squares may overflow; not with `moments`
   Index label_sample_stride = 0;    // if not 0, record `sampled_labels`
   Reweighting reweighting;
   RowSample<S> sample;       // drawn by weight * (distance^p + the flat's floor + the leverage)
@@ -70,8 +72,8 @@ class Assign final : public Pass<S> {
   bool sample_too_small() const override { return sample.sample_too_small(); }
   std::string_view name() const override { return "assign"; }
   void request(Archive& archive) override {
-    archive(flats, p, map, computes_moments, computes_utilities, label_sample_stride, reweighting,
-            floors, leverages, norm_leverage);
+    archive(flats, p, map, computes_moments, computes_utilities, checks_range, label_sample_stride,
+            reweighting, floors, leverages, norm_leverage);
     sample.request(archive);
   }
   void result(Archive& archive) override {
@@ -91,6 +93,17 @@ class Assign final : public Pass<S> {
   void prepare_search(const Batch<S>& batch, bool has_guesses);
   void find_nearest(const Block<S>& x, const Index* guesses, const Rows& rows, Index first) const;
   void accumulate_totals(const Batch<S>& batch, const Rows& rows);
+
+  // Turns each squared distance into distance^p, and corrects those of the extreme rows.
+  void checked_powers(const ExtremeRows<S>& extreme, const Block<S>& x, Index* nearest,
+                      double* terms) const {
+    for (Index i = 0; i < x.rows; ++i) {
+      const auto least = S(terms[i]);
+      terms[i] = extreme.includes(x, i, &least, 1)
+                     ? std::pow(extreme.distances(x, i).minCoeff(nearest + i), p)
+                     : power_of_distance(least, p);
+    }
+  }
 
   double leverage_of(const Block<S>& x, Index i, Index f) const {
     double sum = norm_leverage * x.squared_norm_of(i);
@@ -171,6 +184,9 @@ void Assign<S>::add(const Batch<S>& batch) {
 
   const bool sums_in_scan = computes_moments && moments.fits_per_thread(batch);
 
+  std::optional<ExtremeRows<S>> extreme;
+  if (checks_range) extreme.emplace(flats);
+
   const auto kernel = [&](const Block<S>& block, Index first, int slot) {
     if (keeps_labels) {
       std::copy_n(guesses + first, block.rows, rows.labels + first);
@@ -186,12 +202,19 @@ void Assign<S>::add(const Batch<S>& batch) {
     }
     if (squared)
       copy_scaled(squared->data() + batch.first_row + first, 1, rows.terms + first, block.rows);
-    for (Index i = first; i < first + block.rows; ++i) {
-      const double w = batch.weight(i);
-      rows.weights[i] = w > 0 ? w * reweighting(rows.terms[i], p) : 0;
-      rows.terms[i] = power_of_distance(rows.terms[i], p);
-      if (leverages.size() > 0) rows.leverages[i] = leverage_of(block, i - first, rows.labels[i]);
+    if (extreme) {
+      checked_powers(*extreme, block, rows.labels + first, rows.terms + first);
+    } else if (p == 2 && !batch.weights) {
+      std::fill_n(rows.weights + first, block.rows, 1);
+    } else {
+      for (Index i = first; i < first + block.rows; ++i) {
+        const double w = batch.weight(i);
+        rows.weights[i] = w > 0 ? w * reweighting(rows.terms[i], p) : 0;
+        rows.terms[i] = power_of_distance(rows.terms[i], p);
+      }
     }
+    for (Index i = first; leverages.size() > 0 && i < first + block.rows; ++i)
+      rows.leverages[i] = leverage_of(block, i - first, rows.labels[i]);
     if (sums_in_scan) moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
   };
   const auto flush = [&](int slot) { moments.flush(slot); };

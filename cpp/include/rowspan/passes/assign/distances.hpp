@@ -1,20 +1,18 @@
 // Each row's distance to each flat.
 #pragma once
 
-#include "rowspan/kernels/flat_table.hpp"
 #include "rowspan/matrix/pass.hpp"
+#include "rowspan/passes/assign/extreme_rows.hpp"
 
 namespace rowspan::detail {
 
-// Converts row i's squared distances, in the batch's frame, to distances in the caller's units:
-// Euclidean, or cosine if the rows are normalised.
+// Converts row i's squared distances to distances: Euclidean, or cosine if the rows are normalised.
 template <class S>
 void to_distances(const Batch<S>& batch, Index i, S* squared, Index count) {
   Eigen::Map<Eigen::ArrayX<S>> values(squared, count);
   if (!batch.frame->preparation.unit_rows) {
-    const auto scale = S(batch.frame->scale);
 #pragma omp simd
-    for (Index f = 0; f < count; ++f) squared[f] = std::sqrt(squared[f]) / scale;
+    for (Index f = 0; f < count; ++f) squared[f] = std::sqrt(squared[f]);
   } else if (batch.raw.is_zero_row(i)) {
     values.setOnes();
   } else {
@@ -29,11 +27,18 @@ class Distances final : public Pass<S> {
 
   void add(const Batch<S>& batch) override {
     const FlatTable<S> table(flats, !batch.raw.sparse());
+    const ExtremeRows<S> extreme(flats);
     const Index count = flats.count();
     batch.scan(count * (flats.dim + 1), [&](const Block<S>& block, Index first, int) {
       S* out = batch.outputs + first * count;
       squared_distances(table, count, block, out, count);
-      for (Index i = 0; i < block.rows; ++i) to_distances(batch, first + i, out + i * count, count);
+      for (Index i = 0; i < block.rows; ++i, out += count) {
+        if (extreme.includes(block, i, out, count)) {
+          copy_scaled(out, 1, extreme.distances(block, i).data(), count);
+        } else {
+          to_distances(batch, first + i, out, count);
+        }
+      }
     });
   }
 

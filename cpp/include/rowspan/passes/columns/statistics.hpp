@@ -14,12 +14,10 @@
 
 namespace rowspan::detail {
 
-// Runs the first pass. If squares of the entries would overflow or underflow, x is replaced with a
-// view scaled by a power of two, and the pass is run again.
+// Runs the first pass, and refuses a matrix that has nothing to work on.
 template <class S>
-Statistics<S> compute_statistics(Matrix<S>& x, const Statistics<S>& request = {}) {
+Statistics<S> checked_statistics(const Matrix<S>& x, Statistics<S> result = {}) {
   require(x.cols() > 0, "X has no columns");
-  Statistics<S> result = request;
   x.run(result);
   require(result.rows > 0, "X has no rows");
   require(result.weight > 0 || result.zero_row_weight == 0,
@@ -30,6 +28,14 @@ Statistics<S> compute_statistics(Matrix<S>& x, const Statistics<S>& request = {}
   require(!x.from_caller() || (mean_weight < max_mean_weight && mean_weight > 1 / max_mean_weight),
           "sample_weight has mean ", mean_weight, ", which is outside ", 1 / max_mean_weight,
           " to ", max_mean_weight, " for this type of X; rescale it");
+  return result;
+}
+
+// The same. If squares of the entries would overflow or underflow, x is replaced with a view scaled
+// by a power of two, and the pass is run again.
+template <class S>
+Statistics<S> compute_statistics(Matrix<S>& x, const Statistics<S>& request = {}) {
+  Statistics<S> result = checked_statistics(x, request);
   // Entries within 2^±safe_exponent keep sums of squares within S, and p-th powers within double.
   const int safe_exponent =
       std::min<int>(sizeof(S) == 4 ? 25 : 150, int(600 / std::max(request.norms.p, 1.0)));

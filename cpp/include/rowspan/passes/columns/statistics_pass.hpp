@@ -23,6 +23,7 @@ class Statistics final : public Pass<S> {
   double zero_row_weight = 0;         // total weight of the all-zero rows, if they are skipped
   Index value_bytes = 0;              // bytes per stored value
   double magnitude = 0;               // about the largest weighted entry
+  Index largest_row = 0;              // the row that holds it
   Vector<double> sums, squares;       // each column's Σ w x and Σ w x², over the stored entries
   Vector<S> lows, highs;              // each column's range, for dense rows with moments = 2
   bool has_weights = false;
@@ -40,7 +41,7 @@ class Statistics final : public Pass<S> {
     total += other.total;
     zero_row_weight += other.zero_row_weight;
     value_bytes = std::max(value_bytes, other.value_bytes);
-    magnitude = std::max(magnitude, other.magnitude);
+    note_magnitude(other.magnitude, other.largest_row);
     add_into(sums, other.sums);
     add_into(squares, other.squares);
     widen_ranges(other.lows, other.highs);
@@ -56,10 +57,13 @@ class Statistics final : public Pass<S> {
   }
   void result(Archive& archive) override {
     archive(norms, rows, entries, weighted_rows, weight, total, zero_row_weight, value_bytes,
-            magnitude, sums, squares, lows, highs, has_weights, sketch);
+            magnitude, largest_row, sums, squares, lows, highs, has_weights, sketch);
   }
 
  private:
+  void note_magnitude(double value, Index row) {
+    if (value > magnitude) std::tie(magnitude, largest_row) = std::pair(value, row);
+  }
   void widen_ranges(const Vector<S>& low, const Vector<S>& high) {
     if (low.size() == 0) return;
     lows = lows.size() > 0 ? lows.cwiseMin(low) : low;
@@ -170,7 +174,7 @@ void Statistics<S>::add(const Batch<S>& batch) {
     ++weighted_rows;
     weight += w;
     total += w * squared[i];
-    magnitude = std::max(magnitude, batch.weights ? largest[i] * std::sqrt(w) : largest[i]);
+    note_magnitude(batch.weights ? largest[i] * std::sqrt(w) : largest[i], batch.first_row + i);
   }
   rows += batch.rows();
   has_weights |= batch.weights != nullptr;

@@ -1,0 +1,63 @@
+// Rows whose squared distances to the flats overflow or underflow, such as a row of fill values.
+// Each is measured again by itself, so that no row's answer depends on the others.
+#pragma once
+
+#include "rowspan/kernels/flat_table.hpp"
+
+namespace rowspan::detail {
+
+// A squared distance below this may have lost digits to underflow.
+template <class S>
+inline constexpr S kLeastSafeSquare = std::numeric_limits<S>::min() / S(kEpsilon<S>);
+
+template <class S>
+class ExtremeRows {
+ public:
+  explicit ExtremeRows(const FlatSet<S>& flats) : flats_(flats) {
+    for (Index f = 0; f < flats.count(); ++f)
+      has_far_center_ |= !(squared_norm(row_of(flats.centers, f), flats.cols()) < kGreatestSquare);
+  }
+
+  // Whether row i is one, given some of its squared distances as the kernels found them.
+  bool includes(const Block<S>& x, Index i, const S* squared, Index count) const {
+    int overflows = has_far_center_, underflows = 0;
+#pragma omp simd reduction(| : overflows, underflows)
+    for (Index t = 0; t < count; ++t) {
+      overflows |= int(!(squared[t] < kGreatestSquare));
+      underflows |= int(squared[t] < kLeastSafeSquare<S>);
+    }
+    if (overflows || !underflows) return overflows;
+    // So small a distance is only rounding error, unless the row itself is tiny.
+    const double largest = largest_magnitude(x.row(i), x.length(i));
+    return largest > 0 && square(kEpsilon<S> * largest) < kLeastSafeSquare<S>;
+  }
+
+  // Row i's distance to each flat; not squared.
+  Vector<double> distances(const Block<S>& x, Index i) const {
+    Vector<double> row(x.cols), found(flats_.count()), offset;
+    x.copy_row(i, row.data());
+    for (Index f = 0; f < found.size(); ++f) {
+      // The difference of two halves cannot overflow.
+      offset = row / 2 - flats_.centers.row(f).transpose().template cast<double>() / 2;
+      const double unit =
+          std::max(largest_magnitude(offset.data(), x.cols), kLeastSafeSquare<double>);
+      offset /= unit;
+      for (Index t = 0; t < 2 * flats_.dim; ++t) {  // twice, as the first round may cancel
+        const S* direction = flats_.direction(f, t % flats_.dim);
+        const Eigen::Map<const Vector<S>> axis(direction, x.cols);
+        add_scaled(offset.data(), -offset.dot(axis.template cast<double>()), direction, x.cols);
+      }
+      found[f] = 2 * std::sqrt(offset.squaredNorm()) * unit;
+    }
+    return found;
+  }
+
+ private:
+  // Below this, no term of an expanded distance overflows.
+  static constexpr S kGreatestSquare = std::numeric_limits<S>::max() / 16;
+
+  const FlatSet<S>& flats_;
+  bool has_far_center_ = false;
+};
+
+}  // namespace rowspan::detail
