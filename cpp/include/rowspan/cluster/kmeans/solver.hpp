@@ -9,6 +9,7 @@
 
 #include "rowspan/api/kmeans.hpp"
 #include "rowspan/cluster/common/seeding.hpp"
+#include "rowspan/cluster/common/underflow.hpp"
 #include "rowspan/cluster/kmeans/sketch.hpp"
 
 namespace rowspan {
@@ -203,6 +204,7 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   Flats<S> flats = solver.solve();
   flats.rules = std::move(rules);
   flats = in_metric(std::move(flats), options.metric, solver.zero_row_weight());
+  require_no_underflow(matrix, x.frame().scale, flats);
   // Under a cap, rows of zeros need not be in the first cluster.
   if (options.max_size && solver.zero_row_weight() > 0)
     flats.sizes = weights_by_label(flats.labels, x.weights().data(), options.n_clusters);

@@ -7,6 +7,7 @@
 #include "rowspan/api/projective.hpp"
 #include "rowspan/cluster/common/buckets.hpp"
 #include "rowspan/cluster/common/labelling.hpp"
+#include "rowspan/cluster/common/underflow.hpp"
 #include "rowspan/cluster/projective/sample_solver.hpp"
 
 namespace rowspan {
@@ -142,7 +143,10 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
   require_memory_for_flats(matrix, options.n_clusters, options.dim);
   Matrix<S> x = matrix.recounted();
   FlatSet<S> start = starting_flats(x, options);
-  return refine_to_result(x, std::move(start), options.p, ProjectivePlan::final_stop(x, options));
+  Flats<S> flats =
+      refine_to_result(x, std::move(start), options.p, ProjectivePlan::final_stop(x, options));
+  require_no_underflow(matrix, x.frame().scale, flats);
+  return flats;
 }
 
 template <class S>
