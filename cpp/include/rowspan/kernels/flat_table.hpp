@@ -3,6 +3,8 @@
 // that one matrix product gives them all. Those that suffer cancellation are recomputed directly.
 #pragma once
 
+#include <mutex>
+
 #include "rowspan/core/archive.hpp"
 #include "rowspan/kernels/block_products.hpp"
 #include "rowspan/kernels/packed_columns.hpp"
@@ -67,6 +69,7 @@ class FlatTable {
 
   void tabulate();
   void score_differences(const Block<S>& x, S* scores) const;
+  S between_sparse(const Block<S>& x, Index i, Index flat) const;
 
   const FlatSet<S>& flats_;
   Index count_;
@@ -74,6 +77,14 @@ class FlatTable {
   Dense<S> table_;  // column t * count + f: direction t of flat f; after those, the centres
   PackedColumns<S> packed_;  // used instead of table_, unless empty
   Vector<S> offsets_, center_norms_, center_coordinates_;
+
+  // The columns in which a centre is not zero, listed when a sparse row first comes close to it.
+  struct Support {
+    std::mutex mutex;
+    bool listed = false;
+    std::vector<Column> columns;
+  };
+  mutable std::vector<Support> supports_;
 };
 
 template <class S>
@@ -100,7 +111,8 @@ template <class S>
 FlatTable<S>::FlatTable(const FlatSet<S>& flats, bool for_dense_rows)
     : flats_(flats),
       count_(flats.count()),
-      by_differences_(for_dense_rows && flats.dim == 0 && flats.cols() <= kMaxDirectCols) {
+      by_differences_(for_dense_rows && flats.dim == 0 && flats.cols() <= kMaxDirectCols),
+      supports_(for_dense_rows ? 0 : count_) {
   const Index cols = flats.cols(), dim = flats.dim;
   if (by_differences_) {
     tabulate();
@@ -198,10 +210,33 @@ void FlatTable<S>::score(const Block<S>& x, S* scores) const {
   }
 }
 
+// A centre that is close to a sparse row is usually sparse too.
+template <class S>
+S FlatTable<S>::between_sparse(const Block<S>& x, Index i, Index flat) const {
+  const S* center = row_of(flats_.centers, flat);
+  std::vector<Column>& support = supports_[flat].columns;
+  if (const std::scoped_lock lock(supports_[flat].mutex);
+      !std::exchange(supports_[flat].listed, true)) {
+    for (Index j = 0; j < x.cols; ++j) {
+      if (center[j] != 0) support.push_back(Column(j));
+    }
+  }
+  double sum = 0;
+  auto next = support.begin();
+  x.for_entries(i, [&](Index j, S value) {
+    for (; next != support.end() && *next <= j; ++next)
+      sum += *next < j ? square(center[*next]) : 0;
+    sum += square(value - center[j]);
+  });
+  for (; next != support.end(); ++next) sum += square(center[*next]);
+  return S(sum);
+}
+
 template <class S>
 S FlatTable<S>::exact(const Block<S>& x, Index i, Index flat) const {
   const S* center = row_of(flats_.centers, flat);
   if (flats_.dim == 0 && !x.sparse()) return squared_distance(x.row(i), center, x.cols);
+  if (flats_.dim == 0) return between_sparse(x, i, flat);
   thread_local PerThread<Scratch<S>> scratch;
   S* residual = scratch->get(x.cols);
   copy_scaled(residual, -1, center, x.cols);
