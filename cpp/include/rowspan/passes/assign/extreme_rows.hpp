@@ -14,8 +14,11 @@ template <class S>
 class ExtremeRows {
  public:
   explicit ExtremeRows(const FlatSet<S>& flats) : flats_(flats) {
-    for (Index f = 0; f < flats.count(); ++f)
-      has_far_center_ |= !(squared_norm(row_of(flats.centers, f), flats.cols()) < kGreatestSquare);
+    for (Index f = 0; f < flats.count(); ++f) {
+      const double largest = largest_magnitude(row_of(flats.centers, f), flats.cols());
+      has_far_center_ |= square(largest) * double(flats.cols()) >= kGreatestSquare;
+      has_tiny_center_ |= largest > 0 && is_tiny(largest);
+    }
   }
 
   // Whether row i is one, given some of its squared distances as the kernels found them.
@@ -29,7 +32,7 @@ class ExtremeRows {
     if (overflows || !underflows) return overflows;
     // So small a distance is only rounding error, unless the row itself is tiny.
     const double largest = largest_magnitude(x.row(i), x.length(i));
-    return largest > 0 && square(kEpsilon<S> * largest) < kLeastSafeSquare<S>;
+    return largest > 0 ? is_tiny(largest) : has_tiny_center_;
   }
 
   // Row i's distance to each flat; not squared.
@@ -56,8 +59,12 @@ class ExtremeRows {
   // Below this, no term of an expanded distance overflows.
   static constexpr S kGreatestSquare = std::numeric_limits<S>::max() / 16;
 
+  static bool is_tiny(double magnitude) {
+    return square(kEpsilon<S> * magnitude) < kLeastSafeSquare<S>;
+  }
+
   const FlatSet<S>& flats_;
-  bool has_far_center_ = false;
+  bool has_far_center_ = false, has_tiny_center_ = false;
 };
 
 }  // namespace rowspan::detail
