@@ -1,6 +1,8 @@
 # Released include paths whose headers held only rowspan::detail, and have moved or gone. Each is
 # generated, to include the whole library. Those that declared public names are in the source tree.
 set(moved_headers
+    cluster/lloyd/auction cluster/lloyd/capped_assignment cluster/common/few_rows
+    cluster/kmeans/stream
     cluster/few_rows cluster/fit_flats cluster/flat_net cluster/graph_start cluster/kmeans_sketch
     cluster/label_watch cluster/local_search cluster/many_centers cluster/neighbour_step
     cluster/neighbours cluster/net_search cluster/partition cluster/partition_bound cluster/refine

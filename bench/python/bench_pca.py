@@ -21,8 +21,8 @@ SWEEP_TRIALS = 600  # about 0.4 seconds each, with LAPACK's reference answer
 CASES = (
     ("fashion", "PCA", 50, 1.7), ("fashion", "PCA", 0.95, 1.5), ("fashion", "PCA", None, 1.1),
     ("tokens", "PCA", 256, 1.7), ("wide", "PCA", 50, 4.5), ("wide(5000, 4000)", "PCA", 500, 2.5),
-    ("wide(3000, 2000)", "PCA", None, 1.5), ("cells", "PCA", 50, 14),
-    ("gcide", "TruncatedSVD", 100, 6), ("gcide", "TruncatedSVD", 300, 6),
+    ("wide(3000, 2000)", "PCA", None, 1.5), ("cells", "PCA", 50, 16),
+    ("gcide", "TruncatedSVD", 100, 6), ("gcide", "TruncatedSVD", 300, 6.5),
     ("graph", "TruncatedSVD", 64, 3), ("ratings", "TruncatedSVD", 100, 3),
 )  # fmt: skip
 

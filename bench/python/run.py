@@ -9,6 +9,7 @@ from harness import publish
 TOPICS = (
     "svd",
     "pca",
+    "shapes",
     "switching",
     "files",
     "selection",
@@ -28,7 +29,7 @@ def describe_versions():
     from rowspan._runtime.native import core
 
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
-    peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow", "scanpy")
+    peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow", "scanpy", "scikit-learn-intelex")
     row = [core.compiler, ", ".join(f"{name} {version(name)}" for name in peers)]
     publish("versions", ["compiler", "peers"], [row], measured=False)
 

@@ -65,14 +65,14 @@ py::object run_predict(const Handle& x, const py::object& given) {
   });
 }
 
-py::object run_label_few(const Handle& x, const py::object& given) {
+py::object run_label_small(const Handle& x, const py::object& given) {
   return with_matrix(x, [&](const auto& matrix) -> py::object {
     using S = ScalarOf<decltype(matrix)>;
     const auto centers = given.cast<Contiguous<S>>();
     const detail::Strided<S> view{centers.data(), centers.shape(0), centers.shape(1),
                                   centers.shape(1), 1};
     std::optional<Indices> labels =
-        released(x, [&] { return detail::label_few_rows(matrix, view); });
+        released(x, [&] { return detail::label_small_query(matrix, view); });
     return labels ? py::object(to_array(std::move(*labels))) : py::none();
   });
 }
@@ -104,6 +104,8 @@ void bind_streaming_kmeans(py::module_& module, const char* name) {
              released(x,
                       [&] { std::visit([&](const auto& rows) { self.update(rows); }, x.matrix); });
            })
+      .def("resume_from",
+           [](Streaming& self, py::handle centers) { self.resume_from(dense_from<S>(centers)); })
       .def("result", [](const Streaming& self, const Handle& settings) {
         return fields_of(released(settings, [&] { return self.result(); }));
       });
@@ -117,7 +119,7 @@ void bind_clustering(py::module_& module) {
   module.def("projective_clustering", &run_projective);
   module.def("fit_subspace", &run_fit_subspace);
   module.def("predict", &run_predict);
-  module.def("label_few_rows", &run_label_few);
+  module.def("label_small_query", &run_label_small);
   module.def("distances", &run_distances);
   module.def("nearest", &run_nearest);
   bind_streaming_kmeans<float>(module, "StreamingKMeans32");

@@ -11,7 +11,7 @@ template <class S>
 SingularTriplets<S> triplets_in_span(Dense<S> image, const Dense<S>& v);
 
 template <class S>
-std::optional<Indices> label_few_rows(const Matrix<S>& x, Strided<S> centers);
+std::optional<Indices> label_small_query(const Matrix<S>& x, Strided<S> centers);
 
 }  // namespace rowspan::detail
 

@@ -26,12 +26,13 @@ ColumnRules<S> rules_from(py::handle result) {
 template <class S>
 py::dict fields_of(Flats<S>&& flats) {
   const std::vector<Index> shape{flats.centers.rows(), flats.dim(), flats.centers.cols()};
-  return with_rules(py::dict("centers"_a = to_array(std::move(flats.centers)),
-                             "bases"_a = to_array(std::move(flats.bases)).reshape(shape),
-                             "p"_a = flats.p, "labels"_a = to_array(std::move(flats.labels)),
-                             "cost"_a = flats.cost, "sizes"_a = to_array(std::move(flats.sizes)),
-                             "iterations"_a = flats.iterations, "passes"_a = flats.passes),
-                    std::move(flats.rules));
+  return with_rules(
+      py::dict("centers"_a = to_array(std::move(flats.centers)),
+               "bases"_a = to_array(std::move(flats.bases)).reshape(shape), "p"_a = flats.p,
+               "labels"_a = to_array(std::move(flats.labels)), "cost"_a = flats.cost,
+               "sizes"_a = to_array(std::move(flats.sizes)), "iterations"_a = flats.iterations,
+               "passes"_a = flats.passes, "converged"_a = flats.converged),
+      std::move(flats.rules));
 }
 
 template <class S>

@@ -4,6 +4,7 @@
 #include "rowspan/kernels/integer/short_tile.hpp"
 #include "rowspan/kernels/integer/tile.hpp"
 #include "rowspan/kernels/map_kernels.hpp"
+#include "rowspan/kernels/nearest/lane_search.hpp"
 #include "rowspan/passes/products/centred_gram.hpp"
 #include "support.hpp"
 
@@ -179,4 +180,26 @@ TEST_CASE("every form of the integer tile is exact") {
   check_integer_form<IntegerForm::kPortable>();
   check_integer_form<IntegerForm::kPairwise>();
   if (has_integer_dot()) check_integer_form<IntegerForm::kDot>();
+}
+
+TEST_CASE_TEMPLATE("the search across the lanes finds what brute force finds", S, float, double) {
+  using rowspan::Dense;
+  using rowspan::Index;
+  for (const Index cols : {1, 3, 8, 17, 70}) {
+    for (const Index count : {1, 5, 13}) {
+      const Index rows = cols == 70 ? 2 : 64 + count;
+      const Dense<S> x = normal<S>(rows, cols), centers = normal<S>(count, cols, 1);
+      const auto pointers = rowspan::detail::row_pointers(rowspan::detail::view(centers));
+      std::vector<Index> labels(rows);
+      std::vector<S> squared(rows);
+      rowspan::detail::LaneSearch<S>(pointers, cols)
+          .find(rowspan::detail::view(x), labels.data(), squared.data());
+      for (Index i = 0; i < rows; ++i) {
+        Index nearest = 0;
+        const S least = (centers.rowwise() - x.row(i)).rowwise().squaredNorm().minCoeff(&nearest);
+        REQUIRE(labels[i] == nearest);
+        REQUIRE(squared[i] == doctest::Approx(least).epsilon(1e-5));
+      }
+    }
+  }
 }

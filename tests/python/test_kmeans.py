@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits
+from sklearn.exceptions import ConvergenceWarning
 
 import rowspan
 from reference import best_partition_cost, blobs, flat_distances, partition_cost
@@ -106,3 +107,38 @@ def test_large_mean_in_float32(rng, storage):
     assert_consistent(X, found)
     assert found.cost <= 1.001 * partition_cost(X, labels)
     np.testing.assert_array_equal(found.predict(storage(X)), found.labels)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_pairs_converge(seed, order):
+    rng = np.random.default_rng(seed)
+    X = np.repeat(rng.normal(size=(300, 128)), 2, axis=0) + rng.normal(size=(600, 128))
+    found = rowspan.kmeans(np.asarray(X, order=order), 300, random_state=seed)
+    assert found.converged
+    assert found.iterations < 50
+    assert found.cost <= KMeans(300, random_state=seed).fit(X).inertia_
+
+
+def test_more_steps_never_give_a_higher_cost(rng):
+    X = rng.normal(size=(3000, 3))
+    fits = [rowspan.kmeans(X, 12, init=X[:12], max_iter=steps) for steps in range(1, 25)]
+    assert (np.diff([found.cost for found in fits]) <= 0).all()
+    assert not fits[0].converged
+
+
+def test_reaching_the_default_limit_warns():
+    # From one end of evenly spaced rows, the centres creep along for thousands of steps.
+    X = np.arange(20_000.0)[:, None]
+    with pytest.warns(ConvergenceWarning, match="still falling after max_iter=300"):
+        assert not rowspan.kmeans(X, 100, init=X[:100], tol=0).converged
+    assert rowspan.kmeans(X, 100, init=X[:100], tol=0, max_iter=100_000).converged
+
+
+def test_hashed_lines_that_lie_on_their_centres(rng):
+    templates = sp.random_array((200, 2**18), density=12 / 2**18, rng=rng, format="csr")
+    lines = rng.integers(200, size=5000)
+    found = rowspan.kmeans(templates[lines], 200, random_state=0)
+    assert found.cost == pytest.approx(0, abs=1e-20)
+    assert len(set(zip(lines, found.labels, strict=True))) == 200
+    np.testing.assert_array_equal(found.predict(templates[lines]), found.labels)

@@ -85,7 +85,7 @@ def test_pickled_kmeans_streams_resume():
 
 
 def test_load_refuses_other_files(tmp_path):
-    np.savez(tmp_path / "later.npz", format_version=4, kind="LowRank")
+    np.savez(tmp_path / "later.npz", format_version=5, kind="LowRank")
     np.savez(tmp_path / "other.npz", x=X)
     np.savez(tmp_path / "pickled.npz", format_version=1, kind=np.array([print], object))
     (tmp_path / "text.npz").write_text("hello")

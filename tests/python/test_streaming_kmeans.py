@@ -110,3 +110,37 @@ def test_a_stream_of_few_distinct_rows(rng, distinct):
     for batch in batches_of(X, 12):
         stream.update(batch)
     assert stream.result().cost_of(X) <= 1.05 * rowspan.kmeans(X, 8, random_state=0).cost + 1e-20
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize(("cols", "storage"), [(10, np.asarray), (100, sp.csr_array)])
+def test_clusters_keep_their_numbers_from_batch_to_batch(rng, metric, cols, storage):
+    X = storage(rng.permutation(blobs(rng, 12_000, cols, 20)[0]))
+    model, labels = rowspan.KMeans(20, metric=metric, random_state=0), []
+    for batch in batches_of(X, 24):
+        model = pickle.loads(pickle.dumps(model))
+        labels.extend(model.partial_fit(batch).predict(batch))
+    assert (labels == model.predict(X)).mean() >= 0.999
+
+
+def test_clusters_keep_their_numbers_after_fit(rng):
+    X = rng.normal(size=(10_100, 5))
+    model = rowspan.KMeans(30, random_state=0).fit(X[:10_000])
+    before = model.labels_
+    assert (model.partial_fit(X[10_000:]).predict(X[:10_000]) == before).mean() >= 0.97
+
+
+def test_a_new_group_replaces_one_cluster_and_the_others_keep_their_numbers(rng):
+    places = np.array([[0, 0], [6, 0], [100, 0], [0, 100], [100, 100]])
+    model = rowspan.KMeans(5, random_state=0)
+    model.partial_fit(np.repeat(places, 200, axis=0) + rng.normal(size=(1000, 2)))
+    before = model.predict(places)
+    after = model.partial_fit(rng.normal(-300, 1, (200, 2))).predict([*places, [-300, -300]])
+    assert after[2:5].tolist() == before[2:].tolist()
+    assert after[0] == after[1]
+    assert {after[0], after[5]} == set(before[:2])
+
+
+def test_reading_a_result_twice_gives_the_same(rng):
+    stream = rowspan.StreamingKMeans(9).update(rng.normal(size=(3000, 4)))
+    np.testing.assert_array_equal(stream.result().centers, stream.result().centers)

@@ -1,6 +1,6 @@
 // Queries on fitted flats.
 #include "rowspan/cluster/common/predict.hpp"
-#include "rowspan/cluster/common/few_rows.hpp"
+#include "rowspan/cluster/common/small_queries.hpp"
 
 namespace rowspan {
 
@@ -8,7 +8,7 @@ namespace rowspan {
   template Flats<S> predict(const Matrix<S>&, const Flats<S>&);          \
   template Dense<S> distances(const Matrix<S>&, const Flats<S>&);        \
   template Nearest<S> nearest(const Matrix<S>&, const Flats<S>&, Index); \
-  template std::optional<Indices> detail::label_few_rows(const Matrix<S>&, Strided<S>);
+  template std::optional<Indices> detail::label_small_query(const Matrix<S>&, Strided<S>);
 
 ROWSPAN_INSTANTIATE(float)
 ROWSPAN_INSTANTIATE(double)

@@ -37,6 +37,8 @@ class Flats(Result):
     cost : the sum of distance**p on the data
     sizes : the number of rows in each cluster, or their total weight
     iterations : steps of refinement on the data
+    converged : False if the refinement stopped at `max_iter`; None if these flats were not fitted,
+        or were saved before this was recorded
     certified, lower_bound : from `projective_ptas`
     proof : how that bound was proved: "spectrum", "partitions", "net", "row_spans" or "none"
     metric : "euclidean", or "cosine": rows count as unit vectors, and a distance is 1 - cosine
@@ -69,6 +71,7 @@ class Flats(Result):
     column_names: Array | None = field(default=None, repr=False)
     proof: str | None = field(default=None, repr=False)
     read_options: str | None = field(default=None, repr=False)
+    converged: bool | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         centers = as_floats(self.centers, "centers")
@@ -184,7 +187,7 @@ class Flats(Result):
 
     def _labels(self, handle: Any) -> Array:
         plain = self.bases.size == 0 and self.scales is None and self.metric == "euclidean"
-        labels = core.label_few_rows(handle, self.centers) if plain else None
+        labels = core.label_small_query(handle, self.centers) if plain else None
         return core.predict(handle, self)["labels"] if labels is None else labels
 
     def _stacked_nearest(self, m: int, handle: Any) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from .._arguments.arrays import is_dask, is_sparse
 from .._runtime.atomic import replacing
 
-FORMAT_VERSION = 3  # earlier ones lack some fields, which then take their defaults
+FORMAT_VERSION = 4  # earlier ones lack some fields, which then take their defaults
 CSR_PARTS = ("data", "indices", "indptr", "shape")
 
 

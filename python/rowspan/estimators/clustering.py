@@ -147,7 +147,7 @@ class KMeans(_Clusterer):
         """Add rows to a `rowspan.StreamingKMeans`, which is solved when an attribute is read.
 
         No rows are kept, so there is no `labels_`. After `fit`, the stream starts from the fitted
-        centres, weighted by their cluster sizes.
+        centres, weighted by their cluster sizes. A cluster keeps its number unless it is replaced.
         """
         if self.scale or self._imputes() or self.max_size is not None:
             raise ValueError(
@@ -181,7 +181,14 @@ class KMeans(_Clusterer):
         if "labels_" in vars(self):
             counts = np.bincount(self.labels_, minlength=len(self.cluster_centers_))
             stream.update(self.cluster_centers_, vars(self).get("_sizes", counts))
+            stream._resume_from(self.cluster_centers_)
         return stream
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # An earlier release's stream does not know which centres were last read from it.
+        if "cluster_centers_" in state and getattr(state.get("_stream"), "_layout", None) == 1:
+            self._stream._resume_from(self.cluster_centers_)
 
     def __getattr__(self, name: str) -> Any:
         if "_stream" in vars(self) and name == "labels_":

@@ -22,6 +22,7 @@ struct Flats {
   int passes = 0;          // over the rows
   ColumnRules<S> rules{};  // if it has scales, every field but `centers` is in scaled units
   Metric metric = Metric::kEuclidean;
+  bool converged = true;  // false if the last refinement stopped at max_iter
 
   Index dim() const { return bases.rows() / std::max<Index>(centers.rows(), 1); }
 };

@@ -93,8 +93,12 @@ class StreamingKMeans {
   }
 
   // The centres for the rows so far, without labels. The cost and the sizes are the summary's
-  // estimates for all the rows.
+  // estimates for all the rows. Each result starts from the one before, and a cluster keeps its
+  // number unless it is replaced.
   Flats<S> result() const;
+
+  // Makes the next result start from these centres, n_clusters x d, and keep their numbers.
+  void resume_from(Dense<S> centers);
 
   // Internal: saves or restores the state.
   void fields(detail::Archive& archive);

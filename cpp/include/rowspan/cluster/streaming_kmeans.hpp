@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rowspan/cluster/kmeans.hpp"
-#include "rowspan/cluster/kmeans/stream.hpp"
+#include "rowspan/cluster/stream/stream.hpp"
 
 namespace rowspan {
 
@@ -19,6 +19,11 @@ void StreamingKMeans<S>::update(const Matrix<T>& rows) {
 template <class S>
 Flats<S> StreamingKMeans<S>::result() const {
   return state_->result();
+}
+
+template <class S>
+void StreamingKMeans<S>::resume_from(Dense<S> centers) {
+  state_->resume_from(std::move(centers));
 }
 
 template <class S>

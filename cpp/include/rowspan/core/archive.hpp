@@ -1,5 +1,5 @@
 // Turns a pass's request or result into bytes and back, so that it can run in another process of
-// the same build. Pickled streams hold these bytes too, so their fields' layout must never change.
+// the same build. Pickled streams hold these bytes too, so fields may only be added at their end.
 #pragma once
 
 #include <cstring>
@@ -21,6 +21,8 @@ class Archive {
   void operator()(Fields&... fields) {
     (field(fields), ...);
   }
+  // True when a reader has no bytes left: what follows was added by a later release.
+  bool ended() const { return reads_ && input_.empty(); }
   const std::string& bytes() const { return output_; }
 
  private:

@@ -107,8 +107,8 @@ Dense<S> leading_subspace(NormalOperator<S>& normal, const Accuracy& accuracy, b
                  : cheapest_narrow_blocks(options.cost, accuracy, 1, accuracy.max_passes).width;
   ComponentRule<S> rule(normal, accuracy, random);
   auto found = LanczosIteration<S>(normal, rule, options).run();
-  // Without a budget, the iteration never gives up.
-  return found ? std::move(found->vectors) : Dense<S>();
+  if (!found) throw std::logic_error("the iteration gave up, though it was given no alternative");
+  return std::move(found->vectors);
 }
 
 // Whether Bᵀu = σ v to within `allowed` of the largest value, for each triplet. With `by_columns`,

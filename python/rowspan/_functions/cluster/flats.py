@@ -9,9 +9,10 @@ from ..._inputs.opening import reading
 from ..._results.flats import Flats
 from ..._runtime.native import core
 from ..._runtime.warnings import ConvergenceWarning, warn
-from .found import flats_of
+from .found import flats_of, warn_of_step_limit
 
 STARTS = ("auto", "graph", "seeds")
+MAX_ITER = 100
 
 
 def fit_subspace(
@@ -20,7 +21,7 @@ def fit_subspace(
     *,
     p: float = 1,
     affine: bool = False,
-    max_iter: int = 100,
+    max_iter: int = MAX_ITER,
     sample_weight: Any = None,
     random_state: Seed = None,
     n_threads: int | None = None,
@@ -43,7 +44,8 @@ def fit_subspace(
         "seed": check.seed(random_state),
     }
     with reading(X, n_threads, progress, sample_weight) as x:
-        return flats_of(x, core.fit_subspace(x.handle, **options))
+        flats = flats_of(x, core.fit_subspace(x.handle, **options))
+    return warn_of_step_limit(flats, max_iter, MAX_ITER)
 
 
 def _flats_options(n_clusters: int, dim: int, affine: bool) -> dict[str, Any]:
@@ -75,7 +77,7 @@ def projective_clustering(
     p: float = 2,
     init: Any = "auto",
     n_init: int | str = "auto",
-    max_iter: int = 100,
+    max_iter: int = MAX_ITER,
     sample_weight: Any = None,
     random_state: Seed = None,
     n_threads: int | None = None,
@@ -104,7 +106,8 @@ def projective_clustering(
         }
     )
     with reading(X, n_threads, progress, sample_weight) as x:
-        return flats_of(x, core.projective_clustering(x.handle, **options))
+        flats = flats_of(x, core.projective_clustering(x.handle, **options))
+    return warn_of_step_limit(flats, max_iter, MAX_ITER)
 
 
 def projective_ptas(

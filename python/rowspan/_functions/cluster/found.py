@@ -19,6 +19,16 @@ def flats_of(x: Input, found: dict[str, Any]) -> Flats:
     return flats
 
 
+def warn_of_step_limit(flats: Flats, max_iter: int, default: int) -> Flats:
+    """A limit below the default is taken to be deliberate."""
+    if not flats.converged and max_iter >= default:
+        warn(
+            f"the cost was still falling after max_iter={max_iter} steps; raise max_iter",
+            ConvergenceWarning,
+        )
+    return flats
+
+
 def warn_of_empty_clusters(flats: Flats) -> None:
     used, asked = np.count_nonzero(np.asarray(flats.sizes)), len(flats.centers)
     if used < asked:

@@ -12,8 +12,9 @@ from ..._inputs.opening import reading
 from ..._results.flats import METRICS, Flats
 from ..._results.sketch import METHODS as SKETCHES
 from ..._runtime.native import core
-from .found import flats_of
+from .found import flats_of, warn_of_step_limit
 
+MAX_ITER = 300
 _MIN_FLOAT32_TOL = 1e-6  # a smaller relative decrease of the cost needs float64
 
 
@@ -61,7 +62,7 @@ def kmeans(
     n_init: int = 1,
     init: Any = None,
     sketch_size: int | None = None,
-    max_iter: int = 300,
+    max_iter: int = MAX_ITER,
     tol: float | None = None,
     max_size: int | None = None,
     sample_weight: Any = None,
@@ -114,4 +115,5 @@ def kmeans(
         allow_float32=allow_float32,
         allow_nan=missing == "mean",
     ) as x:
-        return flats_of(x, core.kmeans(x.handle, **options) | {"metric": metric})
+        flats = flats_of(x, core.kmeans(x.handle, **options) | {"metric": metric})
+    return warn_of_step_limit(flats, max_iter, MAX_ITER)

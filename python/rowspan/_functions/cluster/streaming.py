@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments.check import Progress, Seed
+from ..._arguments.check import Array, Progress, Seed
 from ..._arguments.columns import Fitted
 from ..._inputs.opening import empty_handle, reading
 from ..._results.flats import Flats
 from ..._runtime.native import typed
-from .found import warn_of_empty_clusters
-from .kmeans import kmeans_options
+from .found import warn_of_empty_clusters, warn_of_step_limit
+from .kmeans import MAX_ITER, kmeans_options
 
-_LAYOUT = 1  # the format version of the core's state in a pickle
+_LAYOUT = 2  # the format version of the core's state in a pickle; 1 lacks the last result
 
 
 class StreamingKMeans:
     """k-means on a stream of rows in any order, through a weighted summary of bounded size.
 
     The parameters are those of `rowspan.kmeans`, and apply when the summary is solved. The first
-    rows set the number of columns and the dtype.
+    rows set the number of columns and the dtype. `init` and `n_init` apply to the first result.
 
     Examples
     --------
@@ -37,7 +37,7 @@ class StreamingKMeans:
         metric: str = "euclidean",
         n_init: int = 1,
         init: Any = None,
-        max_iter: int = 300,
+        max_iter: int = MAX_ITER,
         tol: float | None = None,
         random_state: Seed = None,
         n_threads: int | None = None,
@@ -82,12 +82,19 @@ class StreamingKMeans:
         return self
 
     def result(self) -> Flats:
-        """The centres so far, without labels. `cost` and `sizes` are the summary's estimates."""
+        """The centres so far, without labels. `cost` and `sizes` are the summary's estimates.
+
+        Each result starts from the last, and a cluster keeps its number unless it is replaced.
+        """
         with self._lock:
             found = self._summary.result(empty_handle(np.float64, self.n_threads))
         flats = Flats(**found | {"labels": None}, metric=self.metric, **self._table)
         warn_of_empty_clusters(flats)
-        return flats
+        return warn_of_step_limit(flats, self._options["max_iter"], MAX_ITER)
+
+    def _resume_from(self, centers: Array) -> None:
+        with self._lock:
+            self._summary.resume_from(centers)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
@@ -95,7 +102,7 @@ class StreamingKMeans:
         return vars(self) | {"_summary": state, "_lock": None, "_layout": _LAYOUT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["_layout"] != _LAYOUT:
+        if state["_layout"] > _LAYOUT:
             raise ValueError("this stream was pickled by a later release; upgrade rowspan")
         vars(self).update(state, _lock=threading.RLock())
         self._summary = self._empty(self._dtype)

@@ -16,6 +16,7 @@ struct Clustering {
   double cost = kInfinity;
   Vector<double> sizes{};
   int steps = 0;
+  bool converged = true;
 };
 
 template <class S>
@@ -58,6 +59,7 @@ Flats<S> out_of_frame(Clustering<S> found, const Frame<S>& frame, double p) {
   flats.cost = found.cost > 0 ? found.cost * std::pow(frame.scale, -p) : 0;
   flats.sizes = std::move(found.sizes);
   flats.iterations = found.steps;
+  flats.converged = found.converged;
   return flats;
 }
 

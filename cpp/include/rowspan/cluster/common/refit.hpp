@@ -22,6 +22,9 @@ void write_basis(const Block<S>& wanted, Index dim, S* basis) {
   for (Index t = 0; t < dim; ++t) copy_scaled(basis + t * wanted.cols, 1, span.row(t), wanted.cols);
 }
 
+// A step of any length under 2 lowers a sum of squares. This one about halves the number of steps.
+inline constexpr double kOverRelaxation = 1.8;
+
 template <class S>
 class Refit {
  public:
@@ -129,13 +132,19 @@ void Refit<S>::rotate_basis(FlatSet<S>& flats, Index f, double length) const {
 }
 
 // The clusters that `centers` form in the image of `map`: their means in x's own space, and their
-// weights.
+// weights. `labels`, if given, are those clusters, and spare projecting the rows again.
 template <class S>
 std::pair<Dense<S>, Vector<double>> lift_clusters(const Matrix<S>& x, FlatSet<S> centers,
-                                                  Projection<S> map) {
+                                                  Projection<S> map, Indices labels = {}) {
   Assign<S> pass = assignment_to(std::move(centers), 2);
   pass.map = std::move(map);
   pass.computes_moments = true;
+  std::vector<S> squared(labels.size());
+  if (x.local() && !labels.empty()) {
+    pass.keeps_labels = true;
+    pass.labels = &labels;
+    pass.squared = &squared;
+  }
   x.run(pass);
   return {Refit<S>(pass, x.sparse()).means(), std::move(pass.sizes)};
 }

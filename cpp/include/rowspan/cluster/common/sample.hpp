@@ -5,6 +5,9 @@
 
 namespace rowspan::detail {
 
+// A sample of this many rows shows the large clusters. It takes at most this many bytes.
+inline constexpr Index kSmallSampleRows = 2048, kSmallSampleBytes = 64 << 20;
+
 template <class S>
 struct WeightedRows {
   RowSet<S> rows;

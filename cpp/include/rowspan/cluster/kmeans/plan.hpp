@@ -13,27 +13,37 @@ struct SamplePlan {
   bool converges = false;  // run exact steps on the sample, as full passes are expensive
 };
 
+// How a fit differs from one of the caller's own rows.
+struct Stage {
+  bool is_sketch = false;
+  bool resumes = false;      // `init` holds a stream's last centres, which may be swapped
+  double min_tolerance = 0;  // for the default tol
+};
+
 struct KMeansPlan {
   const KMeansOptions& options;
-  bool is_sketch = false;
+  Stage stage{};
 
-  // k-means++ picks at most this many centres, from a sample this large. Splits add the rest.
-  static constexpr Index kSeeds = 16, kSeedingRows = 2048;
-  static constexpr Index kSmallSampleBytes = 64 << 20;
+  // k-means++ picks at most this many centres. Splits add the rest.
+  static constexpr Index kSeeds = 16;
 
   // Up to this many clusters, an exact step costs little more than a neighbour step. The plan then
   // does not depend on how the rows are stored. Nor does the result, unless a swap is made in the
   // last stage.
   static constexpr Index kFewClusters = 64;
 
+  // Rows of up to this many columns are cheap, and as cheap dense as sparse.
+  static constexpr Index kNarrowCols = 64;
+
+  // Rows for each cluster that are enough to locate its centre, and the bare minimum.
+  static constexpr Index kEnoughPerCluster = 64, kMinPerCluster = 24;
+
   // A sketch is used only if it divides the number of columns by at least this.
   static constexpr Index kMinReduction = 4;
   // Sparse data has a flat spectrum, so more directions than this add too little.
   static constexpr Index kMaxSparseDirections = 128;
-  // A sketch is widened while the omitted directions may hold this fraction of its energy.
-  static constexpr double kMaxOmittedFraction = 0.25;
-  // A large input's sketch is not widened beyond this fraction of the input's bytes.
-  static constexpr double kMaxSketchFraction = 0.34;
+
+  static constexpr double kTinyTolerance = 1e-12;  // full convergence
 
   Index seeds() const { return std::min(options.n_clusters, kSeeds); }
 
@@ -46,42 +56,44 @@ struct KMeansPlan {
 
   template <class S>
   static Index seeding_sample_size(const Matrix<S>& x) {
-    return or_all_rows(x, std::clamp(rows_within(x, kSmallSampleBytes), 4 * kSeeds, kSeedingRows));
+    return or_all_rows(x,
+                       std::clamp(rows_within(x, kSmallSampleBytes), 4 * kSeeds, kSmallSampleRows));
   }
 
   // The width to try first: about k / 2 directions hold most of the variance that k centres can
-  // explain. 0 if a sketch would not save time.
+  // explain, and a few centres get 2 k. 0 if a sketch would not save time.
   template <class S>
   Index first_sketch_size(const Matrix<S>& x) const {
-    constexpr Index kMin = 32;
+    constexpr Index kMinRows = 256;  // fewer are clustered before their directions are found
     if (!options.sketches) return 0;
     if (options.sketch_size) return *options.sketch_size;
-    Index size = std::max(round_up(options.n_clusters / 2, kPanel), kMin);
+    if (x.rows() != kUnknownRows && x.rows() < kMinRows) return 0;
+    const Index k = options.n_clusters;
+    Index size = round_up(std::max(k / 2, std::min(2 * k, 2 * kPanel)), kPanel);
     if (x.sparse()) size = std::min(size, kMaxSparseDirections);
     return kMinReduction * size <= x.cols() ? size : 0;
   }
 
   template <class S>
   Index direction_sample_size(const Matrix<S>& x) const {
-    constexpr Index kRowsPerCluster = 64, kMax = 8192;
-    const Index usual = std::clamp(kRowsPerCluster * options.n_clusters, kSeedingRows, kMax);
+    const Index usual =
+        std::clamp(kEnoughPerCluster * options.n_clusters, kSmallSampleRows, 4 * kSmallSampleRows);
     const Index least = 4 * first_sketch_size(x);
     return or_all_rows(x, std::max(std::min(usual, rows_within(x, kSmallSampleBytes)), least));
   }
 
   template <class S>
   SamplePlan for_sample(const Matrix<S>& x, const Statistics<S>& statistics) const {
-    // Rows for each cluster: enough to locate its centre, the most that help, and the bare minimum.
-    constexpr Index kEnoughPerCluster = 64, kMaxPerCluster = 256, kMinPerCluster = 24;
-    // Narrow rows are so cheap that 1 / kNarrowDivisor of them is worth sampling.
-    constexpr Index kNarrowCols = 64, kNarrowDivisor = 16;
+    // Narrow rows are so cheap that up to this many for each cluster are worth sampling, if they
+    // are at most a quarter of all.
+    constexpr Index kMaxPerCluster = 256;
     // The sample is a copy. It may take 1 / kInputDivisor of the input's bytes, or kMinBytes if
     // that is more. Without random access it may take kStreamBytes.
     constexpr Index kInputDivisor = 7, kMinBytes = 16 << 20, kStreamBytes = 512 << 20;
     const Index k = options.n_clusters, n = statistics.rows;
-    const Index narrow = x.cols() <= kNarrowCols ? n / kNarrowDivisor : 0;
+    const Index narrow = x.cols() <= kNarrowCols ? n / 4 : 0;
     const Index wanted =
-        std::max(std::clamp(narrow, kEnoughPerCluster * k, kMaxPerCluster * k), kSeedingRows);
+        std::max(std::clamp(narrow, kEnoughPerCluster * k, kMaxPerCluster * k), kSmallSampleRows);
     if (k <= kFewClusters) {
       const Index size = std::min(wanted, rows_within(x, kSmallSampleBytes));
       return {or_all_rows(x, std::max(size, kMinPerCluster * k)), k};
@@ -104,61 +116,64 @@ struct KMeansPlan {
   template <class S>
   double tolerance(const Matrix<S>& x) const {
     // A tiny fit takes milliseconds anyway, so it runs to full convergence.
-    constexpr double kTinyWork = 4e6, kTinyTolerance = 1e-12;
+    constexpr double kTinyWork = 4e6;
     // Tighter for narrow or sparse rows, whose steps are cheap, and for a given `init`, whose
     // caller wants the local minimum.
     constexpr double kWideCols = 96, kWideTolerance = 1e-4, kOtherTolerance = 1e-5;
     // An extra term for large k. It rises towards kLargeKTolerance, and is half of that at
-    // kHalfwayClusters. From k = kSqrtGrowthFrom it also grows as √k, until it has doubled.
-    constexpr double kLargeKTolerance = 4e-3, kHalfwayClusters = 500, kSqrtGrowthFrom = 2000;
-    if (options.tol) return *options.tol;
+    // kHalfwayClusters. From four times as many it also grows as √k, until it has doubled.
+    constexpr double kLargeKTolerance = 4e-3, kHalfwayClusters = 500;
+    if (options.tol) return std::max(*options.tol, kTinyTolerance);
     const double k = double(options.n_clusters), cols = double(x.cols());
-    if (!is_sketch && double(x.rows()) * cols * (k + kPanel) < kTinyWork) return kTinyTolerance;
-    const bool wide = is_sketch || (cols >= kWideCols && !x.sparse() && options.init.size() == 0);
-    const double ramp = 1 / (1 + std::pow(kHalfwayClusters / k, 3));
-    return (wide ? kWideTolerance : kOtherTolerance) +
-           kLargeKTolerance * ramp * std::sqrt(std::clamp(k / kSqrtGrowthFrom, 1.0, 4.0));
+    if (!stage.is_sketch && double(x.rows()) * cols * (k + kPanel) < kTinyWork)
+      return kTinyTolerance;
+    const bool wide =
+        stage.is_sketch || (cols >= kWideCols && !x.sparse() && options.init.size() == 0);
+    const double ratio = k / kHalfwayClusters, ramp = 1 / (1 + std::pow(ratio, -3));
+    const double usual = (wide ? kWideTolerance : kOtherTolerance) +
+                         kLargeKTolerance * ramp * std::sqrt(std::clamp(ratio / 4, 1.0, 4.0));
+    // Embeddings have a flat spectrum, on which steps creep on long after they stop to matter.
+    const bool embeddings = wide && options.metric == Metric::kCosine;
+    return std::max({usual, stage.min_tolerance, embeddings ? kWorthwhileGain : 0});
   }
 
   template <class S>
   LloydPlan for_rows(const Matrix<S>& x, const Statistics<S>& statistics, Index clusters) const {
     // A neighbour step densifies each row, so it saves time only if the rows are fairly dense.
-    constexpr Index kColsPerEntry = 8, kFewCols = 64;
+    constexpr Index kColsPerEntry = 8;
     // Neighbour steps count towards max_iter, so a small max_iter is spent on exact steps alone.
     constexpr int kFewSteps = 16;
-    // A breathing cycle (see Lloyd::breathe) lowers the cost by about this fraction. Each halving
-    // of tol below it allows one more failed cycle.
-    constexpr double kCycleGain = 1e-3, kMaxPatience = 8;
     const bool dense =
-        !x.sparse() || x.cols() <= kColsPerEntry * statistics.entries / statistics.rows + kFewCols;
+        !x.sparse() ||
+        x.cols() <= kColsPerEntry * statistics.entries / statistics.rows + kNarrowCols;
     const bool neighbour_steps = dense && x.has_random_access();
-    const double tol = tolerance(x);
-    // With few rows in each cluster, Lloyd's local minima are poor, and the centres nearest to a
-    // mean need not be those nearest to its rows. So use breathing cycles and more neighbours,
-    // unless tol is loose.
-    constexpr Index kFewRowsPerCluster = 6;
-    constexpr double kLooseTolerance = 0.02, kPatienceForFewRows = 2;
-    const bool few_rows = x.rows() < kFewRowsPerCluster * clusters && tol < kLooseTolerance;
-    const double min_patience = few_rows ? kPatienceForFewRows : 0;
-    return {
-        .clusters = clusters,
-        .max_steps = options.max_iter,
-        .tolerance = tol,
-        .adapts_tolerance = !options.tol,
-        .keeps_numbering = options.init.size() > 0,
-        .neighbours = neighbour_steps ? neighbours(clusters, few_rows) : 0,
-        .alternates = neighbour_steps && clusters > kFewClusters && options.max_iter > kFewSteps,
-        .patience = int(std::clamp(std::log2(2 * kCycleGain / tol), min_patience, kMaxPatience))};
+    // By default, a swap must also gain more than one row's share of the cost.
+    return {.clusters = clusters,
+            .max_steps = options.max_iter,
+            .tolerance = tolerance(x),
+            .adapts_tolerance = !options.tol,
+            .swap_tolerance =
+                options.tol ? std::min(kWorthwhileGain, std::sqrt(*options.tol) + kTinyTolerance)
+                            : std::max(kWorthwhileGain, 1 / double(statistics.rows)),
+            .leaves_minima = options.init.size() == 0 || stage.resumes,
+            .neighbours = neighbour_steps ? neighbours(clusters) - 1 : 0,
+            .descends = neighbour_steps && clusters > kFewClusters &&
+                        options.max_iter > kFewSteps && !stage.resumes};
   }
 
-  // How many centres a neighbour step searches. Below 16 it is limited by memory bandwidth. More
-  // are worthwhile once an exact step costs dozens of neighbour steps.
-  static Index neighbours(Index clusters, bool few_rows) {
-    constexpr Index kMin = 16, kMax = 64, kMaxForFewRows = 96;
+  // A capped assignment is itself only near the optimum, so small gains mean nothing.
+  static LloydPlan under_cap(LloydPlan plan) {
+    plan.descends = false;
+    if (plan.adapts_tolerance) plan.tolerance = std::max(plan.tolerance, kWorthwhileGain);
+    return plan;
+  }
+
+  // How many centres a neighbour step searches. Below a panel of them it is limited by memory
+  // bandwidth. More are worthwhile once an exact step costs dozens of neighbour steps.
+  static Index neighbours(Index clusters) {
     constexpr double kSqrtFactor = 0.6;
-    if (few_rows) return std::clamp(round_up(clusters / 4, 8), kMin, kMaxForFewRows);
     const auto wanted = Index(kSqrtFactor * std::sqrt(double(clusters)));
-    return std::clamp(round_up(wanted, 8), kMin, kMax);
+    return std::clamp(round_up(wanted, 8), kPanel, kFewClusters);
   }
 };
 

@@ -17,12 +17,13 @@ namespace rowspan::detail {
 // eigenvalue is not counted, as it is mostly the mean.
 template <class S>
 bool captures_enough(const WeightedRows<S>& sample, const Dense<S>& directions, Index clusters) {
+  constexpr double kMaxOmittedFraction = 0.25;
   const Index size = directions.cols();
   Dense<S> y = multiply(sample.block(), directions);
   for (Index i = 0; i < y.rows(); ++i) y.row(i) *= S(std::sqrt(sample.weights[i]));
   const Vector<double> energies = eigenpairs(cross(y, y), 0).values;
   const double omitted = energies[size - size / 4] * double(std::min(size, clusters - size));
-  return omitted <= KMeansPlan::kMaxOmittedFraction * energies.tail(size - 1).sum();
+  return omitted <= kMaxOmittedFraction * energies.tail(size - 1).sum();
 }
 
 // A sample's leading right singular vectors, as rows: enough to capture nearly all the variance
@@ -30,7 +31,8 @@ bool captures_enough(const WeightedRows<S>& sample, const Dense<S>& directions, 
 template <class S>
 Dense<S> sketch_directions(const Matrix<S>& x, const Statistics<S>& statistics,
                            const KMeansPlan& plan, Random random) {
-  constexpr Index kLargeInput = 1 << 24;  // values
+  // The sketch of a large input of a small type is not widened beyond this fraction of its bytes.
+  constexpr double kMaxSketchFraction = 0.34;
   const KMeansOptions& options = plan.options;
   const RowSample<S>& sample = statistics.norms.sample;
   const double row_bytes = double(x.cols() * statistics.value_bytes);
@@ -39,12 +41,11 @@ Dense<S> sketch_directions(const Matrix<S>& x, const Statistics<S>& statistics,
     if (!worthwhile || 2 * size > x.cols() || 2 * size > sample.size()) return {};
     Dense<S> directions = sampled_start(x.framed({}), sample, size, random, 2);
     orthonormalize(directions);
-    const bool wider_is_too_large =
-        statistics.value_bytes < Index{sizeof(S)} &&
-        2 * double(size) * sizeof(S) > KMeansPlan::kMaxSketchFraction * row_bytes &&
-        x.rows() * x.cols() > kLargeInput;
+    const bool wider_is_too_large = statistics.value_bytes < Index{sizeof(S)} &&
+                                    2 * double(size) * sizeof(S) > kMaxSketchFraction * row_bytes &&
+                                    x.rows() * x.cols() * Index{sizeof(S)} > kSmallSampleBytes;
     if (options.sketch_size || size >= options.n_clusters ||
-        (x.sparse() && size >= KMeansPlan::kMaxSparseDirections) || wider_is_too_large ||
+        (x.sparse() && 2 * size > KMeansPlan::kMaxSparseDirections) || wider_is_too_large ||
         captures_enough(weighted_rows(sample), directions, options.n_clusters))
       return transposed(directions);
   }

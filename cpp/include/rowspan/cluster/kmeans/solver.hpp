@@ -11,6 +11,7 @@
 #include "rowspan/cluster/common/seeding.hpp"
 #include "rowspan/cluster/common/underflow.hpp"
 #include "rowspan/cluster/kmeans/sketch.hpp"
+#include "rowspan/passes/columns/compact.hpp"
 
 namespace rowspan {
 namespace detail {
@@ -19,12 +20,12 @@ template <class S>
 class KMeansSolver {
  public:
   // solve() may centre and scale x.
-  KMeansSolver(Matrix<S>& x, const KMeansOptions& options, Random random, bool is_sketch = false)
-      : x_(x), options_(options), plan_{options, is_sketch}, random_(random) {}
+  KMeansSolver(Matrix<S>& x, const KMeansOptions& options, Random random, Stage stage = {})
+      : x_(x), options_(options), plan_{options, stage}, random_(random) {}
 
   // The answer is in the caller's units.
   Flats<S> solve() {
-    Solution fit = options_.init.size() > 0 ? from_init() : from_scratch();
+    Solution<S> fit = options_.init.size() > 0 ? from_init() : from_scratch();
     Flats<S> flats = out_of_frame(std::move(fit.clustering), x_.frame(), 2);
     flats.labels = std::move(fit.labels);
     flats.passes = x_.passes();
@@ -34,35 +35,17 @@ class KMeansSolver {
   double zero_row_weight() const { return statistics_.zero_row_weight; }
 
  private:
-  struct Solution {
-    Clustering<S> clustering;
-    Indices labels;
-  };
-
   struct Start {
     Dense<S> centers;
-    bool needs_growth = false;  // Lloyd::grow() and Lloyd::search() have yet to run
+    bool needs_growth = false;  // the centres are only seeds for search()
   };
 
-  Solution from_init();
-  Solution from_scratch();
-  Solution through_sketch(Projection<S> given);
+  Solution<S> from_init();
+  Solution<S> from_scratch();
+  Solution<S> through_sketch(Projection<S> given);
   Start fit_sample(Random random);
 
-  Solution fit_all(Start start, Random random) const {
-    Lloyd<S> lloyd(x_, std::move(start.centers),
-                   plan_.for_rows(x_, statistics_, options_.n_clusters), random.fork("steps"));
-    if (start.needs_growth) {
-      lloyd.grow();
-      lloyd.search();
-    }
-    lloyd.converge();
-    if (options_.max_size) {
-      require_feasible_cap(*options_.max_size, options_.n_clusters, statistics_.rows);
-      lloyd.converge_within(*options_.max_size);
-    }
-    return {lloyd.take(), lloyd.take_labels()};
-  }
+  Solution<S> fit_all(Start start, Random random) const;
 
   void run_first_pass(Index sample_size, bool uniform) {
     statistics_ =
@@ -77,7 +60,7 @@ class KMeansSolver {
 };
 
 template <class S>
-auto KMeansSolver<S>::from_init() -> Solution {
+auto KMeansSolver<S>::from_init() -> Solution<S> {
   const Dense<double>& init = options_.init;
   require(init.rows() == options_.n_clusters && init.cols() == x_.cols(), "init must have shape (",
           options_.n_clusters, ", ", x_.cols(), "), got (", init.rows(), ", ", init.cols(), ")");
@@ -93,7 +76,7 @@ auto KMeansSolver<S>::from_init() -> Solution {
 }
 
 template <class S>
-auto KMeansSolver<S>::from_scratch() -> Solution {
+auto KMeansSolver<S>::from_scratch() -> Solution<S> {
   if (options_.sketches && options_.sketch) {
     // x is not centred here, so no vector of length d goes to or from remote rows before
     // lift_clusters().
@@ -109,17 +92,17 @@ auto KMeansSolver<S>::from_scratch() -> Solution {
   } else {
     run_first_pass(KMeansPlan::seeding_sample_size(x_), true);
   }
-  Solution best;
+  Solution<S> best;
   for (int run = 0; run < options_.n_init; ++run) {
     const Random random = random_.fork("run", run);
-    Solution fit = fit_all(fit_sample(random), random);
+    Solution<S> fit = fit_all(fit_sample(random), random);
     if (run == 0 || fit.clustering.cost < best.clustering.cost) best = std::move(fit);
   }
   return best;
 }
 
 template <class S>
-auto KMeansSolver<S>::through_sketch(Projection<S> given) -> Solution {
+auto KMeansSolver<S>::through_sketch(Projection<S> given) -> Solution<S> {
   statistics_.norms.sample = {};
   Dense<S> start;
   {
@@ -132,10 +115,36 @@ auto KMeansSolver<S>::through_sketch(Projection<S> given) -> Solution {
     inner.sketch = {};
     inner.sketch_size = {};
     inner.max_size = {};
-    Flats<S> found = KMeansSolver(sketch, inner, random_.fork("sketch"), true).solve();
-    start = lift_clusters(x_, points_at(std::move(found.centers)), std::move(map)).first;
+    Flats<S> found =
+        KMeansSolver(sketch, inner, random_.fork("sketch"), {.is_sketch = true}).solve();
+    start = lift_clusters(x_, points_at(std::move(found.centers)), std::move(map),
+                          std::move(found.labels))
+                .first;
   }
   return fit_all({std::move(start)}, random_);
+}
+
+template <class S>
+Solution<S> KMeansSolver<S>::fit_all(Start start, Random random) const {
+  const Index k = options_.n_clusters;
+  const LloydPlan plan = plan_.for_rows(x_, statistics_, k);
+  KMeansSteps<S> steps(x_, plan.neighbours, random.fork("steps"));
+  // A stream's centres follow its new rows, however little that gains.
+  if (plan_.stage.resumes) {
+    steps.exact_step(std::move(start.centers));
+    start.centers = steps.take_centers();
+  }
+  if (start.needs_growth) start.centers = search(steps, std::move(start.centers), plan);
+  Solution<S> free = Lloyd<S>(steps, plan).run(std::move(start.centers));
+  if (!options_.max_size) return free;
+
+  require_feasible_cap(*options_.max_size, k, statistics_.rows);
+  Indices sizes(k);
+  for (const Index label : free.labels) ++sizes[label];
+  if (std::ranges::max(sizes) <= *options_.max_size) return free;
+  KMeansSteps<S> capped(x_, 0, random.fork("capped"), options_.max_size);
+  return Lloyd<S>(capped, KMeansPlan::under_cap(plan))
+      .run(std::move(free.clustering.flats.centers));
 }
 
 template <class S>
@@ -150,10 +159,9 @@ auto KMeansSolver<S>::fit_sample(Random random) -> Start {
     // A uniform sample can miss small, distant clusters. A second one, drawn by cost, includes
     // them.
     const Matrix<S> uniform = sample.matrix();
-    Lloyd<S> one_step(uniform, std::move(seeds.centers),
-                      {.clusters = plan_.seeds(), .max_steps = 1, .keeps_numbering = true}, random);
-    one_step.converge();
-    Clustering<S> approximate = one_step.take();
+    KMeansSteps<S> steps(uniform, 0, random);
+    steps.exact_step(std::move(seeds.centers));
+    Clustering<S> approximate = steps.exact_step(steps.take_centers()).first;
     RowSample<S> drawn =
         draw_by_sensitivity(x_, approximate, 2, training.rows, random.fork("sensitive")).sample;
     drawn.sort_by_row();
@@ -161,13 +169,15 @@ auto KMeansSolver<S>::fit_sample(Random random) -> Start {
     seeds = std::move(approximate.flats);
   }
   const Matrix<S> rows = sample.matrix();
-  Lloyd<S> lloyd(rows, std::move(seeds.centers),
-                 plan_.for_rows(rows, statistics_, training.clusters), random.fork("steps"));
-  lloyd.grow();
-  if (training.clusters < options_.n_clusters) return {lloyd.take_centers(), true};
-  lloyd.search();
-  if (training.converges) lloyd.converge();
-  return {lloyd.take_centers()};
+  const LloydPlan plan = plan_.for_rows(rows, statistics_, training.clusters);
+  KMeansSteps<S> steps(rows, plan.neighbours, random.fork("steps"));
+  if (training.clusters < options_.n_clusters) {
+    grow(steps, std::move(seeds.centers), training.clusters);
+    return {steps.take_centers(), true};
+  }
+  Dense<S> centers = search(steps, std::move(seeds.centers), plan);
+  if (!training.converges) return {std::move(centers)};
+  return {Lloyd<S>(steps, plan).run(std::move(centers)).clustering.flats.centers};
 }
 
 inline void require_valid(const KMeansOptions& options) {
@@ -184,6 +194,38 @@ inline Vector<double> weights_by_label(const Indices& labels, const double* weig
   return sums;
 }
 
+template <class S>
+Flats<S> fit_kmeans(const Matrix<S>& matrix, const KMeansOptions& options, Stage stage) {
+  Matrix<S> x = matrix;
+  ColumnRules<S> rules =
+      standardise(x, options.scale, options.missing, true, options.metric == Metric::kCosine);
+  KMeansSolver<S> solver(x, options, Random(options.random_state).fork("kmeans"), stage);
+  Flats<S> flats = solver.solve();
+  flats.rules = std::move(rules);
+  flats = in_metric(std::move(flats), options.metric, solver.zero_row_weight());
+  require_no_underflow(matrix.silent(), x.frame().scale, flats);
+  // Under a cap, rows of zeros need not be in the first cluster.
+  if (options.max_size && solver.zero_row_weight() > 0)
+    flats.sizes = weights_by_label(flats.labels, x.weights().data(), options.n_clusters);
+  return flats;
+}
+
+// The same, with no work for the empty columns of a sparse matrix, where the centres are zero.
+template <class S>
+Flats<S> fit_used_columns(const Matrix<S>& x, KMeansOptions options, Stage stage) {
+  const bool needs_all = options.scale || options.missing != Missing::kError || options.sketch ||
+                         (options.init.size() > 0 && !stage.resumes);
+  const Indices used = needs_all ? Indices() : few_used_columns(x);
+  if (used.empty()) return fit_kmeans(x, options, stage);
+  if (options.init.size() > 0) options.init = options.init(Eigen::all, used).eval();
+  Flats<S> flats = fit_kmeans(with_only_columns(x, used), options, stage);
+  Dense<S> centers = zeros<S>(options.n_clusters, x.cols());
+  centers(Eigen::all, used) = flats.centers;
+  flats.centers = std::move(centers);
+  flats.bases.resize(0, x.cols());
+  return flats;
+}
+
 }  // namespace detail
 
 template <class S>
@@ -196,19 +238,7 @@ Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   if (options.max_size && matrix.rows() != kUnknownRows)
     require_feasible_cap(*options.max_size, options.n_clusters, matrix.rows());
   require_memory_for_flats(matrix, options.n_clusters, 0);
-
-  Matrix<S> x = matrix.recounted();
-  ColumnRules<S> rules =
-      standardise(x, options.scale, options.missing, true, options.metric == Metric::kCosine);
-  KMeansSolver<S> solver(x, options, Random(options.random_state).fork("kmeans"));
-  Flats<S> flats = solver.solve();
-  flats.rules = std::move(rules);
-  flats = in_metric(std::move(flats), options.metric, solver.zero_row_weight());
-  require_no_underflow(matrix, x.frame().scale, flats);
-  // Under a cap, rows of zeros need not be in the first cluster.
-  if (options.max_size && solver.zero_row_weight() > 0)
-    flats.sizes = weights_by_label(flats.labels, x.weights().data(), options.n_clusters);
-  return flats;
+  return fit_used_columns(matrix.recounted(), options, {});
 }
 
 }  // namespace rowspan

@@ -36,10 +36,9 @@ class ClusterSplitter {
   }
 
  private:
-  // Sample sizes that suffice for a bisection: of wide, narrow and sparse rows.
-  static constexpr Index kRows = 96, kNarrowRows = 48, kSparseRows = 64;
+  static constexpr Index kRows = 64;  // enough for a bisection
   static constexpr Index kRowsPerSeed = 4, kMaxRows = 512;
-  static constexpr int kPowerSteps = 2, kBisectionRounds = 2;
+  static constexpr int kRounds = 2;  // of power iteration, and then of 2-means
 
   void draw(std::span<const Index> members, double cost, Index seeds, double position);
   Index read_sparse(std::vector<S>& offsets, std::vector<S>& center) const;
@@ -70,9 +69,7 @@ template <class S>
 void ClusterSplitter<S>::draw(std::span<const Index> members, double cost, Index seeds,
                               double position) {
   const Batch<S>& batch = rows_.batch;
-  const Index min_rows =
-      batch.raw.sparse() ? kSparseRows : std::clamp(4 * batch.cols(), kNarrowRows, kRows);
-  const auto wanted = double(std::clamp(kRowsPerSeed * seeds, min_rows, kMaxRows));
+  const auto wanted = double(std::clamp(kRowsPerSeed * seeds, kRows, kMaxRows));
   double weight = 0;
   for (const Index row : members) weight += batch.weight(row);
   const double per_weight = wanted / 2 / weight, per_cost = wanted / 2 / cost;
@@ -131,7 +128,11 @@ void ClusterSplitter<S>::form_gram() {
   const Index cols = sparse ? read_sparse(sparse_offsets, sparse_center) : clusters_.cols();
   S* offsets = sparse ? sparse_offsets.data() : scratch->get(size_ * cols);
   const S* center = sparse ? sparse_center.data() : clusters_.center(f_);
-  if (!sparse) read_offsets(rows_.batch, drawn_, center, offsets, cols);
+  if (!sparse) {
+    std::vector<const S*> located(size_);
+    rows_.batch.locate(drawn_, located.data(), offsets);
+    for (Index i = 0; i < size_; ++i) subtract(offsets + i * cols, located[i], center, cols);
+  }
 
   Vector<S> mean = Vector<S>::Zero(cols), parallel_parts = Vector<S>::Zero(size_);
   for (Index i = 0; i < size_; ++i)
@@ -145,8 +146,15 @@ void ClusterSplitter<S>::form_gram() {
   min_gain_ = square(1e3 * kEpsilon<S>) * squared_norm(mean.data(), cols);
 
   gram_.setZero(size_, size_);
-  const Strided<S> columns{offsets, cols, size_, 1, cols};
-  add_lower_product(columns, columns, gram_.data(), size_);
+  if (size_ <= 2 * kPanel) {  // too few rows to repay packing them
+    for (Index i = 0; i < size_; ++i) {
+      for (Index j = 0; j <= i; ++j)
+        gram_(i, j) = dot(offsets + i * cols, offsets + j * cols, cols);
+    }
+  } else {
+    const Strided<S> columns{offsets, cols, size_, 1, cols};
+    add_lower_product(columns, columns, gram_.data(), size_);
+  }
   gram_.template triangularView<Eigen::StrictlyUpper>() = gram_.transpose();
   if (clusters_.spherical) {
     // On the sphere, differences parallel to the centre do not matter, so remove them, except for
@@ -205,12 +213,12 @@ void ClusterSplitter<S>::bisect(double uniform) {
   // The starting row's product with itself is large, and says nothing about the other rows.
   Vector<S> projections = gram_.row(start);
   if (size_ > 2) projections[start] = 0;
-  for (int step = 0; step < kPowerSteps; ++step) {
+  for (int step = 0; step < kRounds; ++step) {
     const S largest = std::max(projections.cwiseAbs().maxCoeff(), std::numeric_limits<S>::min());
     projections = times_gram(weights.cwiseProduct(projections / largest));
   }
   double fraction = 0, squared = 0;  // the lighter side's weight, and its mean's squared norm
-  for (int round = 0; round < kBisectionRounds; ++round) {
+  for (int round = 0; round < kRounds; ++round) {
     fraction = best_threshold(projections);
     if (fraction == 0) return;
     Vector<S> side(size_);
@@ -264,17 +272,11 @@ std::vector<Split> ClusterSplitter<S>::splits() const {
     found[parts_[i]].fraction += weights_[i];
     found[parts_[i]].rows.emplace_back(drawn_[i], weights_[i]);
   }
-  // The best bisection of a small sample overfits, so its gain is shrunk as if by this many extra
-  // rows without any gain.
-  constexpr double kShrinkageRows = 8;
-  double unsampled = 0;
-  for (Index i = 0; i < size_; ++i) unsampled += weights_[i] * (1 - probabilities_[i]);
-  const double shrinkage = double(size_) / (double(size_) + kShrinkageRows * unsampled);
   const double mean = clusters_.mean_length(f_);
   for (std::size_t part = 1; part < found.size(); ++part) {
     Split& split = found[part];
     if (split.fraction == 0 || !(gains_[part] > min_gain_)) continue;
-    split.gain = total_weight_ * gains_[part] * (part == 1 ? shrinkage : 1);
+    split.gain = total_weight_ * gains_[part];
     // On the sphere, a mean that moves by δ at right angles gains 2 (√(‖mean‖² + δ²) - ‖mean‖).
     if (clusters_.spherical)
       split.gain *= 2 / (mean + std::sqrt(square(mean) + gains_[part] / split.fraction));

@@ -1,6 +1,5 @@
 // An approximate step of k-means, in which a cluster's rows are compared only with the m centres
-// nearest to their own: one small product for each cluster, and n m d work in all. Rows and centres
-// are taken relative to the cluster's own centre, which avoids cancellation.
+// nearest to their own: n m d work in all.
 //
 // Under Hartigan's rule, a row moves from cluster a to b if that lowers the cost after both means
 // are updated: nb / (nb + 1) ‖x - cb‖² < na / (na - 1) ‖x - ca‖² (Hartigan and Wong, "A K-Means
@@ -9,6 +8,7 @@
 #pragma once
 
 #include "rowspan/cluster/lloyd/neighbours.hpp"
+#include "rowspan/kernels/nearest/lane_search.hpp"
 
 namespace rowspan::detail {
 
@@ -26,18 +26,35 @@ class NeighbourStep {
         clusters_(clusters),
         neighbours_(neighbours),
         rule_(rule),
-        stride_(round_up(clusters.cols(), kPanel)),
         members_(rows.by_label(clusters.count())),
         sums_(zeros<S>(clusters.count(), clusters.cols())),
         totals_(clusters.count()),
-        moves_(rows.labels.size(), -1) {}
+        weights_(clusters.count()),
+        leaving_(clusters.count()) {
+    for (Index f = 0; f < clusters.count(); ++f) {
+      if (!rows.batch.weights) weights_[f] = double(members_[f].size());
+      for (Index t = 0; rows.batch.weights && t < std::ssize(members_[f]); ++t)
+        weights_[f] += rows.batch.weight(members_[f][t]);
+    }
+    for (Index f = 0; rule.hartigan && f < clusters.count(); ++f) {
+      if (members_[f].size() == 1 && std::ssize(singletons_) < kMaxSingletons)
+        singletons_.push_back(f);
+    }
+  }
 
   // Returns the cost of the new labels, measured to their means.
   double run() {
     const Index count = clusters_.count();
-    for_clusters([&](Index f) { reassign(f); });
-    const Buckets arrived(moves_, count);
-    for_clusters([&](Index f) { receive(f, arrived[f]); });
+    for_clusters(std::ssize(rows_.labels), [&](Index f) { reassign(f); });
+    Indices moved, targets;
+    for (const Indices& rows : leaving_) moved.insert(moved.end(), rows.begin(), rows.end());
+    for (const Index row : moved) targets.push_back(rows_.labels[row]);
+    const Buckets arrivals(targets, count);
+    for_clusters(std::ssize(moved), [&](Index f) {
+      Indices arrived;
+      for (const Index t : arrivals[f]) arrived.push_back(moved[t]);
+      receive(f, arrived);
+    });
     Dense<double> weights(count, 1);
     double cost = 0;
     for (Index f = 0; f < count; ++f) {
@@ -46,126 +63,148 @@ class NeighbourStep {
     }
     Refit<S> refit(std::move(sums_), std::move(weights));
     cost -= clusters_.update_weights(refit);
-    // No over-relaxation for one or two rows: Hartigan's rule then needs the exact mean.
-    clusters_.move(refit, [&](Index f) { return totals_[f].count > 2 ? rule_.length : 1; });
+    // A small cluster is over-relaxed less, since Hartigan's rule there needs the exact mean.
+    clusters_.move(refit, [&](Index f) {
+      return 1 +
+             (rule_.length - 1) * std::max(1 - 2 / std::max(double(totals_[f].count), 1.0), 0.0);
+    });
     return std::max(cost, 0.0);
   }
 
  private:
-  static constexpr Index kChunk = 64;  // rows that go through the product at once
+  static constexpr Index kChunk = LaneSearch<S>::kMaxRows;
+
+  static constexpr Index kMaxSingletons = 256;  // so that they never cost more than a few lists
 
   struct ClusterTotals {
     double weight = 0, cost = 0;
     Index count = 0;
   };
 
-  void for_clusters(FunctionRef<Index> work) const {
-    constexpr Index kValuesPerTask = 1 << 16, kRowOverhead = 32;
-    const Index values_per_cluster =
-        std::ssize(rows_.labels) * (clusters_.cols() + kRowOverhead) / clusters_.count();
-    parallel_ranges(clusters_.count(), kValuesPerTask / (values_per_cluster + 1),
+  void for_clusters(Index rows, FunctionRef<Index> work) const {
+    const Index values_per_cluster = rows * (clusters_.cols() + 2 * kPanel) / clusters_.count();
+    parallel_ranges(clusters_.count(), kTaskValues / 2 / (values_per_cluster + 1),
                     [&](Index begin, Index end) {
                       for (Index f = begin; f < end; ++f) work(f);
                     });
   }
 
-  // The cluster size n in Hartigan's rule. It is smaller on the sphere, where normalising the mean
-  // magnifies each row's effect on the centre.
-  double effective_size(Index f) const {
+  // Under Hartigan's rule, the factors on the squared distance of a row of weight w that joins
+  // cluster f, and of one that leaves it. A row that is most of its cluster has no pull to undo.
+  double joining_factor(Index f, double w) const {
+    return rule_.hartigan ? std::max(inertia(f), w) / (std::max(inertia(f), w) + w) : 1;
+  }
+  double leaving_factor(Index f, double w) const {
+    return rule_.hartigan && inertia(f) > 1.5 * w ? inertia(f) / (inertia(f) - w) : 1;
+  }
+
+  // The cluster's weight. It counts for less on the sphere, where normalising the mean magnifies
+  // each row's effect on the centre.
+  double inertia(Index f) const {
     const double length = clusters_.mean_length(f);
-    return std::max(double(members_[f].size()) * 2 * length / (1 + length), 1.0);
+    return weights_[f] * 2 * length / (1 + length);
   }
 
-  void accumulate_row(Index f, Index row, const S* offset, S squared, ClusterTotals& totals) {
-    const double w = rows_.batch.weight(row);
-    add_scaled(row_of(sums_, f), S(w), offset, clusters_.cols());
-    totals = {totals.weight + w, totals.cost + w * squared, totals.count + 1};
-    rows_.squared[row] = squared;
-  }
+  // Calls choose(rows, their values, squared) on chunks of `members`. Each row to which that gives
+  // a squared distance, rather than -1, is added to cluster f.
+  void accumulate(Index f, std::span<const Index> members,
+                  FunctionRef<std::span<const Index>, std::span<const S* const>, S*> choose);
 
-  // Reassigns the rows of cluster f. Accumulates those that stay, and notes the rest in moves_.
+  // Accumulates the rows that stay in cluster f, and relabels the rest.
   void reassign(Index f);
 
-  // Accumulates and relabels the rows that move to cluster f.
+  // Accumulates the rows that move to cluster f.
   void receive(Index f, std::span<const Index> members) {
-    thread_local PerThread<Scratch<S>> scratch;
-    S* offsets = scratch->get(kChunk * stride_);
-    for (Index first = 0; first < std::ssize(members); first += kChunk) {
-      const auto chunk = members.subspan(first, std::min(kChunk, std::ssize(members) - first));
-      read_offsets(rows_.batch, chunk, clusters_.center(f), offsets, stride_);
-      for (Index i = 0; i < std::ssize(chunk); ++i) {
-        const S* offset = offsets + i * stride_;
-        accumulate_row(f, chunk[i], offset, squared_norm(offset, clusters_.cols()), totals_[f]);
-        rows_.labels[chunk[i]] = f;
-      }
-    }
+    accumulate(f, members, [&](auto chunk, auto values, S* squared) {
+      for (Index i = 0; i < std::ssize(chunk); ++i)
+        squared[i] = squared_distance(values[i], clusters_.center(f), clusters_.cols());
+    });
   }
 
   LabelledRows<S>& rows_;
   Clusters<S>& clusters_;
   const Neighbours& neighbours_;
   StepRule rule_;
-  Index stride_;
   Buckets members_;
   Dense<S> sums_;  // for each cluster, Σ w (x - centre)
   std::vector<ClusterTotals> totals_;
-  Indices moves_;  // the new label of each row that moves, or -1
+  std::vector<double> weights_;   // of the clusters, before the step
+  Indices singletons_;            // clusters of one row
+  std::vector<Indices> leaving_;  // the rows that leave each cluster
 };
 
 template <class S>
-void NeighbourStep<S>::reassign(Index f) {
-  const std::span<const Index> members = members_[f];
+void NeighbourStep<S>::accumulate(
+    Index f, std::span<const Index> members,
+    FunctionRef<std::span<const Index>, std::span<const S* const>, S*> choose) {
   if (members.empty()) return;
-  const Index width = neighbours_.width(), cols = clusters_.cols();
-  const S* center = clusters_.center(f);
   thread_local PerThread<Scratch<S>> scratch;
-  // candidates: width x stride; offsets: kChunk x stride; products: width x kChunk; then two
-  // vectors of length kChunk and two of length width.
-  S* candidates = scratch->get((width + kChunk) * stride_ + (width + 2) * kChunk + 2 * width);
-  S *offsets = candidates + width * stride_, *products = offsets + kChunk * stride_;
-  S *row_norms = products + width * kChunk, *choices = row_norms + kChunk;
-  S *candidate_norms = choices + kChunk, *join_factors = candidate_norms + width;
-  const Index* others = neighbours_.of(f);
-  for (Index t = 0; t < width; ++t) {
-    subtract(candidates + t * stride_, clusters_.center(others[t]), center, cols);
-    candidate_norms[t] = others[t] == f ? std::numeric_limits<S>::infinity()
-                                        : squared_norm(candidates + t * stride_, cols);
-    join_factors[t] = S(rule_.hartigan ? 1 - 1 / (effective_size(others[t]) + 1) : 1);
-  }
-  const S leave_factor =
-      S(rule_.hartigan && effective_size(f) > 1.5 ? 1 + 1 / (effective_size(f) - 1) : 1);
-
-  ClusterTotals totals;
+  const Index cols = clusters_.cols(), padded = round_up(cols, kPanel);
+  S* sum = scratch->get(padded + kChunk * cols);
+  std::fill_n(sum, padded, S(0));
+  const S* center = clusters_.center(f);
+  ClusterTotals totals = totals_[f];
   for (Index first = 0; first < std::ssize(members); first += kChunk) {
-    const auto chunk = members.subspan(first, std::min(kChunk, std::ssize(members) - first));
-    const Index size = std::ssize(chunk), padded = round_up(size, kLanes<S>);
     if (first > 0) Scope::poll();
-    read_offsets(rows_.batch, chunk, center, offsets, stride_);
-    std::fill(offsets + size * stride_, offsets + padded * stride_, S(0));
-    for (Index i = 0; i < padded; ++i) row_norms[i] = squared_norm(offsets + i * stride_, cols);
-    gemm(Strided<S>{candidates, width, cols, stride_, 1},
-         Strided<S>{offsets, cols, padded, 1, stride_}, products, kChunk);
-    for (Index i = 0; i < padded; i += kLanes<S>) {
-      // For each row, the cheapest candidate, or -1 if staying is cheaper.
-      const Pack<S> norms = load(row_norms + i);
-      Pack<S> best = norms * leave_factor, choice = Pack<S>{} - 1;
-      for (Index t = 0; t < width; ++t) {
-        const Pack<S> cost =
-            (norms + candidate_norms[t] - 2 * load(products + t * kChunk + i)) * join_factors[t];
-        choice = cost < best ? Pack<S>{} + S(t) : choice;
-        best = kMinimum(cost, best);
-      }
-      store(choices + i, choice);
-    }
-    for (Index i = 0; i < size; ++i) {
-      if (choices[i] < 0) {
-        accumulate_row(f, chunk[i], offsets + i * stride_, row_norms[i], totals);
-      } else {
-        moves_[chunk[i]] = others[Index(choices[i])];
-      }
+    const auto chunk = members.subspan(first, std::min(kChunk, std::ssize(members) - first));
+    const S* values[kChunk];
+    S squared[kChunk];
+    for (Index t = first + kChunk; t < std::min(first + 2 * kChunk, std::ssize(members)); ++t)
+      rows_.batch.raw.prefetch(members[t]);
+    rows_.batch.locate(chunk, values, sum + padded);
+    choose(chunk, {values, chunk.size()}, squared);
+    for (Index i = 0; i < std::ssize(chunk); ++i) {
+      if (squared[i] < 0) continue;
+      const double w = rows_.batch.weight(chunk[i]);
+      add_difference(sum, S(w), values[i], center, cols);
+      totals = {totals.weight + w, totals.cost + w * squared[i], totals.count + 1};
+      rows_.squared[chunk[i]] = squared[i];
     }
   }
+  add_scaled(row_of(sums_, f), 1, sum, cols);
   totals_[f] = totals;
+}
+
+template <class S>
+void NeighbourStep<S>::reassign(Index f) {
+  if (members_[f].empty()) return;
+  // The cluster's own centre comes first, so that a row stays on a tie.
+  Indices others(neighbours_.of(f), neighbours_.of(f) + neighbours_.width());
+  // In many dimensions, stray rows gather in a few large clusters, whose means are near none of
+  // them. The cluster of one row that such a row should join is then in no list.
+  if (std::ssize(members_[f]) * clusters_.count() > 2 * std::ssize(rows_.labels))
+    others.insert(others.end(), singletons_.begin(), singletons_.end());
+  const Index count = std::ssize(others) + 1;
+  // The search takes each row to have the cluster's mean weight.
+  const double typical = weights_[f] / double(members_[f].size());
+  std::vector<const S*> centers(count, clusters_.center(f));
+  std::vector<S> factors(count, S(leaving_factor(f, typical)));
+  for (Index t = 1; t < count; ++t) {
+    if (others[t - 1] == f) continue;
+    centers[t] = clusters_.center(others[t - 1]);
+    factors[t] = S(joining_factor(others[t - 1], typical));
+  }
+  const S inverse_factor = 1 / factors[0];
+  const LaneSearch<S> search(centers, clusters_.cols(), factors.data());
+  accumulate(f, members_[f], [&](auto chunk, auto values, S* squared) {
+    Index choices[kChunk];
+    search.find(values, choices, squared);
+    for (Index i = 0; i < std::ssize(chunk); ++i) {
+      if (choices[i] == 0) {
+        squared[i] *= inverse_factor;
+        continue;
+      }
+      const Index target = others[choices[i] - 1];
+      if (const double w = rows_.batch.weight(chunk[i]); w != typical) {
+        const double there = joining_factor(target, w) * squared[i] / factors[choices[i]];
+        squared[i] = squared_distance(values[i], centers[0], clusters_.cols());
+        if (leaving_factor(f, w) * squared[i] <= there) continue;
+      }
+      squared[i] = -1;
+      rows_.labels[chunk[i]] = target;
+      leaving_[f].push_back(chunk[i]);
+    }
+  });
 }
 
 }  // namespace rowspan::detail

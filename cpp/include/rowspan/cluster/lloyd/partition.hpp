@@ -18,17 +18,6 @@ struct LabelledRows {
   Buckets by_label(Index count) const { return {labels, count, batch.weights}; }
 };
 
-// Writes row - center for each chosen row, `stride` values apart.
-template <class S>
-void read_offsets(const RandomAccessRows<S>& rows, std::span<const Index> chosen, const S* center,
-                  S* out, Index stride) {
-  std::vector<const S*> located(1);
-  for (std::size_t c = 0; c < chosen.size(); ++c, out += stride) {
-    rows.locate(chosen.subspan(c, 1), located.data(), out);
-    subtract(out, located[0], center, rows.cols());
-  }
-}
-
 template <class S>
 struct Clusters {
   Dense<S> centers;
@@ -46,6 +35,24 @@ struct Clusters {
 
   // On the sphere, the norm of the cluster's mean. Otherwise 1.
   double mean_length(Index f) const { return weights[f] > 0 ? masses[f] / weights[f] : 1; }
+
+  double total_weight() const { return std::accumulate(weights.begin(), weights.end(), 0.0); }
+
+  // The between-cluster sum of squares.
+  double scatter() const {
+    const double total = total_weight();
+    const Index grain = round_up(kTaskValues / count() + 1, kPanel);
+    Vector<double> parts = Vector<double>::Zero(ceil_div(cols(), grain));
+    parallel_ranges(cols(), grain, [&](Index begin, Index end) {
+      Vector<S> mean = Vector<S>::Zero(end - begin);
+      for (Index f = 0; f < count(); ++f)
+        add_scaled(mean.data(), S(weights[f] / total), center(f) + begin, mean.size());
+      for (Index f = 0; f < count(); ++f)
+        parts[begin / grain] +=
+            weights[f] * squared_distance(center(f) + begin, mean.data(), mean.size());
+    });
+    return parts.sum();
+  }
 
   void normalise(Index f) {
     if (spherical) Preparation<S>::make_unit(center(f), cols());
@@ -77,6 +84,24 @@ struct Clusters {
       }
     });
   }
+
+  // c += length x (c - from) for each centre c.
+  void move_away(const Dense<S>& from, double length) {
+    parallel_ranges(count(), kTaskValues / cols(), [&](Index begin, Index end) {
+      for (Index f = begin; f < end; ++f) {
+        centers.row(f) += S(length) * (centers.row(f) - from.row(f));
+        normalise(f);
+      }
+    });
+  }
+};
+
+// Labelled rows, and centres at or near their clusters' means.
+template <class S>
+struct Partition {
+  Clusters<S> clusters{};
+  LabelledRows<S> rows{};
+  double cost = kInfinity;  // about the means, as the last step found it
 };
 
 }  // namespace rowspan::detail

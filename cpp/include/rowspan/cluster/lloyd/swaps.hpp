@@ -64,8 +64,11 @@ void drop_cheapest(Index count, Index among, const Neighbours& neighbours, Label
                    Clusters<S>& clusters) {
   const Buckets members = rows.by_label(clusters.count());
   std::vector<bool> touched(clusters.count()), dropped(clusters.count());
-  for (const Merge& merge : find_merges(clusters, neighbours, among)) {
-    if (count == 0 || touched[merge.from] || touched[merge.into]) continue;
+  // A pair may be listed twice. Dearer merges wait for a round in which the cheap ones are free.
+  std::vector<Merge> merges = find_merges(clusters, neighbours, among);
+  merges.resize(std::min(std::ssize(merges), 2 * count));
+  for (const Merge& merge : merges) {
+    if (count == 0 || touched[merge.from] || dropped[merge.into]) continue;
     touched[merge.from] = touched[merge.into] = dropped[merge.from] = true;
     make_merge(merge, members, rows, clusters);
     --count;

@@ -1,7 +1,8 @@
 // Local search for flats on a sample. A move adds flats, which splits costly clusters, and then
-// drops the least useful ones, whose rows go to the others. After Fritzke, "Breathing K-Means".
+// drops the least useful ones, whose rows go to the others.
 #pragma once
 
+#include "rowspan/cluster/common/breathing.hpp"
 #include "rowspan/cluster/common/seeding.hpp"
 #include "rowspan/cluster/projective/refine.hpp"
 
@@ -72,28 +73,25 @@ Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start,
   const StopCriteria brief{
       std::min(search.stop.max_steps, start.dim == 0 ? kBriefPointSteps : kBriefFlatSteps),
       search.stop.tolerance};
-  Index breadth = start.dim == 0 ? std::max<Index>(start.count() / 8, 1) : 1;
+  Breathing breathing(start.dim == 0 ? Breathing::first_breadth(start.count()) : 1, search.patience,
+                      search.max_moves);
   Clustering<S> best = refine(x, std::move(start), search.p, search.stop);
   Seeder<S> seeder(sample, search.p, random);
   // Well separated clusters end the search early, but only after one failed move, which could have
   // found a group that has no flat.
-  const auto continues = [&](int failed) {
-    return failed < search.patience && best.cost > 0 &&
-           (failed != 1 || !well_separated(x, best, search.p));
-  };
-  for (int move = 0, failed = 0; move < search.max_moves && continues(failed); ++move) {
+  while (breathing.continues() && best.cost > 0 &&
+         (breathing.failures() != 1 || !well_separated(x, best, search.p))) {
     // For centres (dim = 0) the greedy candidate may be the same every time, so after some failures
     // take a random one.
-    const bool greedy = best.flats.dim > 0 || failed < kGreedyFailures;
+    const bool greedy = best.flats.dim > 0 || breathing.failures() < kGreedyFailures;
+    const Index breadth = breathing.breadth();
     FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth, greedy), search.p, brief).flats;
     Clustering<S> trial = refine(x,
                                  drop_least_useful(x, std::move(more), breadth, search.p,
-                                                   best.flats.dim > 0 || failed % 2 == 1),
+                                                   best.flats.dim > 0 || breathing.keeps_newest()),
                                  search.p, search.stop);
-    const bool gained = trial.cost < (1 - 2 * search.stop.tolerance) * best.cost;
+    breathing.record(trial.cost < (1 - 2 * search.stop.tolerance) * best.cost);
     if (trial.cost < best.cost) best = std::move(trial);
-    failed = gained ? 0 : failed + 1;
-    if (!gained) breadth = std::max<Index>(breadth / 2, 1);
   }
   return best;
 }

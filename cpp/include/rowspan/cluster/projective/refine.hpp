@@ -5,7 +5,7 @@
 
 #include "rowspan/cluster/common/flats.hpp"
 #include "rowspan/cluster/common/label_watch.hpp"
-#include "rowspan/cluster/common/refit.hpp"
+#include "rowspan/cluster/common/reseeding.hpp"
 
 namespace rowspan::detail {
 
@@ -14,36 +14,6 @@ struct StopCriteria {
   double tolerance = 0;         // stop when a step gains less than this fraction of the cost
   bool watches_labels = false;  // also stop when the labels no longer change
 };
-
-// Moves each empty flat onto rows that are drawn by their cost. Returns whether any flat moved.
-template <class S>
-bool reseed_empty(const Matrix<S>& x, Clustering<S>& state, double p, Random random) {
-  const Index empty = (state.sizes.array() == 0).count();
-  if (empty == 0 || state.cost == 0) return false;
-  Assign<S> pass = assignment_to(state.flats, p);
-  pass.sample = {2 * empty + 8, random};  // with spares, as duplicates are skipped
-  x.run(pass);
-  const RowSet<S> drawn = pass.sample.rows();
-  FlatSet<S>& flats = state.flats;
-  Dense<S> row(1, x.cols());
-  Indices reseeded;
-  for (Index f = 0, next = 0; f < flats.count(); ++f) {
-    for (bool placed = state.sizes[f] > 0; !placed && next < drawn.rows(); ++next) {
-      drawn.block().copy_row(next, row.data());
-      const auto repeats = [&](Index other) { return flats.centers.row(other) == row; };
-      placed = !flats.affine || std::none_of(reseeded.begin(), reseeded.end(), repeats);
-      if (!placed) continue;
-      reseeded.push_back(f);
-      if (flats.affine) {
-        flats.centers.row(f) = row;
-      } else {
-        write_basis(drawn.block().slice(next, drawn.rows() - next), flats.dim,
-                    row_of(flats.bases, f * flats.dim));
-      }
-    }
-  }
-  return !reseeded.empty();
-}
 
 template <class S>
 class Refiner {
@@ -55,7 +25,6 @@ class Refiner {
 
  private:
   static constexpr int kMaxReseeds = 8;
-  static constexpr double kOverRelaxation = 1.8;  // any factor under 2 lowers the cost for p = 2
   // For p ≠ 2: Reweighting::smoothing at first, and its divisor at each step.
   static constexpr double kFirstSmoothing = 0.01, kSmoothingDecay = 8;
 
@@ -73,10 +42,12 @@ class Refiner {
     return {std::move(pass.flats), pass.cost, std::move(pass.sizes), steps_};
   }
 
-  bool reseed(Clustering<S>& state) {
-    if (reseeds_ == kMaxReseeds || !reseed_empty(x_, state, p_, Random(steps_))) return false;
-    ++reseeds_;
-    return true;
+  void reseed(Clustering<S>& state) {
+    if (state.sizes.minCoeff() > 0 || reseeds_++ >= kMaxReseeds) return;
+    Assign<S> pass = assignment_to(state.flats, p_);
+    pass.sample = {rows_for_reseeding(state.sizes), Random(steps_)};
+    x_.run(pass);
+    reseed_empty(state, pass.sample.rows().block());
   }
 
   Matrix<S> x_;
@@ -104,7 +75,9 @@ Clustering<S> Refiner<S>::run(FlatSet<S> flats, const StopCriteria& stop) {
   bool may_over_relax = p_ == 2;
   double length = may_over_relax && !labels_ ? kOverRelaxation : std::min(1.0, 1 / (p_ - 1));
   int failures = 0;  // consecutive steps that raised the cost; each shortens the next
-  while (steps_++ < stop.max_steps && best.cost > 0 && failures < (p_ == 2 ? 2 : 3)) {
+  bool converged = false;
+  const auto stuck = [&] { return best.cost == 0 || failures >= (p_ == 2 ? 2 : 3); };
+  while (steps_++ < stop.max_steps && !stuck()) {
     Clustering<S> trial = best;
     reseed(trial);
     refit.apply(trial.flats, length);
@@ -117,8 +90,8 @@ Clustering<S> Refiner<S>::run(FlatSet<S> flats, const StopCriteria& stop) {
       continue;
     }
     const double gain = best.cost - trial.cost;
-    const bool converged = gain <= stop.tolerance * length * trial.cost ||
-                           (watch_ && watch_->converged(gain / trial.cost));
+    converged = gain <= stop.tolerance * length * trial.cost ||
+                (watch_ && watch_->converged(gain / trial.cost));
     const bool changing =
         (trial.sizes - best.sizes).template lpNorm<1>() > kChangingFraction * best.sizes.sum();
     failures = 0;
@@ -129,7 +102,9 @@ Clustering<S> Refiner<S>::run(FlatSet<S> flats, const StopCriteria& stop) {
     may_over_relax &= !converged && steps_ + 1 < stop.max_steps;
     length = may_over_relax && changing ? kOverRelaxation : std::min(length, 1.0);
   }
-  return failures > 0 && labels_ ? measure(std::move(best.flats), nullptr) : best;
+  if (failures > 0 && labels_) best = measure(std::move(best.flats), nullptr);
+  best.converged = converged || stuck();
+  return best;
 }
 
 template <class S>

@@ -9,7 +9,7 @@
 
 #include "rowspan/kernels/flat_table.hpp"
 #include "rowspan/kernels/integer/bounds.hpp"
-#include "rowspan/kernels/lane_search.hpp"
+#include "rowspan/kernels/nearest/lane_search.hpp"
 #include "rowspan/linalg/orthonormal.hpp"
 #include "rowspan/matrix/batch.hpp"
 
@@ -115,16 +115,16 @@ Index NearestSearch<S>::find_by_bounds(const Block<S>& x, Index count, const Ind
 // A cost model for one row, in float multiply-adds, measured with AVX2. `computed` is the number of
 // exact distances per row.
 struct SearchCosts {
-  static constexpr double kIntegerTerm = 0.31, kEncodedColumn = 14;
+  static constexpr double kIntegerTerm = 0.31, kEncodedColumn = 26, kBoundedRow = 6000;
   static constexpr double kPlainCenter = 12, kBoundedCenter = 11;  // in addition to the product
-  static constexpr double kPlainColumn = 4, kPlainRow = 400;
-  static constexpr double kLaneTerm = 1.4, kLaneCenter = 3, kLaneColumn = 5;
+  static constexpr double kPlainColumn = 4, kPlainRow = 1500;
+  static constexpr double kLaneTerm = 1.5, kLaneCenter = 4, kLaneColumn = 5;
   static constexpr double kComputedColumn = 3.5, kComputedCenter = 500;
 
   double centers, cols, precision;  // precision is 1 for float, 2 for double
 
   double product() const {
-    const double padded = std::ceil(centers / kPanel) * kPanel;
+    const double padded = std::ceil(centers / kLanes<float>) * kLanes<float>;
     return precision * (padded * (cols + kPlainCenter) + kPlainColumn * cols) + kPlainRow;
   }
   double lanes() const {
@@ -133,6 +133,7 @@ struct SearchCosts {
   double bounded(Index directions, double computed) const {
     const double head = directions > 0 ? double(directions) : cols;
     return centers * (kIntegerTerm * head + kBoundedCenter) + computed * kComputedCenter +
+           kBoundedRow +
            precision * cols * (double(directions) + kEncodedColumn + kComputedColumn * computed);
   }
 };

@@ -69,6 +69,27 @@ class CompactSource final : public RowSource<S> {
   std::vector<Column> numbers_;
 };
 
+// The columns in which a sparse x in memory stores entries. Empty unless they are at most half of
+// all. It rejects values that are not finite, since a later error would name a renumbered column.
+template <class S>
+Indices few_used_columns(const Matrix<S>& x) {
+  if (!x.sparse() || !x.has_random_access()) return {};
+  std::vector<std::uint8_t> is_used(x.cols());
+  Index count = 0;
+  const RandomAccessRows<S> rows = x.random_access_rows();
+  rows.for_long_blocks([&](const Block<S>& block, Index first) {
+    for (Index i = 0; i < block.rows && 2 * count <= x.cols(); ++i) {
+      require_finite(block, i, first);
+      block.for_entries(i, [&](Index j, S) { count += 1 - std::exchange(is_used[j], 1); });
+    }
+  });
+  Indices used;
+  for (Index j = 0; j < x.cols() && 2 * count <= x.cols(); ++j) {
+    if (is_used[j]) used.push_back(j);
+  }
+  return used;
+}
+
 // The `kept` columns of a local, sparse x, as its frame presents them. Rows in memory are copied
 // once, and others are renumbered in each pass.
 template <class S>

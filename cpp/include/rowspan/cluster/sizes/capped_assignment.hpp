@@ -7,7 +7,7 @@
 // Passes: one, and one for each such round. Memory: about 25 numbers a row.
 #pragma once
 
-#include "rowspan/cluster/lloyd/auction.hpp"
+#include "rowspan/cluster/sizes/auction.hpp"
 #include "rowspan/passes/assign/ranking.hpp"
 
 namespace rowspan::detail {

@@ -1,7 +1,9 @@
-// Each dense row's nearest centre, with the rows laid across the vector lanes. A centre's values
-// are broadcast, and each lane keeps its least distance and that centre's number. So no table of
-// centres is built, no row needs a horizontal step, and the sums of squared differences cannot
-// cancel. This suits narrow rows and few centres.
+// Each dense row's nearest centre, by sums of squared differences, which cannot cancel. No table of
+// centres is built, so this suits narrow rows and few centres.
+//
+// Narrow rows are laid across the vector lanes. A centre's values are broadcast, and each lane
+// keeps its least distance and that centre's number, so no row needs a horizontal step. Rows that
+// are too wide or too few to repay that transposition are summed along their length.
 #pragma once
 
 #include <span>
@@ -30,10 +32,14 @@ class LaneSearch {
 
   // Writes each row's least value, and the position of the first centre that has it.
   void find(std::span<const S* const> rows, Index* labels, S* least) const {
-    // A sum along one row costs about this many steps more than its length.
-    constexpr Index kFoldSteps = 8;
-    if (2 * std::ssize(rows) * (cols_ / kLanes<S> + kFoldSteps) < cols_)
-      return find_row_by_row(rows, labels, least);
+    if (!repays_transposing(std::ssize(rows))) {
+      for (std::size_t i = 0; i < rows.size(); i += 2) {
+        with_constant<2>(Index(rows.size() - i), [&](auto count) {
+          find_along_rows<count()>(&rows[i], labels + i, least + i);
+        });
+      }
+      return;
+    }
     with_constant<kMaxPacks>(ceil_div(std::ssize(rows), kLanes<S>),
                              [&](auto packs) { find_in_lanes<packs()>(rows, labels, least); });
   }
@@ -53,18 +59,18 @@ class LaneSearch {
 
   S factor(Index f) const { return factors_ ? factors_[f] : 1; }
 
-  // For so few rows that most lanes would be idle.
-  void find_row_by_row(std::span<const S* const> rows, Index* labels, S* least) const {
-    std::fill_n(labels, rows.size(), 0);
-    std::fill_n(least, rows.size(), std::numeric_limits<S>::infinity());
-    for (Index f = 0; f < std::ssize(centers_); ++f) {
-      for (Index i = 0; i < std::ssize(rows); ++i) {
-        const S value = factor(f) * squared_distance(rows[i], centers_[f], cols_);
-        labels[i] = value < least[i] ? f : labels[i];
-        least[i] = std::min(least[i], value);
-      }
-    }
+  bool repays_transposing(Index rows) const {
+    // In vector steps: the horizontal sum of a distance, and transposing a pack of values.
+    constexpr Index kFoldSteps = 6, kTransposeSteps = 8;
+    constexpr Index kMaxCols = 1024;  // beyond this, the transposed rows leave the cache
+    const Index packs = ceil_div(cols_, kLanes<S>), count = std::ssize(centers_);
+    return cols_ <= kMaxCols &&
+           ceil_div(rows, kLanes<S>) * (count * cols_ + kTransposeSteps * packs * kLanes<S>) <
+               rows * count * (packs + kFoldSteps);
   }
+
+  template <int Rows>
+  void find_along_rows(const S* const* rows, Index* labels, S* least) const;
 
   // Column j becomes the packs from j x `packs` on. Idle lanes repeat the last row.
   void transpose(std::span<const S* const> rows, Index packs, S* panel) const;
@@ -76,6 +82,47 @@ class LaneSearch {
   Index cols_;
   const S* factors_;
 };
+
+template <class S>
+template <int Rows>
+void LaneSearch<S>::find_along_rows(const S* const* rows, Index* labels, S* least) const {
+  constexpr int kCenters = 4;
+  const Index cols = cols_, count = std::ssize(centers_);
+  std::fill_n(labels, Rows, 0);
+  std::fill_n(least, Rows, std::numeric_limits<S>::infinity());
+  for (Index first = 0; first < count; first += kCenters) {
+    const S* centers[kCenters];
+    Pack<S> sums[kCenters][Rows];
+#pragma GCC unroll 8
+    for (int t = 0; t < kCenters * Rows; ++t) {
+      centers[t / Rows] = centers_[std::min(first + t / Rows, count - 1)];
+      sums[t / Rows][t % Rows] = Pack<S>{};
+    }
+    Index j = 0;
+    for (; j + kLanes<S> <= cols; j += kLanes<S>) {
+#pragma GCC unroll 8
+      for (int t = 0; t < kCenters * Rows; ++t) {
+        const Pack<S> difference = load(rows[t % Rows] + j) - load(centers[t / Rows] + j);
+        sums[t / Rows][t % Rows] += difference * difference;
+      }
+    }
+    if (j < cols) {
+#pragma GCC unroll 8
+      for (int t = 0; t < kCenters * Rows; ++t) {
+        const Pack<S> difference =
+            load_first(rows[t % Rows] + j, cols - j) - load_first(centers[t / Rows] + j, cols - j);
+        sums[t / Rows][t % Rows] += difference * difference;
+      }
+    }
+#pragma GCC unroll 8
+    for (int t = 0; t < kCenters * Rows; ++t) {
+      const Index f = std::min(first + t / Rows, count - 1), i = t % Rows;
+      const S value = factor(f) * fold<S>(sums[t / Rows][i], kPlus);
+      labels[i] = value < least[i] ? f : labels[i];
+      least[i] = std::min(least[i], value);
+    }
+  }
+}
 
 template <class S>
 void LaneSearch<S>::transpose(std::span<const S* const> rows, Index packs, S* panel) const {

@@ -1,0 +1,99 @@
+// Finds good centres without exact steps, on rows with random access: splits clusters until there
+// are enough, and improves them by neighbour steps, swaps and breathing cycles.
+#pragma once
+
+#include "rowspan/cluster/common/breathing.hpp"
+#include "rowspan/cluster/lloyd/decision.hpp"
+#include "rowspan/cluster/lloyd/steps.hpp"
+
+namespace rowspan::detail {
+
+// A descent after a swap recovers much of its merge's loss, so a bold swap's split need gain only
+// this fraction of that loss.
+inline constexpr double kBoldLossFactor = 0.7;
+
+// Below this gain for a pair of neighbour steps, an exact step would gain more.
+inline constexpr double kMinPairGain = 4e-4;
+
+// Splits the clusters of the seeds, in rounds, until there are `count`.
+template <class S>
+void grow(KMeansSteps<S>& steps, Dense<S> seeds, Index count) {
+  // A round multiplies the number of clusters by up to this. It is under 2, so that the round can
+  // choose which clusters to split.
+  constexpr double kGrowth = 1.9;
+  steps.exact_step(std::move(seeds));
+  for (Index before = steps.count(); before < count; before = steps.count()) {
+    // Every round grows by the same factor, so that the last one is not tiny.
+    const double remaining = double(count) / double(before);
+    const double growth =
+        std::pow(remaining, 1 / std::ceil(std::log(remaining) / std::log(kGrowth)));
+    steps.split(std::min(Index(std::ceil(growth * double(before))), count));
+    if (steps.count() > before) {
+      steps.step({});
+    } else {
+      steps.resize(count);  // too few rows are distinct, so the other clusters are empty
+    }
+  }
+}
+
+// Pairs of steps, one over-relaxed and one plain, until they gain little. Returns their number.
+template <class S>
+int descend(KMeansSteps<S>& steps, const LloydPlan& plan, int max_steps, bool swaps = false) {
+  // Between exact steps, which cost far more, a smaller gain is still worthwhile.
+  const double tolerance = std::max(swaps ? 3 * plan.tolerance : plan.tolerance, kMinPairGain);
+  int taken = 0;
+  while (taken + 2 <= max_steps && steps.cost() > 0) {
+    const double before = steps.cost();
+    steps.step({plan.leaves_minima, kOverRelaxation});
+    steps.step({plan.leaves_minima, 1});
+    taken += 2;
+    const bool slow = before - steps.cost() <= tolerance * steps.cost();
+    if ((slow && (!swaps || taken > 2)) || steps.cost_is_only_rounding(steps.cost())) break;
+    // Where clusters are well separated, steps gain nothing even though a swap would.
+    const double predicted_gain = swaps ? steps.swap(kBoldLossFactor, 0, [] {}).gain : 0;
+    if (slow && predicted_gain <= plan.tolerance * steps.cost()) break;
+  }
+  return taken;
+}
+
+// Each cycle adds centres, takes a few steps, removes as many, and is undone unless it gains.
+// It ends when `patience` in a row have failed.
+template <class S>
+void breathe(KMeansSteps<S>& steps, const LloydPlan& plan, Index patience) {
+  constexpr int kMaxCycles = 24;
+  const Index count = plan.clusters;
+  Breathing breathing(Breathing::first_breadth(count), int(patience), kMaxCycles);
+  while (count > 1 && breathing.continues() && !steps.cost_is_only_rounding(steps.cost())) {
+    Partition<S> before = steps.partition();
+    // After failures, try the next best splits.
+    steps.split(count + breathing.breadth(), breathing.failures() / 2 * breathing.breadth());
+    if (steps.count() == count) return;
+    steps.step({true, 1});
+    steps.step({true, 1});
+    steps.merge_down_to(count, breathing.keeps_newest() ? count : steps.count());
+    steps.step({true, 1});
+    descend(steps, plan, plan.max_steps);
+    breathing.record(steps.cost() < (1 - kWorthwhileGain) * before.cost);
+    if (!(steps.cost() < before.cost)) steps.restore(std::move(before));
+  }
+}
+
+template <class S>
+Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, LloydPlan plan) {
+  grow(steps, std::move(seeds), plan.clusters);
+  // A toy problem takes no time, so it gets the whole search.
+  constexpr Index kToyValues = 1024, kPatience = 3;
+  const bool toy = std::ssize(steps.labels()) * steps.clusters().cols() <= kToyValues;
+  // A few clusters that explain under half of the variance are slices of one cloud. Their local
+  // minima hardly differ, and the search would be most of the fit's time.
+  const bool slices = !toy && plan.adapts_tolerance && 2 * plan.clusters <= kPanel &&
+                      steps.clusters().scatter() < steps.cost();
+  if (slices) plan.tolerance = plan.swap_tolerance;
+  descend(steps, plan, plan.max_steps - 1, !slices);
+  // With few clusters, a failed cycle leaves few others to try.
+  if (plan.tolerance < kMinPairGain)
+    breathe(steps, plan, toy ? 2 * kPatience : std::min(kPatience, (plan.clusters + 4) / 6));
+  return steps.take_centers();
+}
+
+}  // namespace rowspan::detail
