@@ -26,7 +26,8 @@ using Panels = std::vector<Strided<S>>;
 // Whether the kernels for thin blocks apply: every panel is contiguous, and has this thin width.
 template <class S>
 bool all_thin(const Panels<S>& panels, Index width) {
-  return is_thin<S>(width) && std::ranges::all_of(panels, [&](const Strided<S>& panel) {
+  return is_thin<S>(width) &&
+         std::all_of(panels.begin(), panels.end(), [&](const Strided<S>& panel) {
            return panel.cols == width && panel.row_stride == width && panel.col_stride == 1;
          });
 }
