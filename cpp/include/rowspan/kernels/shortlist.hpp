@@ -28,16 +28,23 @@ template <class S>
 #endif
 }
 
-// The minimum. Here and below, `size` is a multiple of kPanel.
+// The minimum of the values at each position in a panel. Here and below, `size` is a multiple of
+// kPanel.
 template <class S>
-inline S min_value(const S* values, Index size) {
-  Pack<S> least[kPanel / kLanes<S>];
-  std::memcpy(least, values, sizeof least);
+[[gnu::always_inline]] inline void panel_minima(const S* values, Index size, Pack<S>* least) {
+#pragma GCC unroll 8
+  for (Index t = 0; t < kPanel / kLanes<S>; ++t) least[t] = load(values + t * kLanes<S>);
   for (Index j = kPanel; j < size; j += kPanel) {
 #pragma GCC unroll 8
     for (Index t = 0; t < kPanel / kLanes<S>; ++t)
       least[t] = kMinimum(least[t], load(values + j + t * kLanes<S>));
   }
+}
+
+template <class S>
+inline S min_value(const S* values, Index size) {
+  Pack<S> least[kPanel / kLanes<S>];
+  panel_minima(values, size, least);
 #pragma GCC unroll 8
   for (Index t = 1; t < kPanel / kLanes<S>; ++t) least[0] = kMinimum(least[0], least[t]);
   return fold<S>(least[0], kMinimum);
@@ -64,6 +71,18 @@ template <class S, class Visit>
 template <class S>
 S kth_smallest_bound(const S* values, Index size, Index count) {
   if (count == 1) return min_value(values, size);
+  if (2 * count <= kPanel) {
+    // So few are selected without a branch: each round removes the least of the minima.
+    Pack<S> least[kPanel / kLanes<S>];
+    panel_minima(values, size, least);
+    for (Index round = 1;; ++round) {
+      const S smallest = min_value(reinterpret_cast<const S*>(least), kPanel);
+      if (round == count) return smallest;
+#pragma GCC unroll 8
+      for (Pack<S>& pack : least)
+        pack = pack == smallest ? Pack<S>{} + std::numeric_limits<S>::infinity() : pack;
+    }
+  }
   thread_local PerThread<std::vector<S>> minima_storage;
   auto& minima = *minima_storage;
   const Index groups = std::min(round_up(2 * count, kPanel), size);
