@@ -152,8 +152,9 @@ def test_a_step_of_kmeans_moves_the_documented_bytes_whatever_the_height(client,
     cols = 400
     groups = 10 * (np.arange(height) % 3)[:, None]
     rows = da.random.default_rng(0).normal(size=(height, cols), chunks=(1000, -1)) + groups
-    largest = max(size for full_width, size in kmeans_traffic(rows) if full_width)
-    assert largest == pytest.approx(8 * cols * (3 + 3 + 2048), rel=0.05)
+    *_, step, swap = (size for full_width, size in kmeans_traffic(rows) if full_width)
+    assert step == pytest.approx(8 * cols * (3 + 3), rel=0.1)
+    assert swap == pytest.approx(8 * cols * (3 + 2048), rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["x.zarr", "x.parquet"])

@@ -72,3 +72,9 @@ def test_flats_validate_their_arguments():
         rowspan.Flats([[0, 0]], [[[1, 1]]])
     with pytest.raises(ValueError, match="shape"):
         rowspan.Flats([[0, 0]], [[[1, 0, 0]]])
+
+
+def test_a_fit_says_whether_it_converged(rng):
+    X = rng.normal(size=(3000, 6))
+    assert rowspan.projective_clustering(X, 4, 1, random_state=0).converged is True
+    assert rowspan.projective_clustering(X, 4, 1, max_iter=1, random_state=0).converged is False

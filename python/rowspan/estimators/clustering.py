@@ -82,8 +82,11 @@ class KMeans(_Clusterer):
     A non-default `tol` is the fraction by which a step must lower the cost. `verbose` shows a
     progress bar. `algorithm` and `copy_x` are accepted and ignored; X is never changed.
     `metric`, `scale` and `missing` are those of `rowspan.kmeans`, and set `scale_` and `fills_`.
-    `max_size` caps the rows of each cluster in `labels_`; `predict` still gives the nearest centre.
+    `min_size` and `max_size` limit the rows of each cluster in `labels_`; `predict` still gives the
+    nearest centre.
     """
+
+    min_size: int | None = None  # for an earlier release's pickle, which lacks it
 
     def __init__(
         self,
@@ -102,6 +105,7 @@ class KMeans(_Clusterer):
         scale: bool = False,
         missing: str | None = None,
         max_size: int | None = None,
+        min_size: int | None = None,
         n_threads: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -118,6 +122,7 @@ class KMeans(_Clusterer):
         self.scale = scale
         self.missing = missing
         self.max_size = max_size
+        self.min_size = min_size
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
@@ -132,6 +137,7 @@ class KMeans(_Clusterer):
                 missing=self.missing,
                 sketch=self.sketch,
                 max_size=self.max_size,
+                min_size=self.min_size,
                 max_iter=self.max_iter,
                 tol=None if self.tol == _SKLEARN_TOL else self.tol,
                 progress=bool(self.verbose),
@@ -149,10 +155,10 @@ class KMeans(_Clusterer):
         No rows are kept, so there is no `labels_`. After `fit`, the stream starts from the fitted
         centres, weighted by their cluster sizes. A cluster keeps its number unless it is replaced.
         """
-        if self.scale or self._imputes() or self.max_size is not None:
+        if self.scale or self._imputes() or (self.min_size, self.max_size) != (None, None):
             raise ValueError(
-                "scale, missing and max_size need all the rows at once, so partial_fit cannot "
-                "apply them; give fit a file, or rowspan.from_blocks"
+                "scale, missing, min_size and max_size need all the rows at once, so partial_fit "
+                "cannot apply them; give fit a file, or rowspan.from_blocks"
             )
         stream = vars(self).get("_stream")
         if stream and (stream.n_clusters, stream.metric) != (self.n_clusters, self.metric):
@@ -181,7 +187,8 @@ class KMeans(_Clusterer):
         if "labels_" in vars(self):
             counts = np.bincount(self.labels_, minlength=len(self.cluster_centers_))
             stream.update(self.cluster_centers_, vars(self).get("_sizes", counts))
-            stream._resume_from(self.cluster_centers_)
+            if len(self.cluster_centers_) == self.n_clusters:
+                stream._resume_from(self.cluster_centers_)
         return stream
 
     def __setstate__(self, state: dict[str, Any]) -> None:

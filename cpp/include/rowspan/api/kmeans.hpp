@@ -22,6 +22,7 @@ struct KMeansOptions {
   Missing missing = Missing::kError;   // what NaN means
   Metric metric = Metric::kEuclidean;  // kCosine gives spherical k-means
   std::optional<Index> max_size{};     // the most rows in a cluster, whatever their weights
+  std::optional<Index> min_size{};     // the fewest, likewise
 };
 
 // Centres that locally minimise the weighted sum of each row's squared distance to its nearest

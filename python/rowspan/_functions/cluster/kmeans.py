@@ -32,6 +32,7 @@ def kmeans_options(
     scale: bool = False,
     missing: str | None = None,
     max_size: int | None = None,
+    min_size: int | None = None,
 ) -> dict[str, Any]:
     """Checks the arguments of `kmeans`, and converts them for the core."""
     sketches = sketch not in (None, False, "none")
@@ -47,6 +48,7 @@ def kmeans_options(
         "max_iter": check.integer("max_iter", max_iter),
         "tol": check.optional(check.real, "tol", tol),
         "max_size": check.optional(check.integer, "max_size", max_size),
+        "min_size": check.optional(check.integer, "min_size", min_size),
         "seed": check.seed(random_state),
     }
 
@@ -65,6 +67,7 @@ def kmeans(
     max_iter: int = MAX_ITER,
     tol: float | None = None,
     max_size: int | None = None,
+    min_size: int | None = None,
     sample_weight: Any = None,
     random_state: Seed = None,
     n_threads: int | None = None,
@@ -83,8 +86,9 @@ def kmeans(
     sketch_size : the sketch's number of columns; chosen automatically by default
     tol : stop when a step would lower the cost by less than this fraction; a smaller value takes
         longer and gives a lower cost
-    max_size : the most rows that a cluster may have, whatever their weights. `labels`, `sizes` and
-        `cost` are then those of the capped assignment; `predict` still gives the nearest centre
+    max_size, min_size : the most and the fewest rows that a cluster may have, whatever their
+        weights. `labels`, `sizes` and `cost` are then those of an assignment within these limits;
+        `predict` still gives the nearest centre
 
     Examples
     --------
@@ -105,6 +109,7 @@ def kmeans(
         scale=scale,
         missing=missing,
         max_size=max_size,
+        min_size=min_size,
     )
     allow_float32 = tol is None or tol >= _MIN_FLOAT32_TOL
     with reading(

@@ -60,7 +60,8 @@ class StreamingKMeans:
         self._lock = threading.RLock()
 
     def _empty(self, dtype: Any) -> Any:
-        return typed("StreamingKMeans", dtype or np.float64)(**self._options)
+        options = {"min_size": None} | self._options  # an earlier release's pickle lacks it
+        return typed("StreamingKMeans", dtype or np.float64)(**options)
 
     def update(self, X: Any, sample_weight: Any = None) -> "StreamingKMeans":
         """Add rows: a batch of any size, or a file. If any row is invalid, none is added."""

@@ -43,9 +43,14 @@ struct KMeansPlan {
   // Sparse data has a flat spectrum, so more directions than this add too little.
   static constexpr Index kMaxSparseDirections = 128;
 
-  static constexpr double kTinyTolerance = 1e-12;  // full convergence
-
   Index seeds() const { return std::min(options.n_clusters, kSeeds); }
+
+  // A toy problem takes no time. It gets a longer search, from seeds that differ more between runs.
+  template <class S>
+  static bool is_toy(const Matrix<S>& x) {
+    constexpr Index kToyValues = 1024;
+    return x.rows() != kUnknownRows && x.rows() * x.cols() <= kToyValues;
+  }
 
   // Returns `size`, or the number of rows if the sample would be at least two thirds of them.
   template <class S>
@@ -61,7 +66,7 @@ struct KMeansPlan {
   }
 
   // The width to try first: about k / 2 directions hold most of the variance that k centres can
-  // explain, and a few centres get 2 k. 0 if a sketch would not save time.
+  // explain, and a few centres get 1.5 k. 0 if a sketch would not save time.
   template <class S>
   Index first_sketch_size(const Matrix<S>& x) const {
     constexpr Index kMinRows = 256;  // fewer are clustered before their directions are found
@@ -69,7 +74,7 @@ struct KMeansPlan {
     if (options.sketch_size) return *options.sketch_size;
     if (x.rows() != kUnknownRows && x.rows() < kMinRows) return 0;
     const Index k = options.n_clusters;
-    Index size = round_up(std::max(k / 2, std::min(2 * k, 2 * kPanel)), kPanel);
+    Index size = round_up(std::max(k / 2, std::min(3 * k / 2, 2 * kPanel)), kPanel);
     if (x.sparse()) size = std::min(size, kMaxSparseDirections);
     return kMinReduction * size <= x.cols() ? size : 0;
   }
@@ -116,7 +121,7 @@ struct KMeansPlan {
   template <class S>
   double tolerance(const Matrix<S>& x) const {
     // A tiny fit takes milliseconds anyway, so it runs to full convergence.
-    constexpr double kTinyWork = 4e6;
+    constexpr double kTinyWork = 4e6, kTinyTolerance = 1e-12;
     // Tighter for narrow or sparse rows, whose steps are cheap, and for a given `init`, whose
     // caller wants the local minimum.
     constexpr double kWideCols = 96, kWideTolerance = 1e-4, kOtherTolerance = 1e-5;
@@ -147,25 +152,24 @@ struct KMeansPlan {
         !x.sparse() ||
         x.cols() <= kColsPerEntry * statistics.entries / statistics.rows + kNarrowCols;
     const bool neighbour_steps = dense && x.has_random_access();
+    // For thin rows, a step's time goes to fetching them, so it may as well search more centres.
+    const bool thin = x.cols() <= kPanel && !is_toy(x);
+    const double tol = tolerance(x);
     // By default, a swap must also gain more than one row's share of the cost.
+    const double swap_tolerance = options.tol || is_toy(x)
+                                      ? std::min(kWorthwhileGain, std::sqrt(tol))
+                                      : std::max(kWorthwhileGain, 1 / double(statistics.rows));
     return {.clusters = clusters,
             .max_steps = options.max_iter,
-            .tolerance = tolerance(x),
+            .tolerance = tol,
             .adapts_tolerance = !options.tol,
-            .swap_tolerance =
-                options.tol ? std::min(kWorthwhileGain, std::sqrt(*options.tol) + kTinyTolerance)
-                            : std::max(kWorthwhileGain, 1 / double(statistics.rows)),
+            .swap_tolerance = swap_tolerance,
             .leaves_minima = options.init.size() == 0 || stage.resumes,
-            .neighbours = neighbour_steps ? neighbours(clusters) - 1 : 0,
+            .neighbours = neighbour_steps ? neighbours(clusters) * (thin ? 2 : 1) - 1 : 0,
             .descends = neighbour_steps && clusters > kFewClusters &&
-                        options.max_iter > kFewSteps && !stage.resumes};
-  }
-
-  // A capped assignment is itself only near the optimum, so small gains mean nothing.
-  static LloydPlan under_cap(LloydPlan plan) {
-    plan.descends = false;
-    if (plan.adapts_tolerance) plan.tolerance = std::max(plan.tolerance, kWorthwhileGain);
-    return plan;
+                        options.max_iter > kFewSteps && !stage.resumes,
+            .is_toy = is_toy(x),
+            .thin_rows = thin};
   }
 
   // How many centres a neighbour step searches. Below a panel of them it is limited by memory

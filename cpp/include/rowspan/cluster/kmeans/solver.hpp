@@ -11,6 +11,7 @@
 #include "rowspan/cluster/common/seeding.hpp"
 #include "rowspan/cluster/common/underflow.hpp"
 #include "rowspan/cluster/kmeans/sketch.hpp"
+#include "rowspan/cluster/sizes/limited_fit.hpp"
 #include "rowspan/passes/columns/compact.hpp"
 
 namespace rowspan {
@@ -114,7 +115,7 @@ auto KMeansSolver<S>::through_sketch(Projection<S> given) -> Solution<S> {
     inner.sketches = map.method != ProjectionMethod::kBasis;
     inner.sketch = {};
     inner.sketch_size = {};
-    inner.max_size = {};
+    inner.min_size = inner.max_size = {};
     Flats<S> found =
         KMeansSolver(sketch, inner, random_.fork("sketch"), {.is_sketch = true}).solve();
     start = lift_clusters(x_, points_at(std::move(found.centers)), std::move(map),
@@ -136,23 +137,22 @@ Solution<S> KMeansSolver<S>::fit_all(Start start, Random random) const {
   }
   if (start.needs_growth) start.centers = search(steps, std::move(start.centers), plan);
   Solution<S> free = Lloyd<S>(steps, plan).run(std::move(start.centers));
-  if (!options_.max_size) return free;
-
-  require_feasible_cap(*options_.max_size, k, statistics_.rows);
-  Indices sizes(k);
-  for (const Index label : free.labels) ++sizes[label];
-  if (std::ranges::max(sizes) <= *options_.max_size) return free;
-  KMeansSteps<S> capped(x_, 0, random.fork("capped"), options_.max_size);
-  return Lloyd<S>(capped, KMeansPlan::under_cap(plan))
-      .run(std::move(free.clustering.flats.centers));
+  if (!limits_sizes(options_)) return free;
+  const SizeLimits limits(options_, statistics_.rows);
+  if (keeps_limits(free.labels, k, limits)) return free;
+  Partition<S> partition = steps.take_partition();
+  partition.rows.labels = std::move(free.labels);
+  partition.clusters.centers = std::move(free.clustering.flats.centers);
+  return LimitedFit<S>(x_, limits, plan, std::move(partition), random.fork("limited")).solve();
 }
 
 template <class S>
 auto KMeansSolver<S>::fit_sample(Random random) -> Start {
   const bool spherical = x_.frame().preparation.spherical;
   WeightedRows<S> sample = weighted_rows(statistics_.norms.sample, spherical);
-  FlatSet<S> seeds = Seeder<S>(sample, 2, random.fork("seeds"))
-                         .extend(zero_flats<S>(0, x_.cols(), 0, true), plan_.seeds());
+  FlatSet<S> seeds =
+      Seeder<S>(sample, 2, random.fork("seeds"))
+          .extend(zero_flats<S>(0, x_.cols(), 0, true), plan_.seeds(), !KMeansPlan::is_toy(x_));
   const SamplePlan training = plan_.for_sample(x_, statistics_);
   if (training.rows == 0) return {std::move(seeds.centers), true};
   if (!statistics_.norms.sample.complete()) {
@@ -204,8 +204,8 @@ Flats<S> fit_kmeans(const Matrix<S>& matrix, const KMeansOptions& options, Stage
   flats.rules = std::move(rules);
   flats = in_metric(std::move(flats), options.metric, solver.zero_row_weight());
   require_no_underflow(matrix.silent(), x.frame().scale, flats);
-  // Under a cap, rows of zeros need not be in the first cluster.
-  if (options.max_size && solver.zero_row_weight() > 0)
+  // With limits on the sizes, rows of zeros need not be in the first cluster.
+  if (limits_sizes(options) && solver.zero_row_weight() > 0)
     flats.sizes = weights_by_label(flats.labels, x.weights().data(), options.n_clusters);
   return flats;
 }
@@ -232,12 +232,12 @@ template <class S>
 Flats<S> kmeans(const Matrix<S>& matrix, const KMeansOptions& options) {
   using namespace detail;
   require_valid(options);
-  require(!options.max_size || matrix.local(),
-          "max_size needs the rows in this process, as their labels depend on one another; "
-          "give an array or a file in place of a Dask array");
-  if (options.max_size && matrix.rows() != kUnknownRows)
-    require_feasible_cap(*options.max_size, options.n_clusters, matrix.rows());
+  require(!limits_sizes(options) || matrix.local(),
+          "min_size and max_size need the rows in this process, as their labels depend on one "
+          "another; give an array or a file in place of a Dask array");
   require_memory_for_flats(matrix, options.n_clusters, 0);
+  if (limits_sizes(options) && matrix.rows() != kUnknownRows)
+    std::ignore = SizeLimits(options, matrix.rows());
   return fit_used_columns(matrix.recounted(), options, {});
 }
 

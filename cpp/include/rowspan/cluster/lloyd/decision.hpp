@@ -3,10 +3,8 @@
 // Why the loop ends, even without max_steps:
 // - A plain move lowers the cost by its gain, which is over a fixed fraction of the cost. If the
 //   cost does not fall, the gain was rounding error, and the fit has settled.
-// - An over-relaxed move or a descent is dropped for good the first time that the cost does not
-// fall.
-// - A kind of swap is tried again only at a cost that is a fixed fraction below that of its last
-// try.
+// - An over-relaxed move or a descent is dropped for good once it fails to lower the cost.
+// - A kind of swap is tried again only at a cost that is a fixed fraction below its last try's.
 // - A reseeding never raises the cost, and their number is limited.
 // So only swaps raise the cost more than twice, each kind is tried a bounded number of times, and
 // between them the cost falls geometrically towards its rounding error.
@@ -29,6 +27,8 @@ struct LloydPlan {
   bool leaves_minima = false;     // by swaps and Hartigan's rule; not from a caller's centres
   Index neighbours = 0;           // centres that a neighbour step searches; 0 for exact steps
   bool descends = false;          // take neighbour steps between exact ones
+  bool is_toy = false;            // it takes no time, so the search need not be sparing
+  bool thin_rows = false;         // a search for swaps costs as much as several steps
 };
 
 // Each action but the last two ends with an exact assignment, which gives the next Iterate.
@@ -67,7 +67,8 @@ class History {
   explicit History(std::span<const Iterate> iterates) : iterates_(iterates) {}
 
   Index count(Action action) const {
-    return std::ranges::count(iterates_, action, &Iterate::reached_by);
+    return std::count_if(iterates_.begin(), iterates_.end(),
+                         [&](const Iterate& iterate) { return iterate.reached_by == action; });
   }
 
   // Whether the last iterate came from this action.

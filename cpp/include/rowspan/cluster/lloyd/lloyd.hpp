@@ -86,8 +86,8 @@ Dense<S> Lloyd<S>::act(Action action) {
     const Iterate& last = history_.back();
     const auto keep = [&] { keep_if_best(); };
     if (!steps_
-             .swap(descends ? kBoldLossFactor : 1, last.has_empty ? 0 : min_swap_gain(last, plan_),
-                   keep)
+             .swap_centers(descends ? kBoldLossFactor : 1,
+                           last.has_empty ? 0 : min_swap_gain(last, plan_), keep)
              .made)
       return {};
   } else if (descends) {

@@ -63,10 +63,11 @@ class NeighbourStep {
     }
     Refit<S> refit(std::move(sums_), std::move(weights));
     cost -= clusters_.update_weights(refit);
-    // A small cluster is over-relaxed less, since Hartigan's rule there needs the exact mean.
+    // A small cluster is over-relaxed less, and one of two rows not at all, since Hartigan's rule
+    // there needs the exact mean.
     clusters_.move(refit, [&](Index f) {
-      return 1 +
-             (rule_.length - 1) * std::max(1 - 2 / std::max(double(totals_[f].count), 1.0), 0.0);
+      const auto rows = double(totals_[f].count);
+      return rows > 2 ? 1 + (rule_.length - 1) * (1 - 1 / rows) : 1;
     });
     return std::max(cost, 0.0);
   }

@@ -36,7 +36,8 @@ void grow(KMeansSteps<S>& steps, Dense<S> seeds, Index count) {
   }
 }
 
-// Pairs of steps, one over-relaxed and one plain, until they gain little. Returns their number.
+// Pairs of steps, until they gain little. Returns their number. The first of a pair is
+// over-relaxed. So is the second for thin rows, whose clusters creep the longest.
 template <class S>
 int descend(KMeansSteps<S>& steps, const LloydPlan& plan, int max_steps, bool swaps = false) {
   // Between exact steps, which cost far more, a smaller gain is still worthwhile.
@@ -45,13 +46,14 @@ int descend(KMeansSteps<S>& steps, const LloydPlan& plan, int max_steps, bool sw
   while (taken + 2 <= max_steps && steps.cost() > 0) {
     const double before = steps.cost();
     steps.step({plan.leaves_minima, kOverRelaxation});
-    steps.step({plan.leaves_minima, 1});
+    steps.step({plan.leaves_minima, plan.thin_rows ? kOverRelaxation : 1});
     taken += 2;
     const bool slow = before - steps.cost() <= tolerance * steps.cost();
     if ((slow && (!swaps || taken > 2)) || steps.cost_is_only_rounding(steps.cost())) break;
     // Where clusters are well separated, steps gain nothing even though a swap would.
-    const double predicted_gain = swaps ? steps.swap(kBoldLossFactor, 0, [] {}).gain : 0;
+    const double predicted_gain = swaps ? steps.swap_centers(kBoldLossFactor, 0, [] {}).gain : 0;
     if (slow && predicted_gain <= plan.tolerance * steps.cost()) break;
+    if (plan.thin_rows && predicted_gain <= tolerance * steps.cost()) swaps = false;
   }
   return taken;
 }
@@ -78,21 +80,33 @@ void breathe(KMeansSteps<S>& steps, const LloydPlan& plan, Index patience) {
   }
 }
 
+// Whether the clusters explain under half of the variance, and no rows lie far out: the fourth
+// moment of their distances is then hardly above that of a normal distribution, which is 3.
+template <class S>
+bool slices_one_cloud(const Partition<S>& partition) {
+  const LabelledRows<S>& rows = partition.rows;
+  double second = 0, fourth = 0;
+  for (Index i = 0; i < std::ssize(rows.squared); ++i) {
+    second += rows.batch.weight(i) * rows.squared[i];
+    fourth += rows.batch.weight(i) * square(double(rows.squared[i]));
+  }
+  return partition.clusters.scatter() < partition.cost &&
+         fourth * partition.clusters.total_weight() < 4 * square(second);
+}
+
 template <class S>
 Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, LloydPlan plan) {
   grow(steps, std::move(seeds), plan.clusters);
-  // A toy problem takes no time, so it gets the whole search.
-  constexpr Index kToyValues = 1024, kPatience = 3;
-  const bool toy = std::ssize(steps.labels()) * steps.clusters().cols() <= kToyValues;
-  // A few clusters that explain under half of the variance are slices of one cloud. Their local
-  // minima hardly differ, and the search would be most of the fit's time.
-  const bool slices = !toy && plan.adapts_tolerance && 2 * plan.clusters <= kPanel &&
-                      steps.clusters().scatter() < steps.cost();
+  constexpr Index kPatience = 3;
+  // The local minima of a few slices hardly differ, and the search would be most of the fit's time.
+  const bool slices = !plan.is_toy && plan.adapts_tolerance && 2 * plan.clusters <= kPanel &&
+                      slices_one_cloud(steps.partition());
   if (slices) plan.tolerance = plan.swap_tolerance;
   descend(steps, plan, plan.max_steps - 1, !slices);
   // With few clusters, a failed cycle leaves few others to try.
   if (plan.tolerance < kMinPairGain)
-    breathe(steps, plan, toy ? 2 * kPatience : std::min(kPatience, (plan.clusters + 4) / 6));
+    breathe(steps, plan,
+            plan.is_toy ? 3 * kPatience : std::clamp<Index>((plan.clusters + 2) / 6, 1, kPatience));
   return steps.take_centers();
 }
 

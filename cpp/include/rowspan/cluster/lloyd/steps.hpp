@@ -3,10 +3,11 @@
 // copies of the centres, and about six numbers a row.
 #pragma once
 
+#include <functional>
+
 #include "rowspan/cluster/common/sample.hpp"
 #include "rowspan/cluster/lloyd/neighbour_step.hpp"
 #include "rowspan/cluster/lloyd/swaps.hpp"
-#include "rowspan/cluster/sizes/capped_assignment.hpp"
 #include "rowspan/passes/samples/gather.hpp"
 
 namespace rowspan::detail {
@@ -23,10 +24,13 @@ struct Solution {
 template <class S>
 class KMeansSteps {
  public:
+  // Sets the rows' labels and squared distances for these centres.
+  using Labeller = std::function<void(const FlatSet<S>&, LabelledRows<S>&)>;
+
   // A neighbour step searches `width` other centres for each row. With 0, every step is exact.
-  // With `max_size`, an exact step puts at most that many rows in a cluster.
-  KMeansSteps(const Matrix<S>& x, Index width, Random random, std::optional<Index> max_size = {})
-      : x_(x), random_(random), width_(width), max_size_(max_size) {
+  // A `labeller` takes the place of an exact step's search for the nearest centres.
+  KMeansSteps(const Matrix<S>& x, Index width, Random random, Labeller labeller = {})
+      : x_(x), random_(random), width_(width), labeller_(std::move(labeller)) {
     state_.clusters.spherical = x.frame().preparation.spherical;
     state_.rows.batch = x.random_access_rows();
   }
@@ -37,7 +41,8 @@ class KMeansSteps {
   Index count() const { return state_.clusters.count(); }
   double cost() const { return state_.cost; }
 
-  // An exact step must follow either.
+  // An exact step must follow any of these.
+  Partition<S> take_partition() { return std::move(state_); }
   Dense<S> take_centers() { return std::move(state_.clusters.centers); }
   Indices take_labels() { return std::move(state_.rows.labels); }
 
@@ -89,7 +94,7 @@ class KMeansSteps {
 
   // Finds the swaps whose split gains more than `loss_factor` times what their merge loses. If they
   // are predicted to gain at least `min_gain`, it calls `before_change` and makes them.
-  SwapResult swap(double loss_factor, double min_gain, FunctionRef<> before_change);
+  SwapResult swap_centers(double loss_factor, double min_gain, FunctionRef<> before_change);
 
   // Rows drawn by their cost in the last exact step, which had these centres. `floor` is added to
   // each row's squared distance.
@@ -103,17 +108,16 @@ class KMeansSteps {
     return std::move(pass.sample);
   }
 
-  // Whether this cost is no more than the rounding error of a typical centre. A far one says
+  // Whether this cost is no more than the rounding error of the least centre. A far one says
   // nothing about the others.
   bool cost_is_only_rounding(double cost) const {
     const Clusters<S>& all = state_.clusters;
-    std::vector<S> norms;
+    double least = kInfinity;
     for (Index f = 0; f < count(); ++f) {
-      if (all.weights[f] > 0) norms.push_back(squared_norm(all.center(f), all.cols()));
+      if (all.weights[f] > 0)
+        least = std::min<double>(least, squared_norm(all.center(f), all.cols()));
     }
-    const auto median = norms.begin() + (std::ssize(norms) - 1) / 2;
-    std::nth_element(norms.begin(), median, norms.end());
-    return cost <= square(2 * kEpsilon<S>) * all.total_weight() * *median;
+    return cost <= square(2 * kEpsilon<S>) * all.total_weight() * least;
   }
 
  private:
@@ -130,9 +134,8 @@ class KMeansSteps {
   const Matrix<S>& x_;
   Random random_;
   Index width_, rounds_ = 0;
-  std::optional<Index> max_size_;
+  Labeller labeller_;
   Partition<S> state_;
-  std::optional<CappedLabels> capped_;
   Neighbours neighbours_;
   double work_since_neighbours_ = 0;
   std::optional<SearchRoute<S>> route_;
@@ -157,12 +160,8 @@ std::pair<Clustering<S>, double> KMeansSteps<S>::exact_step(Dense<S> centers) {
     pass.computes_moments = true;
     pass.route = &route_;
     keep_results_in(pass, state_.rows);
-    if (max_size_) {
-      if (!capped_) capped_.emplace(*max_size_, x_.rows(), pass.flats.count());
-      state_.rows.squared = CappedAssignment<S>(x_, pass.flats, *capped_, next_random()).improve();
-      state_.rows.labels = capped_->labels;
-      pass.keeps_labels = true;
-    }
+    if (labeller_) labeller_(pass.flats, state_.rows);
+    pass.keeps_labels = bool(labeller_);
     x_.run(pass);
     sums = Refit<S>(pass, x_.sparse());
     exact = {std::move(pass.flats), pass.cost, std::move(pass.sizes)};
@@ -230,8 +229,7 @@ auto KMeansSteps<S>::swap_on(LabelledRows<S>& rows, double loss_factor, double m
   if (min_gain > 0 || width_ == 0 || neighbours_.width() == 0 ||
       work_since_neighbours_ >= 2 * square(double(count())))
     find_neighbours(rows);
-  Swaps<S> swaps(rows, state_.clusters, neighbours_, loss_factor, max_size_.value_or(x_.rows()),
-                 next_random());
+  Swaps<S> swaps(rows, state_.clusters, neighbours_, loss_factor, next_random());
   const bool made = swaps.size() > 0 && swaps.gain() >= min_gain;
   if (made) {
     before_change();
@@ -241,14 +239,14 @@ auto KMeansSteps<S>::swap_on(LabelledRows<S>& rows, double loss_factor, double m
 }
 
 template <class S>
-auto KMeansSteps<S>::swap(double loss_factor, double min_gain, FunctionRef<> before_change)
+auto KMeansSteps<S>::swap_centers(double loss_factor, double min_gain, FunctionRef<> before_change)
     -> SwapResult {
   if (x_.has_random_access()) return swap_on(state_.rows, loss_factor, min_gain, before_change);
   // Otherwise swaps are judged on a sample. The floor also admits rows that lie on their centres,
   // without which the sample would misplace the means.
   constexpr Index kRowsPerCluster = 16;
   const Index size = std::min(std::max(kRowsPerCluster * count(), kSmallSampleRows),
-                              std::max(rows_within(x_, kSmallSampleBytes), 2 * count()));
+                              std::max(rows_within(x_, kSmallSampleBytes / 2), 2 * count()));
   FlatSet<S> points = points_at(copy_of(view(state_.clusters.centers)));
   const RowSample<S> drawn =
       draw_by_cost(points, size, cost() / state_.clusters.total_weight() / 4);
@@ -256,17 +254,10 @@ auto KMeansSteps<S>::swap(double loss_factor, double min_gain, FunctionRef<> bef
   const WeightedRows<S> sample = weighted_rows(drawn, state_.clusters.spherical);
   const Matrix<S> matrix = sample.matrix();
   LabelledRows<S> rows{matrix.random_access_rows()};
-  for (Index c = 0; c < drawn.size(); ++c) {
-    rows.probabilities.push_back(1 / drawn.multiplicity(c));
-    if (!max_size_) continue;
-    rows.labels.push_back(state_.rows.labels[drawn.draws()[c].row]);
-    rows.squared.push_back(state_.rows.squared[drawn.draws()[c].row]);
-  }
-  if (!max_size_) {
-    Assign<S> pass = assignment_to(std::move(points), 2);
-    keep_results_in(pass, rows);
-    matrix.run(pass);
-  }
+  for (Index c = 0; c < drawn.size(); ++c) rows.probabilities.push_back(1 / drawn.multiplicity(c));
+  Assign<S> pass = assignment_to(std::move(points), 2);
+  keep_results_in(pass, rows);
+  matrix.run(pass);
   return swap_on(rows, loss_factor, min_gain, before_change);
 }
 

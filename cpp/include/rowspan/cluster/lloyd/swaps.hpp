@@ -89,10 +89,9 @@ void drop_cheapest(Index count, Index among, const Neighbours& neighbours, Label
 template <class S>
 class Swaps {
  public:
-  // Chooses the swaps with gain > loss_factor x loss, and those that refill empty clusters. No
-  // merge makes a cluster of more than `max_size` rows.
+  // Chooses the swaps with gain > loss_factor x loss, and those that refill empty clusters.
   Swaps(LabelledRows<S>& rows, Clusters<S>& clusters, const Neighbours& neighbours,
-        double loss_factor, Index max_size, Random random);
+        double loss_factor, Random random);
 
   // The predicted fall in cost: the sum of max(gain - loss, 0).
   double gain() const { return gain_; }
@@ -123,7 +122,7 @@ class Swaps {
 
 template <class S>
 Swaps<S>::Swaps(LabelledRows<S>& rows, Clusters<S>& clusters, const Neighbours& neighbours,
-                double loss_factor, Index max_size, Random random)
+                double loss_factor, Random random)
     : rows_(rows), clusters_(clusters), members_(rows.by_label(clusters.count())) {
   // What the swaps so far do to each cluster. A later value allows fewer further swaps.
   enum Use : std::uint8_t { kUnused, kAbsorbsMinor, kSplit, kAbsorbsMajor, kDropped };
@@ -131,10 +130,7 @@ Swaps<S>::Swaps(LabelledRows<S>& rows, Clusters<S>& clusters, const Neighbours& 
   const auto minor = [&](const Merge& merge) {
     return clusters.masses[merge.from] <= kMinorFraction * clusters.masses[merge.into];
   };
-  std::vector<Merge> merges = find_merges(clusters, neighbours, clusters.count());
-  std::erase_if(merges, [&](const Merge& merge) {
-    return std::ssize(members_[merge.from]) + std::ssize(members_[merge.into]) > max_size;
-  });
+  const std::vector<Merge> merges = find_merges(clusters, neighbours, clusters.count());
   auto next = merges.begin();
   for (Split& split : find_splits(rows, members_, clusters, clusters.count(), random)) {
     if (uses[split.cluster] >= kAbsorbsMajor) continue;
