@@ -88,7 +88,9 @@ def test_a_refused_batch_changes_nothing(rng):
         assert pickle.dumps(model) == before
 
 
-@pytest.mark.parametrize("option", [{"scale": True}, {"missing": "mean"}, {"max_size": 9}])
+@pytest.mark.parametrize(
+    "option", [{"scale": True}, {"missing": "mean"}, {"max_size": 9}, {"min_size": 1}]
+)
 def test_options_that_need_all_the_rows_are_refused(option):
     with pytest.raises(ValueError, match="all the rows at once"):
         rowspan.KMeans(2, **option).partial_fit(np.eye(3))
@@ -144,3 +146,20 @@ def test_a_new_group_replaces_one_cluster_and_the_others_keep_their_numbers(rng)
 def test_reading_a_result_twice_gives_the_same(rng):
     stream = rowspan.StreamingKMeans(9).update(rng.normal(size=(3000, 4)))
     np.testing.assert_array_equal(stream.result().centers, stream.result().centers)
+
+
+@pytest.mark.parametrize("reads", [False, True])
+@pytest.mark.parametrize(("clusters", "batches"), [(10, 5), (10, 20), (100, 8), (100, 60)])
+def test_rows_in_the_order_of_time(rng, clusters, batches, reads):
+    X = np.c_[np.linspace(0, 1000, 60_000), rng.normal(size=60_000)]
+    stream = rowspan.StreamingKMeans(clusters, random_state=0)
+    for batch in batches_of(X, batches):
+        stream.update(batch)
+        assert not reads or stream.result().converged
+    assert stream.result().cost_of(X) <= 1.05 * rowspan.kmeans(X, clusters, random_state=0).cost
+
+
+def test_the_number_of_clusters_may_change_after_fit(rng):
+    X = rng.normal(size=(200, 2))
+    model = rowspan.KMeans(5).fit(X).set_params(n_clusters=12)
+    assert model.partial_fit(X).cluster_centers_.shape == (12, 2)

@@ -19,8 +19,9 @@ class KMeansStream {
  public:
   explicit KMeansStream(KMeansOptions options) : options_(std::move(options)) {
     require_valid(options_);
-    require(!options_.scale && options_.missing == Missing::kError && !options_.max_size,
-            "scale, missing and max_size need all the rows at once, so a stream cannot apply them");
+    require(!options_.scale && options_.missing == Missing::kError && !limits_sizes(options_),
+            "scale, missing, min_size and max_size need all the rows at once, so a stream cannot "
+            "apply them");
   }
 
   template <class T>
@@ -38,6 +39,7 @@ class KMeansStream {
 
   void fields(Archive& archive) {
     archive(summary_, reductions_);
+    if (range_.empty()) range_ = RangeOfRows<S>(summary_.block());
     if (archive.ended()) return;
     const std::scoped_lock lock(last_.mutex);
     Flats<S>& flats = last_.flats;
@@ -82,11 +84,20 @@ class KMeansStream {
                            : reduced_to_means(points, size, random);
   }
 
+  // Centres that follow drifting rows can lag in a poor local minimum. So a fresh fit competes each
+  // time that the weight has grown by some factor, which is larger where that fit is slow.
+  bool is_due_for_a_fresh_fit(double old_weight, double weight) const {
+    constexpr double kLeastFactor = 1.05, kColsPerUnit = 256;
+    const double period = std::log(kLeastFactor + double(summary_.cols) / kColsPerUnit);
+    return std::floor(std::log(weight) / period) > std::floor(std::log(old_weight) / period);
+  }
+
   Flats<S> solve() const;
 
   KMeansOptions options_;
   Summary summary_;
   Index reductions_ = 0;
+  RangeOfRows<S> range_;
   mutable LastResult last_;
 };
 
@@ -105,13 +116,16 @@ void KMeansStream<S>::update(const Matrix<T>& rows) {
   bool replaces = false;  // whether `added` includes the old summary
   const auto include_summary = [&] {
     if (std::exchange(replaces, true)) return;
+    // A reduction starts from the first points, which must be the means of the last one.
+    const Summary newer = std::exchange(added, added.cleared());
     added.append(summary_);
+    added.append(newer);
     added.scatter = summary_.scatter;
   };
   if (chooses_storage) include_summary();
   Index reductions = reductions_;
   const Index limit = (sparse ? kSampleGrowth : kMeansGrowth) * size_for(sparse);
-  RangeOfRows<S> range(summary_);
+  RangeOfRows<S> range = range_;
   BlockReader<T> reader;
   const bool cosine = options_.metric == Metric::kCosine;
   for_each_batch<T>(rows.recounted().prepared({.unit_rows = cosine}), [&](const Batch<T>& batch) {
@@ -133,6 +147,7 @@ void KMeansStream<S>::update(const Matrix<T>& rows) {
     summary_.append(added);
   }
   reductions_ = reductions;
+  range_ = range.for_next_batch();
   last_.is_current = false;
 }
 
@@ -174,12 +189,19 @@ Flats<S> KMeansStream<S>::solve() const {
   // Results that are read after every batch share the work of converging. The more of the weight
   // is new, the more this one must do alone.
   constexpr double kSharedTolerance = 1e-2, kSteepness = 8;
-  const double old_fraction =
-      last_.flats.sizes.sum() / std::accumulate(points.weights.begin(), points.weights.end(), 0.0);
-  Flats<S> flats = fit_used_columns(
-      x, options,
-      {.resumes = earlier.size() > 0,
-       .min_tolerance = kSharedTolerance * std::pow(std::min(old_fraction, 1.0), kSteepness)});
+  const double old_weight = last_.flats.sizes.sum(),
+               weight = std::accumulate(points.weights.begin(), points.weights.end(), 0.0);
+  Flats<S> flats =
+      fit_used_columns(x, options,
+                       {.resumes = earlier.size() > 0,
+                        .min_tolerance = kSharedTolerance *
+                                         std::pow(std::min(old_weight / weight, 1.0), kSteepness)});
+  if (old_weight > 0 && (!flats.converged || is_due_for_a_fresh_fit(old_weight, weight))) {
+    constexpr double kMinGain = 0.01;  // less is not worth replacing clusters for
+    options.init = {};
+    Flats<S> fresh = fit_used_columns(x, options, {});
+    if (fresh.cost < (flats.converged ? 1 - kMinGain : 1) * flats.cost) flats = std::move(fresh);
+  }
   flats.cost += constant_cost;
   flats.sizes = weights_by_label(flats.labels, points.weights.data(), k);
   flats.labels = {};

@@ -54,27 +54,43 @@ struct Summary {
 template <class S>
 class RangeOfRows {
  public:
-  explicit RangeOfRows(const Summary<S>& summary) : summary_(summary) {}
+  RangeOfRows() = default;
+  explicit RangeOfRows(const Block<S>& earlier) {
+    for (Index i = 0; i < earlier.rows; ++i)
+      include(largest_magnitude(earlier.row(i), earlier.length(i)), kEarlier);
+  }
+
+  bool empty() const { return largest_ == 0; }
 
   void admit(double magnitude, Index row) {
     require(magnitude <= std::numeric_limits<S>::max(), "X has a value at row ", row,
             " that is too large for a stream in float32");
-    if (magnitude > 0) least_ = std::min(least_, magnitude);
-    if (magnitude > largest_) std::tie(largest_, largest_row_) = std::pair(magnitude, row);
+    include(magnitude, row);
     // Beside ordinary values, tiny ones are as good as zero.
-    if (square(1 / largest_) > kLeastSafeSquare<S>) return;
-    for (; scanned_ < summary_.size(); ++scanned_) {
-      const Block<S> points = summary_.block();
-      const double earlier = largest_magnitude(points.row(scanned_), points.length(scanned_));
-      if (earlier > 0) least_ = std::min(least_, earlier);
-    }
-    if (square(least_ / largest_) < kLeastSafeSquare<S>) refuse_huge_row<S>(largest_row_);
+    if (square(std::max(least_, 1.0) / largest_) >= kLeastSafeSquare<S>) return;
+    require(largest_row_ != kEarlier,
+            "an earlier batch had a value so much larger than those of row ", row,
+            " that the stream cannot hold the squares of both; if it was a fill value, start again "
+            "without it");
+    refuse_huge_row<S>(largest_row_);
+  }
+
+  RangeOfRows for_next_batch() const {
+    RangeOfRows next = *this;
+    next.largest_row_ = kEarlier;
+    return next;
   }
 
  private:
-  const Summary<S>& summary_;
+  static constexpr Index kEarlier = -1;
+
+  void include(double magnitude, Index row) {
+    if (magnitude > 0) least_ = std::min(least_, magnitude);
+    if (magnitude > largest_) std::tie(largest_, largest_row_) = std::pair(magnitude, row);
+  }
+
   double least_ = kInfinity, largest_ = 0;
-  Index largest_row_ = 0, scanned_ = 0;
+  Index largest_row_ = kEarlier;
 };
 
 // Replaces the points by the means of `count` small clusters, which need not have converged. For
