@@ -183,3 +183,11 @@ def as_weights(sample_weight: Any, rows: int | None) -> Array:
             f"sample_weight must have one value per row, but has shape {weights.shape}"
         )
     return weights
+
+
+def compares_in_float32(X: Any, centers: Array) -> bool:
+    """Whether X, if it is of a small type, may be read as float32: that rounds no centre."""
+    if (isinstance(X, np.ndarray) and X.dtype in ("f4", "f8")) or is_sparse(X):
+        return False
+    with np.errstate(over="ignore"):
+        return bool((centers.astype(np.float32) == centers).all())

@@ -8,21 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._arguments import check
-from .._arguments.arrays import as_floats, is_sparse
+from .._arguments.arrays import as_floats, compares_in_float32
 from .._arguments.check import Array, Progress
 from .._arguments.columns import Fitted
+from .._inputs.blocks import blocks_of
 from .._inputs.opening import Input, reading
+from .._inputs.user_blocks import from_blocks
 from .._runtime.native import core
 from ..io.sources.request import import_extra
 from .profiles import profiles_of
 from .result import Result
 
 METRICS = ("euclidean", "cosine")
-
-
-def _exact_in_float32(values: Array) -> bool:
-    with np.errstate(over="ignore"):
-        return bool((values.astype(np.float32) == values).all())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +30,7 @@ class Flats(Result):
     ----------
     centers : (j, d), zero when the flats are linear
     bases : (j, dim, d), orthonormal rows for each flat
-    labels : each row's nearest flat; with `max_size`, the cluster that it was given
+    labels : each row's nearest flat; with `min_size` or `max_size`, the cluster that it was given
     cost : the sum of distance**p on the data
     sizes : the number of rows in each cluster, or their total weight
     iterations : steps of refinement on the data
@@ -92,9 +89,7 @@ class Flats(Result):
 
     def predict(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
         """Each row's nearest flat."""
-        # Small types are compared in float32 if that does not round the centres.
-        floats = (isinstance(X, np.ndarray) and X.dtype in ("f4", "f8")) or is_sparse(X)
-        allow_float32 = not floats and _exact_in_float32(self.centers)
+        allow_float32 = compares_in_float32(X, self.centers)
         with self._reading(X, n_threads, progress, allow_float32=allow_float32) as x:
             return x.map(self._without_labels()._labels, (), np.int64)
 
@@ -122,6 +117,52 @@ class Flats(Result):
             both = x.map(partial(self._without_labels()._stacked_nearest, m), (2, m), np.float64)
             return both[:, 0].astype(np.int64), both[:, 1].astype(x.dtype)
 
+    def medoids(
+        self, X: Any, *, labels: Any = None, n_threads: int | None = None, progress: Progress = None
+    ) -> Array:
+        """A distinct row of X for each cluster: the member that is nearest to its centre.
+
+        Parameters
+        ----------
+        X : array, sparse matrix, frame, path, Source or Dask array of shape (n, d)
+            The rows to choose from; at least as many as there are clusters.
+        labels : array of shape (n,), optional
+            Each row's cluster; by default its nearest. Give the fit's `labels` after a fit with
+            `min_size` or `max_size`.
+        n_threads : int, optional
+            By default, the cores that this process may use.
+        progress : bool or callable, optional
+            True shows a bar. A callable gets the pass number and the rows read in that pass.
+
+        Returns
+        -------
+        ndarray of shape (n_clusters,)
+            Positions in X. A cluster without members gets the nearest row that no other has.
+
+        Raises
+        ------
+        ValueError
+            If X has too few rows, or `labels` does not name a cluster for each.
+
+        See Also
+        --------
+        Flats.nearest : The nearest centres to each row.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> rowspan.Flats([[0], [10]]).medoids([[3], [9], [1], [14]])
+        array([2, 1])
+        """
+        labels = check.optional(check.indices, "labels", labels)
+        if labels is not None and len(labels) == 0:
+            raise ValueError("labels is empty")
+        with self._reading(X, n_threads, progress) as x:
+            if not x.remote:
+                return core.medoids(x.handle, self, labels)
+            blocks = from_blocks(partial(blocks_of, x.rows))
+            return self.medoids(blocks, labels=labels, n_threads=n_threads)
+
     def cost_of(self, X: Any, *, sample_weight: Any = None, n_threads: int | None = None) -> float:
         """The sum of distance**p from the rows of X to their nearest flats."""
         with self._reading(X, n_threads, None, sample_weight) as x:
@@ -133,7 +174,7 @@ class Flats(Result):
         Its columns are cluster, size, column, mean, rest and deviations. `mean` is the cluster's
         mean and `rest` that of the other rows, in X's units. `deviations` is their difference in
         standard deviations of the column. Rows go to their nearest flats unless `labels` is given,
-        as it should be after a fit with `max_size`.
+        as it should be after a fit with `min_size` or `max_size`.
         """
         if check.integer("top", top) < 1:
             raise ValueError(f"top must be at least 1, got {top}")
@@ -186,7 +227,8 @@ class Flats(Result):
         return self if self.labels is None else replace(self, labels=None)
 
     def _labels(self, handle: Any) -> Array:
-        plain = self.bases.size == 0 and self.scales is None and self.metric == "euclidean"
+        as_given = self.scales is None and self.fills is None and self.metric == "euclidean"
+        plain = as_given and self.bases.size == 0
         labels = core.label_small_query(handle, self.centers) if plain else None
         return core.predict(handle, self)["labels"] if labels is None else labels
 

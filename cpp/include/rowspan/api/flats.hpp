@@ -46,4 +46,10 @@ struct Nearest {
 template <class S>
 Nearest<S> nearest(const Matrix<S>& matrix, const Flats<S>& flats, Index m);
 
+// A distinct row for each flat: the nearest to it among its members. These are the rows with its
+// number in `labels`, or by default those that are nearest to it. A flat without members gets the
+// nearest row that no other has.
+template <class S>
+Indices medoids(const Matrix<S>& matrix, const Flats<S>& flats, const Indices& labels = {});
+
 }  // namespace rowspan

@@ -5,4 +5,5 @@
 
 #ifndef ROWSPAN_COMPILED
 #include "rowspan/cluster/common/predict.hpp"
+#include "rowspan/cluster/medoids/medoids.hpp"
 #endif

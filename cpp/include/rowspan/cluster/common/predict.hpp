@@ -7,6 +7,31 @@
 #include "rowspan/passes/assign/ranking.hpp"
 
 namespace rowspan {
+namespace detail {
+
+template <class S>
+Nearest<S> nearest_in_frame(const Matrix<S>& x, const FlatSet<S>& set, Index m) {
+  Nearest<S> found{allocate<Index>(x.rows(), m), allocate<S>(x.rows(), m)};
+  const ExtremeRows<S> extreme(set);
+  for_ranked_blocks(x, set, m, [&](const RankedBlock<S>& ranked) {
+    for (Index i = 0; i < ranked.block.rows; ++i) {
+      const Index in_batch = ranked.first + i, row = ranked.batch.first_row + in_batch;
+      Index* labels = row_of(found.labels, row);
+      std::copy_n(ranked.labels + i * m, m, labels);
+      std::copy_n(ranked.squared + i * m, m, row_of(found.distances, row));
+      to_distances(ranked.batch, in_batch, row_of(found.distances, row), m);
+      if (x.frame().preparation.unit_rows && ranked.batch.raw.is_zero_row(in_batch))
+        std::iota(labels, labels + m, 0);
+      if (!extreme.includes(ranked.block, i, ranked.squared + i * m, m)) continue;
+      const Vector<double> all = extreme.distances(ranked.block, i);
+      const Indices order = descending_order(all.size(), [&](Index f) { return -all[f]; });
+      for (Index t = 0; t < m; ++t) found.distances(row, t) = S(all[labels[t] = order[t]]);
+    }
+  });
+  return found;
+}
+
+}  // namespace detail
 
 template <class S>
 Flats<S> predict(const Matrix<S>& matrix, const Flats<S>& flats) {
@@ -34,25 +59,7 @@ Nearest<S> nearest(const Matrix<S>& matrix, const Flats<S>& flats, Index m) {
           flats.centers.rows(), ", got ", m);
   double zero_row_weight = 0;
   const Matrix<S> x = prepared_for(matrix, flats, zero_row_weight);
-  Nearest<S> found{allocate<Index>(x.rows(), m), allocate<S>(x.rows(), m)};
-  const FlatSet<S> set = in_frame(flats, x.frame());
-  const ExtremeRows<S> extreme(set);
-  for_ranked_blocks(x, set, m, [&](const RankedBlock<S>& ranked) {
-    for (Index i = 0; i < ranked.block.rows; ++i) {
-      const Index in_batch = ranked.first + i, row = ranked.batch.first_row + in_batch;
-      Index* labels = row_of(found.labels, row);
-      std::copy_n(ranked.labels + i * m, m, labels);
-      std::copy_n(ranked.squared + i * m, m, row_of(found.distances, row));
-      to_distances(ranked.batch, in_batch, row_of(found.distances, row), m);
-      if (flats.metric == Metric::kCosine && ranked.batch.raw.is_zero_row(in_batch))
-        std::iota(labels, labels + m, 0);
-      if (!extreme.includes(ranked.block, i, ranked.squared + i * m, m)) continue;
-      const Vector<double> all = extreme.distances(ranked.block, i);
-      const Indices order = descending_order(all.size(), [&](Index f) { return -all[f]; });
-      for (Index t = 0; t < m; ++t) found.distances(row, t) = S(all[labels[t] = order[t]]);
-    }
-  });
-  return found;
+  return nearest_in_frame(x, in_frame(flats, x.frame()), m);
 }
 
 }  // namespace rowspan
