@@ -1,4 +1,5 @@
-// Bindings for k-means, projective clustering, robust subspaces and the queries on their flats.
+// Bindings for k-means, codebooks, projective clustering, robust subspaces and the queries on their
+// flats.
 #include "results.hpp"
 
 namespace rowspan::python {
@@ -17,7 +18,8 @@ KMeansOptions kmeans_options(const py::kwargs& arguments) {
                         .scale = get<bool>(arguments, "scale"),
                         .missing = get<Missing>(arguments, "missing"),
                         .metric = get<Metric>(arguments, "metric"),
-                        .max_size = get<std::optional<Index>>(arguments, "max_size")};
+                        .max_size = get<std::optional<Index>>(arguments, "max_size"),
+                        .min_size = get<std::optional<Index>>(arguments, "min_size")};
   if (!arguments["sketch"].is_none()) options.sketch = get<SketchMethod>(arguments, "sketch");
   if (!arguments["init"].is_none()) options.init = dense_from<double>(arguments["init"]);
   return options;
@@ -26,6 +28,27 @@ KMeansOptions kmeans_options(const py::kwargs& arguments) {
 py::object run_kmeans(const Handle& x, const py::kwargs& arguments) {
   const KMeansOptions options = kmeans_options(arguments);
   return call(x, [&](const auto& matrix) { return kmeans(matrix, options); }, kFlatsToPython);
+}
+
+py::object run_codebooks(const Handle& x, const py::kwargs& arguments) {
+  const CodebookOptions options{.n_codebooks = get<Index>(arguments, "n_codebooks"),
+                                .n_clusters = get<Index>(arguments, "n_clusters"),
+                                .max_iter = get<int>(arguments, "max_iter"),
+                                .tol = get<std::optional<double>>(arguments, "tol"),
+                                .random_state = get<std::uint64_t>(arguments, "seed")};
+  return call(
+      x, [&](const auto& matrix) { return codebooks(matrix, options); },
+      [](auto books) { return fields_of(std::move(books)); });
+}
+
+py::object run_encode(const Handle& x, const py::object& centers) {
+  return with_matrix(x, [&](const auto& matrix) {
+    using S = ScalarOf<decltype(matrix)>;
+    const Codebooks<S> books{dense_from<S>(centers), Index(py::len(centers))};
+    if (books.n_clusters() - 1 <= std::numeric_limits<std::uint8_t>::max())
+      return to_array(released(x, [&] { return encode<std::uint8_t>(matrix, books); }));
+    return to_array(released(x, [&] { return encode<std::uint16_t>(matrix, books); }));
+  });
 }
 
 py::object run_projective(const Handle& x, const py::kwargs& arguments) {
@@ -92,6 +115,18 @@ py::object run_nearest(const Handle& x, const py::object& given, Index m) {
   });
 }
 
+py::object run_medoids(const Handle& x, const py::object& given, const py::object& labelled) {
+  Indices labels;
+  if (!labelled.is_none()) {
+    const Vector<Index> values = vector_from<Index>(labelled);
+    labels.assign(values.begin(), values.end());
+  }
+  return with_matrix(x, [&](const auto& matrix) {
+    const auto flats = flats_from<ScalarOf<decltype(matrix)>>(given);
+    return to_array(released(x, [&] { return medoids(matrix, flats, labels); }));
+  });
+}
+
 template <class S>
 void bind_streaming_kmeans(py::module_& module, const char* name) {
   using Streaming = StreamingKMeans<S>;
@@ -122,6 +157,9 @@ void bind_clustering(py::module_& module) {
   module.def("label_small_query", &run_label_small);
   module.def("distances", &run_distances);
   module.def("nearest", &run_nearest);
+  module.def("medoids", &run_medoids);
+  module.def("codebooks", &run_codebooks);
+  module.def("encode", &run_encode);
   bind_streaming_kmeans<float>(module, "StreamingKMeans32");
   bind_streaming_kmeans<double>(module, "StreamingKMeans64");
 }

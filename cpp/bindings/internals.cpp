@@ -2,6 +2,7 @@
 
 #include "../compiled/shared/instances.hpp"
 #include "rowspan/lowrank/svds.hpp"
+#include "rowspan/passes/assign/quantise.hpp"
 
 namespace rowspan::python {
 namespace {
@@ -24,7 +25,7 @@ double rtol_for(double tol) { return detail::rtol_for(tol); }
 template <class S>
 std::unique_ptr<Pass<S>> make_pass(std::string_view name) {
   return pass_among<S, Assign, CentredGram, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
-                    FusedProduct, Gather, Project, Statistics>(name);
+                    FusedProduct, Gather, Project, Quantise, Statistics>(name);
 }
 
 template <class S>

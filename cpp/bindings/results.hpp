@@ -36,6 +36,14 @@ py::dict fields_of(Flats<S>&& flats) {
 }
 
 template <class S>
+py::dict fields_of(Codebooks<S>&& books) {
+  const std::vector<Index> shape{books.n_codebooks, books.n_clusters(), books.width()};
+  return py::dict("centers"_a = to_array(std::move(books.centers)).reshape(shape),
+                  "cost"_a = books.cost, "passes"_a = books.passes,
+                  "converged"_a = books.converged);
+}
+
+template <class S>
 Flats<S> flats_from(py::handle flats) {
   return {.centers = dense_from<S>(flats.attr("centers")),
           .bases = dense_from<S>(flats.attr("bases")),

@@ -22,6 +22,7 @@ _old_names.install()
 # Names load on first use, so the command line starts fast and only estimators import scikit-learn.
 _MODULES = {
     "_functions.cluster.choosing": ("choose_k",),
+    "_functions.cluster.codebooks": ("codebooks",),
     "_functions.cluster.coreset": ("coreset",),
     "_functions.cluster.flats": ("fit_subspace", "projective_clustering", "projective_ptas"),
     "_functions.cluster.kmeans": ("kmeans",),
@@ -33,6 +34,7 @@ _MODULES = {
     "_functions.selection": ("cur", "select_columns", "select_rows", "spanning_rows"),
     "_functions.sketch": ("project", "sketch", "sketch_size"),
     "_inputs.user_blocks": ("from_blocks",),
+    "_results.codebooks": ("Codebooks",),
     "_results.coreset": ("Coreset",),
     "_results.flats": ("Flats",),
     "_results.k_choice": ("KChoice",),

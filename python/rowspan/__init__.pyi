@@ -1,5 +1,6 @@
 from . import pp as pp
 from ._functions.cluster.choosing import choose_k as choose_k
+from ._functions.cluster.codebooks import codebooks as codebooks
 from ._functions.cluster.coreset import coreset as coreset
 from ._functions.cluster.flats import fit_subspace as fit_subspace
 from ._functions.cluster.flats import projective_clustering as projective_clustering
@@ -19,6 +20,7 @@ from ._functions.sketch import project as project
 from ._functions.sketch import sketch as sketch
 from ._functions.sketch import sketch_size as sketch_size
 from ._inputs.user_blocks import from_blocks as from_blocks
+from ._results.codebooks import Codebooks as Codebooks
 from ._results.coreset import Coreset as Coreset
 from ._results.flats import Flats as Flats
 from ._results.k_choice import KChoice as KChoice

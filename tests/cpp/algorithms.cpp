@@ -87,6 +87,20 @@ TEST_CASE("k-means with max_size, nearest() and StreamingKMeans") {
   CHECK(stream.result().cost == Approx(14 * (x.rowwise() - x.colwise().mean()).squaredNorm()));
 }
 
+TEST_CASE("k-means with min_size, and the medoids") {
+  const Dense<double> x = normal(120, 4).array().exp();
+  const Flats<double> found = kmeans(x, {.n_clusters = 12, .min_size = 9});
+  CHECK(found.sizes.minCoeff() >= 9);
+  const Indices rows = medoids(x, found, found.labels);
+  for (Index f = 0; f < 12; ++f) CHECK(found.labels[rows[f]] == f);
+}
+
+TEST_CASE("the cost of codebooks is that of the decoded rows") {
+  const Dense<double> x = normal(100, 6);
+  const Codebooks<double> books = codebooks(x, {.n_codebooks = 2, .n_clusters = 5});
+  CHECK(books.cost == Approx((decode(encode(x, books), books) - x).squaredNorm()));
+}
+
 TEST_CASE("StreamingSVD uses sample weights, on narrow and wide rows") {
   for (const Index cols : {20, 600}) {
     const Dense<double> x = product(normal(40, 2), normal(2, cols, 1));

@@ -58,6 +58,7 @@ JOBS = (
     | one(rowspan.spanning_rows, lambda r: r.error, 1, eps=0.5, size=3)
     | one(rowspan.fit_subspace, lambda r: r.cost**2, 2)
     | one(rowspan.kmeans, lambda r: r.cost, 3)
+    | one(rowspan.codebooks, lambda r: r.cost, 2, 3)
     | one(rowspan.projective_clustering, lambda r: r.cost, 3, 1)
     | one(rowspan.projective_ptas, lambda r: r.cost, 3, 1, eps=1)
     | one(rowspan.coreset, lambda r: r.offset, 1, size=20)

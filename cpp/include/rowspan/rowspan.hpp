@@ -2,6 +2,7 @@
 // Every algorithm takes a Matrix, or an Eigen dense or sparse matrix as it is.
 #pragma once
 
+#include "rowspan/api/codebooks.hpp"
 #include "rowspan/api/coreset.hpp"
 #include "rowspan/api/kmeans.hpp"
 #include "rowspan/api/projective.hpp"
@@ -34,6 +35,7 @@ extern template class rowspan::detail::MemorySource<double>;
 extern template rowspan::Matrix<float> rowspan::open(const std::filesystem::path&);
 extern template rowspan::Matrix<double> rowspan::open(const std::filesystem::path&);
 #else
+#include "rowspan/cluster/codebooks.hpp"
 #include "rowspan/cluster/distortion.hpp"
 #include "rowspan/cluster/streaming_kmeans.hpp"
 #include "rowspan/coreset/coreset.hpp"
@@ -62,6 +64,7 @@ ROWSPAN_TAKE_EIGEN(fit_subspace, SubspaceOptions)
 ROWSPAN_TAKE_EIGEN(project, ProjectOptions)
 ROWSPAN_TAKE_EIGEN(sketch, SketchOptions)
 ROWSPAN_TAKE_EIGEN(kmeans, KMeansOptions)
+ROWSPAN_TAKE_EIGEN(codebooks, CodebookOptions)
 ROWSPAN_TAKE_EIGEN(projective_clustering, ProjectiveOptions)
 ROWSPAN_TAKE_EIGEN(projective_ptas, PtasOptions)
 ROWSPAN_TAKE_EIGEN(coreset, CoresetOptions)
@@ -77,6 +80,19 @@ template <class Derived>
 auto nearest(const Eigen::EigenBase<Derived>& x,
              const Flats<ComputedAs<typename Derived::Scalar>>& flats, Index m) {
   return nearest(as_matrix(x.derived()), flats, m);
+}
+
+template <class Derived>
+Indices medoids(const Eigen::EigenBase<Derived>& x,
+                const Flats<ComputedAs<typename Derived::Scalar>>& flats,
+                const Indices& labels = {}) {
+  return medoids(as_matrix(x.derived()), flats, labels);
+}
+
+template <class Code = std::uint8_t, class Derived>
+Dense<Code> encode(const Eigen::EigenBase<Derived>& x,
+                   const Codebooks<ComputedAs<typename Derived::Scalar>>& books) {
+  return encode<Code>(as_matrix(x.derived()), books);
 }
 
 }  // namespace rowspan

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..io.arrays.numpy_files import check_archive
+from .codebooks import Codebooks
 from .coreset import Coreset
 from .flats import Flats
 from .low_rank import LowRank
@@ -15,7 +16,9 @@ from .result import CSR_PARTS, FORMAT_VERSION
 from .selection import CUR, Selection
 from .sketch import Sketch
 
-_KINDS = {kind.__name__: kind for kind in (LowRank, Selection, CUR, Sketch, Flats, Coreset)}
+_KINDS = {
+    kind.__name__: kind for kind in (LowRank, Selection, CUR, Sketch, Flats, Coreset, Codebooks)
+}
 
 
 def _field(archive: Any, name: str) -> Any:

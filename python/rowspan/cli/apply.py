@@ -1,4 +1,4 @@
-"""`rowspan apply`: the scores, labels or sketch of new rows under a saved model."""
+"""`rowspan apply`: the scores, labels, codes or sketch of new rows under a saved model."""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +22,8 @@ def mapping_of(model: Any, threads: int | None) -> tuple[list[str], Callable[[An
         model = rowspan.LowRank(basis, np.zeros(len(basis)), model.centers[0], 0.0, 0.0)
     if isinstance(model, rowspan.Flats):
         return ["label"], partial(model.predict, n_threads=threads)
+    if isinstance(model, rowspan.Codebooks):
+        return report.code_names(model), partial(model.encode, n_threads=threads)
     if isinstance(model, rowspan.LowRank):
         header = [f"PC{t + 1}" for t in range(len(model.components))]
     elif isinstance(model, rowspan.Sketch):
@@ -31,7 +33,7 @@ def mapping_of(model: Any, threads: int | None) -> tuple[list[str], Callable[[An
     else:
         raise ValueError(
             f"a {type(model).__name__} cannot transform new rows; apply takes the result of svd, "
-            "subspace, sketch, kmeans or cluster"
+            "subspace, sketch, kmeans, codebooks or cluster"
         )
     return header, partial(model.transform, n_threads=threads)
 
@@ -65,6 +67,8 @@ def _open_for(model: Any, arguments: Namespace) -> rowspan.Source:
     changes: dict[str, Any] = {} if getattr(model, "fills", None) is None else {"missing": "nan"}
     if isinstance(model, rowspan.Sketch):
         cols = model.n_features
+    elif isinstance(model, rowspan.Codebooks):
+        cols = model._cols
     else:
         cols = (model.centers if isinstance(model, rowspan.Flats) else model.components).shape[1]
     return open_source(arguments, Fitted.of(model, cols), **changes)

@@ -31,7 +31,11 @@ _JOBS = {
     "select": ("select_rows", "size method p rounds tol"),
     "sketch": ("sketch", "k eps size method"),
     "subspace": ("fit_subspace", "k p affine"),
-    "kmeans": ("kmeans", "n_clusters metric scale missing sketch n_init max_iter tol max_size"),
+    "kmeans": (
+        "kmeans",
+        "n_clusters metric scale missing sketch n_init max_iter tol max_size min_size",
+    ),
+    "codebooks": ("codebooks", "n_codebooks n_clusters max_iter tol"),
     "cluster": ("projective_clustering", "n_clusters dim affine p init n_init"),
     "certify": ("projective_ptas", "n_clusters dim affine eps max_seconds n_init"),
     "coreset": ("coreset", "n_clusters dim eps size affine"),
@@ -55,8 +59,8 @@ def _start_from(init: str) -> Any:
 
 def _streamed_kmeans(X: Any, labelled: bool, **options: Any) -> rowspan.Flats:
     """Labels take a second pass, so they are found only for an output that holds them."""
-    if options.pop("scale") or options.keys() & {"missing", "sketch", "max_size"}:
-        raise ValueError("--stream takes no --scale, --missing, --sketch or --max-size")
+    if options.pop("scale") or options.keys() & {"missing", "sketch", "max_size", "min_size"}:
+        raise ValueError("--stream takes no --scale, --missing, --sketch, --min-size or --max-size")
     found = rowspan.StreamingKMeans(**options).update(X).result()
     if not labelled:
         return found
@@ -152,6 +156,11 @@ def _run_job(arguments: Namespace) -> None:
         if labelled and len(result.centers) <= _MAX_PROFILED_CLUSTERS:
             labels = computed(result.labels)
             facts["profiles"] = profiles_of(result, table.rows, labels, _PROFILE_COLUMNS)
+        if arguments.command == "kmeans" and arguments.medoids:
+            rows_chosen = result.medoids(
+                table.rows, labels=computed(result.labels), n_threads=arguments.threads
+            )
+            facts |= report.medoid_facts(rows_chosen, table.source)
         _write_outputs(result, choice, table, arguments)
     report.show(facts, arguments.json)
 

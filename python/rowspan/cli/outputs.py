@@ -15,7 +15,7 @@ from .._arguments.arrays import is_dask, is_sparse
 from .._runtime.atomic import replacing
 from ..io.files.paths import STANDARD_INPUT, expanded
 from ..io.sources.request import import_extra
-from .report import chosen_columns
+from .report import chosen_columns, code_names
 from .rows import as_text
 
 
@@ -69,7 +69,9 @@ def check_targets(sources: list[str], targets: Sequence[tuple[str | None, Sequen
             import_extra("pyarrow", "io")
 
 
-def _main_array(result: Any, names: Any, arguments: Namespace) -> tuple[Any, list[str] | None]:
+def _main_array(
+    result: Any, X: Any, names: Any, arguments: Namespace
+) -> tuple[Any, list[str] | None]:
     """The array that .npy and .csv hold, and its header."""
     command = arguments.command
     if command in ("svd", "subspace"):
@@ -79,6 +81,8 @@ def _main_array(result: Any, names: Any, arguments: Namespace) -> tuple[Any, lis
     if command == "sketch":
         columns = result.columns
         return result.data, [names[j] for j in columns] if names and columns is not None else None
+    if command == "codebooks":
+        return result.encode(X, n_threads=arguments.threads), code_names(result)
     if command == "coreset":
         header = ["weight", *(f"x{j}" for j in range(len(result.basis)))]
         return np.hstack([result.weights[:, None], result.points]), header
@@ -90,7 +94,7 @@ def write(result: Any, path: Path, X: Any, arguments: Namespace) -> None:
         result.save(path)
         return
     names = getattr(X, "column_names", None)
-    array, header = _main_array(result, names, arguments)
+    array, header = _main_array(result, X, names, arguments)
     array = array.compute() if is_dask(array) else array
     array = array.toarray() if is_sparse(array) else array
     with replacing(path) as temporary:

@@ -123,9 +123,17 @@ def _add_jobs(commands: Any) -> None:
     flag("--tol", type=float, help="stop when the cost falls by less than this fraction")
     flag("--max-iter", type=int, help="the maximum number of iterations")
     flag("--max-size", type=int, help="the maximum number of rows in a cluster")
+    flag("--min-size", type=int, help="the minimum number of rows in a cluster")
+    flag("--medoids", action="store_true", help="report the row nearest to each centre")
     flag("--stream", action="store_true", help="fit in one pass, on a summary of bounded size")
     flag("--sketch", help="auto, none, or a method of rowspan.sketch")
     flag("--n-init", type=int, help="how many runs; the best is kept")
+
+    flag = _job(commands, "codebooks", "train a product quantiser")
+    flag("-m", "--n-codebooks", type=int, required=True, help="how many groups of columns")
+    flag(*cluster_names, type=int, dest="n_clusters", help="centres in each; 256 by default")
+    flag("--tol", type=float, help="stop when the cost falls by less than this fraction")
+    flag("--max-iter", type=int, help="the maximum number of iterations")
 
     flag = _job(commands, "cluster", "projective clustering", "the rows by flat")
     flag(*cluster_names, **clusters)
@@ -157,7 +165,9 @@ def build_parser() -> argparse.ArgumentParser:
     _reading_flags(convert, several=False)
     convert.add_argument("target", nargs="?", help="a .npy file, or a folder for CSR arrays")
     convert.add_argument("-o", "--output", help="the same as target")
-    apply = commands.add_parser("apply", help="scores, labels or a sketch of new rows, by a model")
+    apply = commands.add_parser(
+        "apply", help="scores, labels, codes or a sketch of new rows, by a model"
+    )
     apply.add_argument("model", help="a .npz file that -o wrote")
     _reading_flags(apply)
     apply.add_argument(

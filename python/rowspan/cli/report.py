@@ -16,7 +16,7 @@ from .._arguments.columns import column_labels
 _SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes")
 _INTERNAL = ("seed", "n_features", "weight", "column_names", "read_options")
 _UNPRINTED_SHAPES = ("mean_shape", "scales_shape", "fills_shape")  # always the number of columns
-_NEVER_TRUNCATED = ("indices", "names", "left_out", "matrices", "other_variables")
+_NEVER_TRUNCATED = ("indices", "medoids", "names", "left_out", "matrices", "other_variables")
 _TOP_LOADINGS = 5  # shown for each component
 _SHOWN_NUMBERS = 12
 
@@ -73,6 +73,15 @@ def _names_of_rows(X: rowspan.Source, indices: Any) -> list[str]:
     found = dict.fromkeys(indices.tolist(), "")
     found |= {row: name for row, name in enumerate(X._description.row_names or ()) if row in found}
     return list(found.values())
+
+
+def code_names(books: rowspan.Codebooks) -> list[str]:
+    return [f"code{group + 1}" for group in range(len(books.centers))]
+
+
+def medoid_facts(indices: Any, X: rowspan.Source) -> dict[str, Any]:
+    named = X._description.row_names is not None
+    return {"medoids": indices.tolist()} | ({"names": _names_of_rows(X, indices)} if named else {})
 
 
 def facts_of(result: Any, X: rowspan.Source, arguments: Namespace) -> dict[str, Any]:

@@ -1,14 +1,17 @@
 """Turns the core's clusters into `Flats`, and warns of what a caller should know."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..._arguments.column_rules import cast_results
 from ..._inputs.opening import Input
+from ..._results.codebooks import Codebooks
 from ..._results.flats import Flats
 from ..._runtime.warnings import ConvergenceWarning, warn
+
+_Fit = TypeVar("_Fit", Flats, Codebooks)
 
 
 def flats_of(x: Input, found: dict[str, Any]) -> Flats:
@@ -19,14 +22,14 @@ def flats_of(x: Input, found: dict[str, Any]) -> Flats:
     return flats
 
 
-def warn_of_step_limit(flats: Flats, max_iter: int, default: int) -> Flats:
+def warn_of_step_limit(fit: _Fit, max_iter: int, default: int) -> _Fit:
     """A limit below the default is taken to be deliberate."""
-    if not flats.converged and max_iter >= default:
+    if not fit.converged and max_iter >= default:
         warn(
             f"the cost was still falling after max_iter={max_iter} steps; raise max_iter",
             ConvergenceWarning,
         )
-    return flats
+    return fit
 
 
 def warn_of_empty_clusters(flats: Flats) -> None:

@@ -21,15 +21,20 @@ class ExtremeRows {
     }
   }
 
+  // True if no row with one of these squared distances is one.
+  bool excludes_all(const S* squared, Index count) const {
+    int doubtful = has_far_center_;
+#pragma omp simd reduction(| : doubtful)
+    for (Index t = 0; t < count; ++t)
+      doubtful |= int(!(squared[t] < kGreatestSquare)) | int(squared[t] < kLeastSafeSquare<S>);
+    return doubtful == 0;
+  }
+
   // Whether row i is one, given some of its squared distances as the kernels found them.
   bool includes(const Block<S>& x, Index i, const S* squared, Index count) const {
-    int overflows = has_far_center_, underflows = 0;
-#pragma omp simd reduction(| : overflows, underflows)
-    for (Index t = 0; t < count; ++t) {
-      overflows |= int(!(squared[t] < kGreatestSquare));
-      underflows |= int(squared[t] < kLeastSafeSquare<S>);
-    }
-    if (overflows || !underflows) return overflows;
+    if (excludes_all(squared, count)) return false;
+    const auto overflows = [](S value) { return !(value < kGreatestSquare); };
+    if (has_far_center_ || std::any_of(squared, squared + count, overflows)) return true;
     // So small a distance is only rounding error, unless the row itself is tiny.
     const double largest = largest_magnitude(x.row(i), x.length(i));
     return largest > 0 ? is_tiny(largest) : has_tiny_center_;

@@ -1,0 +1,96 @@
+"""The codebooks of a product quantiser."""
+
+from typing import Any
+
+from ..._arguments import check
+from ..._arguments.check import Progress, Seed
+from ..._arguments.column_rules import cast_results
+from ..._inputs.opening import reading
+from ..._results.codebooks import Codebooks
+from ..._runtime.native import core
+from .found import warn_of_step_limit
+from .kmeans import MAX_ITER
+
+
+def codebooks(
+    X: Any,
+    n_codebooks: int,
+    n_clusters: int = 256,
+    *,
+    max_iter: int = MAX_ITER,
+    tol: float | None = None,
+    sample_weight: Any = None,
+    random_state: Seed = None,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Codebooks:
+    """Train a product quantiser: cut the columns into equal groups, and fit k-means to each.
+
+    The centres are fitted to a sample of the rows, and checked on all of them.
+
+    Parameters
+    ----------
+    X : array, sparse matrix, frame, path, Source or Dask array of shape (n, d)
+        The rows. Small types, such as uint8 and float16, are read as they are stored.
+    n_codebooks : int
+        The number of groups of consecutive columns. It must divide d.
+    n_clusters : int, default 256
+        The centres in each codebook: at most n, and at most 65,536.
+    max_iter : int, default 300
+        The most steps of each k-means.
+    tol : float, optional
+        Each k-means stops when a step would lower its cost by less than this fraction.
+    sample_weight : array of shape (n,), optional
+        How many times each row counts.
+    random_state : int, Generator or RandomState, optional
+        The same seed gives the same result on any number of threads.
+    n_threads : int, optional
+        By default, the cores that this process may use.
+    progress : bool or callable, optional
+        True shows a bar. A callable gets the pass number and the rows read in that pass.
+
+    Returns
+    -------
+    Codebooks
+        The centres, and the cost on all the rows. A group with fewer distinct rows than
+        `n_clusters` repeats some centres.
+
+    Raises
+    ------
+    ValueError
+        If `n_codebooks` does not divide d, or X has too few rows or a value that is not finite.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a codebook reaches the default `max_iter`.
+
+    See Also
+    --------
+    kmeans : One set of centres for all the columns.
+
+    References
+    ----------
+    Jégou, Douze and Schmid (2011), "Product Quantization for Nearest Neighbor Search".
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> X = [[0, 5], [2, 5], [10, 7], [10, 5]]
+    >>> books = rowspan.codebooks(X, 2, 2)
+    >>> books.cost
+    2.0
+    >>> books.decode(books.encode(X[:1]))
+    array([[1., 5.]])
+    """
+    options = {
+        "n_codebooks": check.integer("n_codebooks", n_codebooks),
+        "n_clusters": check.integer("n_clusters", n_clusters),
+        "max_iter": check.integer("max_iter", max_iter),
+        "tol": check.optional(check.real, "tol", tol),
+        "seed": check.seed(random_state),
+    }
+    with reading(X, n_threads, progress, sample_weight, allow_float32=True) as x:
+        found = cast_results(core.codebooks(x.handle, **options), x.dtype)
+        books = Codebooks(**found, **x.table_fields)
+    return warn_of_step_limit(books, max_iter, MAX_ITER)
