@@ -186,6 +186,6 @@ packages: .venv/ready
 	.ci/packages
 
 bench: install
-	$(BIN)/pip install -q dppy dask-ml scikit-learn-intelex superkmeans rabitqlib scranpy \
+	$(BIN)/pip install -q dppy dask-ml scikit-learn-intelex superkmeans rabitqlib scranpy k-means-constrained \
 	    huggingface_hub safetensors onnxruntime 'tokenizers<1'
 	CMAKE_PREFIX_PATH=$(EIGEN) $(BIN)/python bench/python/run.py $(JOBS) $(if $(DATA),--data $(DATA))

@@ -98,9 +98,7 @@ def _protocol_traffic():
             for at, (name, _, back) in enumerate(passes)
             if name == "assign" and 80 * cols <= back < 81 * cols + 4096
         )
-        sample = min(2048, (32 << 20) // (4 * cols))
-        formula = (4 + 8) * 10 * cols + 4 * cols * sample
-        rows.append([cols, sum(sizes[:lift]), sizes[lift], max(sizes[lift + 1 :]), formula])
+        rows.append([cols, sum(sizes[:lift]), sizes[lift], sizes[lift + 1], (4 + 8) * 10 * cols])
     header = ["d", "bytes before the lift", "in the lift", "in a later step", "by formula"]
     publish("dask-protocol", header, rows)
 

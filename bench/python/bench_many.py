@@ -157,23 +157,6 @@ def millions():
     )
 
 
-def codebooks():
-    """The codebooks of a product quantiser: one fit for each group of columns."""
-
-    def train(solve, parts, k):
-        return sum(_cost(part, *solve(part, k)) for part in parts)
-
-    rows, X = [], workloads.sentences()
-    for cols, k, tol in ((4, 16, 0.002), (8, 256, 0.0007)):
-        parts = [np.ascontiguousarray(part) for part in np.hsplit(X, X.shape[1] // cols)]
-        ours, theirs = (
-            partial(train, f, parts, k) for f in (partial(_ours, tol=tol), faiss_kmeans)
-        )
-        job = f"{len(parts)} codebooks of {k} centres in {cols} columns, `tol={tol}`; faiss"
-        rows.append(_comparison(job, X, ours, theirs, 1))
-    publish("kmeans-codebooks", _COMPARISON_HEADER, rows)
-
-
 def sweep(seeds=range(1000, 1600)):
     trials = [mixtures.trial(seed) for seed in seeds]
     rows = []
@@ -238,6 +221,16 @@ def other_jobs():
             partial(faiss_kmeans, unit, k, spherical=True),
             1,
         )
+    parts = np.split(workloads.sentences()[:12_800], 128)
+    solvers = _ours, partial(faiss_kmeans, min_points_per_centroid=1)
+    (ours, our_time), (theirs, their_time) = (
+        timed(lambda solve=solve: [solve(part, 8) for part in parts], 5) for solve in solvers
+    )
+    costs = [
+        sum(_cost(p, *fit) for p, fit in zip(parts, fits, strict=True)) for fits in (ours, theirs)
+    ]
+    job, speed = "128 fits of 100 sentences, k=8; faiss", at_least(their_time / our_time, 0.7)
+    rows.append([job, at_most(costs[0] / costs[1], 1), our_time, their_time, speed])
     X = workloads.gcide()
     compare(
         "gcide, k=500; `MiniBatchKMeans`",
@@ -249,4 +242,4 @@ def other_jobs():
     publish("kmeans-other", _COMPARISON_HEADER, rows)
 
 
-JOBS = (peers, against_k, predict, millions, codebooks, other_jobs, sweep, small_types, memory)
+JOBS = (peers, against_k, predict, millions, other_jobs, sweep, small_types, memory)

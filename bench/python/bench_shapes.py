@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from sklearn import decomposition, neighbors
+from sklearn import cluster, decomposition, neighbors
 
 import rowspan
 from harness import at_least, publish, timed
@@ -19,19 +19,19 @@ def _log_uniform(random, low, high):
     return int(low * (high / low) ** random.random())
 
 
-def _dense(random):
+def _dense(random, most_values=2e7):
     """Up to 100 factors of falling strength, under noise."""
     cols = _log_uniform(random, 4, 4000)
-    rows, factors = _log_uniform(random, 200, min(2e7 / cols, 1e6)), min(cols, 100)
+    rows, factors = _log_uniform(random, 200, min(most_values / cols, 1e6)), min(cols, 100)
     strengths = np.arange(1, factors + 1) ** -random.uniform(0.3, 1.2)
     signal = random.normal(size=(rows, factors)) * strengths @ random.normal(size=(factors, cols))
     return signal + random.uniform(0.05, 1) * random.normal(size=(rows, cols))
 
 
-def _sparse(random):
+def _sparse(random, most_entries=2_000_000):
     """Logarithms of word counts. Each of 20 topics has its own order of the frequent words."""
     rows, cols = _log_uniform(random, 1000, 100_000), _log_uniform(random, 500, 100_000)
-    entries = min(rows * _log_uniform(random, 5, min(200, cols / 10)), 2_000_000)
+    entries = min(rows * _log_uniform(random, 5, min(200, cols / 10)), most_entries)
     documents, ranks = random.integers(rows, size=entries), cols ** random.random(entries)
     starts = random.integers(cols, size=20)[documents % 20] * random.integers(2, size=entries)
     words = (ranks.astype(int) + starts) % cols
@@ -91,6 +91,24 @@ def race():
     )
 
 
+def kmeans_race():
+    speeds, costs = [], []
+    for shape in range(SHAPES):
+        random = np.random.default_rng([3, shape])
+        X = _sparse(random, 400_000) if random.random() < 0.15 else _dense(random, 4e6)
+        X, k = (
+            X.astype(random.choice(["f4", "f8"])),
+            _log_uniform(random, 2, min(200, X.shape[0] / 10)),
+        )
+        models = [module.KMeans(k, random_state=0) for module in (rowspan, cluster)]
+        ours, theirs = (_best_seconds(partial(model.fit, X)) for model in models)
+        speeds.append(theirs / ours)
+        costs.append(models[0].inertia_ / models[1].inertia_)
+    row = [at_least(np.median(speeds), 3.5), at_least(min(speeds), 0.8), f"{max(speeds):.3g}x"]
+    header = ["median", "slowest", "fastest", "median cost / peer's", "worst"]
+    publish("kmeans-race", header, [[*row, f"{np.median(costs):.4f}", f"{max(costs):.4f}"]])
+
+
 def _hard_inputs():
     """Yields a label, the matrix or operator, and k for `svds` or the options of `PCA`."""
     random = np.random.default_rng(0)
@@ -135,4 +153,4 @@ def hard_shapes():
     publish("hard-shapes", ["input", "call", "seconds", "peer's seconds", "faster by"], rows)
 
 
-JOBS = (race, hard_shapes)
+JOBS = (race, kmeans_race, hard_shapes)

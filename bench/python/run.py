@@ -30,6 +30,7 @@ def describe_versions():
 
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
     peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow", "scanpy", "scikit-learn-intelex")
+    peers += ("k-means-constrained",)
     row = [core.compiler, ", ".join(f"{name} {version(name)}" for name in peers)]
     publish("versions", ["compiler", "peers"], [row], measured=False)
 

@@ -215,6 +215,13 @@ def blobs():
     return centres[random.integers(100, size=1_000_000)] + noise
 
 
+def towns(rows):
+    """Places on a map of 100 x 100, around 40 towns of radius 1 and of log-normal sizes."""
+    random = np.random.default_rng(0)
+    sizes, centres = random.lognormal(0, 1, 40), random.uniform(0, 100, (40, 2))
+    return centres[random.choice(40, rows, p=sizes / sizes.sum())] + random.normal(size=(rows, 2))
+
+
 def synth():
     """The synthetic set of Boutsidis, Zouzias, Mahoney and Drineas."""
     random = np.random.default_rng(0)
