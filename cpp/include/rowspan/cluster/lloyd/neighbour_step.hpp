@@ -64,10 +64,11 @@ class NeighbourStep {
     Refit<S> refit(std::move(sums_), std::move(weights));
     cost -= clusters_.update_weights(refit);
     // A small cluster is over-relaxed less, and one of two rows not at all, since Hartigan's rule
-    // there needs the exact mean.
+    // there needs the exact mean. More so in many dimensions, where all distances are alike.
+    const double damping = clusters_.cols() > kPanel ? 2 : 1;
     clusters_.move(refit, [&](Index f) {
       const auto rows = double(totals_[f].count);
-      return rows > 2 ? 1 + (rule_.length - 1) * (1 - 1 / rows) : 1;
+      return rows > 2 ? 1 + (rule_.length - 1) * (1 - damping / rows) : 1;
     });
     return std::max(cost, 0.0);
   }
