@@ -69,15 +69,16 @@ void FlatMoments<S>::add_dense(const Block<S>& x, const Index* labels, const dou
   if (terms_ == 1 && same_space_ && cols <= kPanel) {
     // A loop over so short a row would cost more than its work.
     return with_constant<kPanel>(cols, [&](auto width) {
+      constexpr int kWidth = width();
       for (Index i = 0; i < x.rows; ++i) {
         if (weights[i] == 0) continue;
         const S *row = x.values + i * x.stride,
-                *center = flats_->centers.data() + labels[i] * width;
-        S offset[width()];
+                *center = flats_->centers.data() + labels[i] * kWidth;
+        S offset[kWidth];
 #pragma GCC unroll 16
-        for (int j = 0; j < width; ++j) offset[j] = S(weights[i]) * (row[j] - center[j]);
+        for (int j = 0; j < kWidth; ++j) offset[j] = S(weights[i]) * (row[j] - center[j]);
 #pragma GCC unroll 16
-        for (int j = 0; j < width; ++j) all_vectors[labels[i] * width + j] += offset[j];
+        for (int j = 0; j < kWidth; ++j) all_vectors[labels[i] * kWidth + j] += offset[j];
         all_factors[labels[i]] += weights[i];
       }
     });
