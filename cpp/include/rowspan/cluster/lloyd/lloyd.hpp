@@ -77,8 +77,13 @@ Solution<S> Lloyd<S>::run(Dense<S> start) {
 template <class S>
 Dense<S> Lloyd<S>::act(Action action) {
   if (action == Action::kReseed) {
-    reseed_empty(now_,
-                 steps_.draw_by_cost(now_.flats, rows_for_reseeding(now_.sizes)).rows().block());
+    // The costliest of the drawn rows go first.
+    const RowSample<S> drawn = steps_.draw_by_cost(now_.flats, rows_for_reseeding(now_.sizes));
+    const Indices order =
+        descending_order(drawn.size(), [&](Index c) { return drawn.draws()[c].score; });
+    if (order.empty()) return {};
+    const Dense<S> rows = densified(drawn.rows().block())(order, Eigen::all);
+    reseed_empty(now_, block_of(rows));
     return std::move(now_.flats.centers);
   }
   const bool descends = action == Action::kDescend || action == Action::kBoldSwap;

@@ -76,7 +76,9 @@ void breathe(KMeansSteps<S>& steps, const LloydPlan& plan, Index patience) {
     steps.step({true, 1});
     descend(steps, plan, plan.max_steps);
     breathing.record(steps.cost() < (1 - kWorthwhileGain) * before.cost);
-    if (!(steps.cost() < before.cost)) steps.restore(std::move(before));
+    // A cycle that gains next to nothing may only have renumbered the same clusters.
+    if (!(steps.cost() < (1 - kWorthwhileGain / 100) * before.cost))
+      steps.restore(std::move(before));
   }
 }
 
@@ -104,7 +106,7 @@ Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, LloydPlan plan) {
   if (slices) plan.tolerance = plan.swap_tolerance;
   descend(steps, plan, plan.max_steps - 1, !slices);
   // With few clusters, a failed cycle leaves few others to try.
-  if (plan.tolerance < kMinPairGain)
+  if (plan.tolerance < kMinPairGain && plan.max_steps > 2)
     breathe(steps, plan,
             plan.is_toy ? 3 * kPatience : std::clamp<Index>((plan.clusters + 2) / 6, 1, kPatience));
   return steps.take_centers();
