@@ -25,7 +25,8 @@ py::bytes serialise_result(Pass<S>& pass) {
   return {archive.bytes()};
 }
 
-// `rows` has shape, sparse, has_weights, and run(name, request, outputs) -> (result, rows or None).
+// `rows` has shape, sparse, has_weights, reweighted(factors), and run(name, request, outputs),
+// which returns the result, and rows or None.
 template <class S>
 class RemoteBackend final : public Backend<S> {
  public:
@@ -63,6 +64,12 @@ class RemoteBackend final : public Backend<S> {
     }
     if (number > 0) Scope::report({number, rows()});
     return pass.outputs() > 0 ? std::make_shared<RemoteBackend>(outputs) : nullptr;
+  }
+
+  std::shared_ptr<Backend<S>> reweighted(Backend<S>& factors) const override {
+    const py::gil_scoped_acquire locked;
+    return std::make_shared<RemoteBackend>(
+        rows_.attr("reweighted")(static_cast<RemoteBackend&>(factors).rows_));
   }
 
  private:

@@ -76,6 +76,10 @@ def _merge(dtype: Any, name: str, request: bytes, results: list[bytes]) -> bytes
     return typed("merge_results", dtype)(name, request, results)
 
 
+def _times_column(weights: Any, factors: Any) -> Any:
+    return factors[:, 0] * (1.0 if weights is None else np.asarray(weights, np.float64))
+
+
 def _call_on_handle(layout: _Layout, function: Callable[[Any], Any], block: Any) -> Any:
     return function(layout.handle(block))
 
@@ -211,6 +215,15 @@ class DaskRows:
         result, *kept = dask.persist(results[0], *(answer[1] for answer in answers))
         chunks = [replace(c, parts=[rows]) for c, rows in zip(self.chunks, kept, strict=True)]
         return result.compute(), DaskRows(chunks, replace(self.layout, cols=outputs, sparse=False))
+
+    def reweighted(self, factors: "DaskRows") -> "DaskRows":
+        """The same rows, with their weights times the one column of a pass's outputs."""
+        times = dask.delayed(_times_column)
+        chunks = [
+            replace(chunk, weights=times(chunk.weights, other.parts[0]))
+            for chunk, other in zip(self.chunks, factors.chunks, strict=True)
+        ]
+        return replace(self, chunks=chunks)
 
     def map_blocks(self, function: Callable[[Any], Any], tail: tuple[int, ...], meta: Any) -> Any:
         task, shared = dask.delayed(_apply), dask.delayed(function)

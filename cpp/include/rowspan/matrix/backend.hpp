@@ -36,6 +36,9 @@ class Backend {
   virtual Weights weights() const { return {}; }
   virtual Pointer weighted(const Weights& /*weights*/) const { return {}; }
 
+  // The same rows, each with its weight times its one value in `factors`, which run() returned.
+  virtual Pointer reweighted(Backend& factors) const = 0;
+
   // The rows themselves, when they are the outputs of a pass in this process.
   virtual Dense<S>* storage() { return nullptr; }
 };
@@ -94,6 +97,12 @@ class LocalBackend final : public Backend<S> {
     auto copy = std::make_shared<LocalBackend>(*this);
     copy->weights_ = weights;
     return copy;
+  }
+
+  Pointer reweighted(Backend<S>& factors) const override {
+    Vector<double> weights = factors.storage()->col(0).template cast<double>();
+    if (weights_) weights.array() *= weights_->array();
+    return weighted(std::make_shared<const Vector<double>>(std::move(weights)));
   }
 
  private:

@@ -101,7 +101,8 @@ void require_finite(const Block<S>& block, Index i, Index first_row, bool allows
     if (std::isinf(x) || (std::isnan(x) && !allows_nan)) {
       require(false, "X has ", std::isnan(x) ? "NaN" : "infinity (inf)", " at row ", first_row + i,
               ", column ", j,
-              std::isnan(x) ? "; with missing=\"mean\", svd and kmeans read it as its column's mean"
+              std::isnan(x) ? "; with missing=\"fit\", svd fits the other entries, and with "
+                              "missing=\"mean\", svd and kmeans read it as its column's mean"
                             : "");
     }
   });

@@ -54,7 +54,7 @@ struct Preparation {
     if (columns) {
       for (Index e = 0; fills.size() > 0 && e < size; ++e)
         x[e] = std::isnan(x[e]) ? fill[columns[e]] : x[e];
-      for (Index e = 0; factors.size() > 0 && e < size; ++e) x[e] *= factor[columns[e]];
+      for (Index e = 0; factors.size() > 0 && e < size; ++e) x[e] = times(x[e], factor[columns[e]]);
     } else {
       subtract(x, x, origins.data(), origins.size());
 #pragma omp simd
@@ -63,9 +63,17 @@ struct Preparation {
         x[j] = value == value ? value : other;  // NOLINT(misc-redundant-expression)
       }
 #pragma omp simd
-      for (Index j = 0; j < factors.size(); ++j) x[j] *= factor[j];
+      for (Index j = 0; j < factors.size(); ++j) x[j] = times(x[j], factor[j]);
     }
     if (unit_rows) make_unit(x, size);
+  }
+
+  // The product, which stays finite for a finite value. A fill value in a row that is left out
+  // would otherwise be reported as an infinity.
+  [[gnu::always_inline]] static S times(S value, S factor) {
+    constexpr S kLargest = std::numeric_limits<S>::max();
+    const S limit = kMaximum(std::abs(value), kLargest);
+    return kMinimum(limit, kMaximum(-limit, value * factor));
   }
 
   // Scales x to unit norm. A zero row is left unchanged, and so is a non-finite one, which the

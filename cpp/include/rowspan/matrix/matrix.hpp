@@ -39,6 +39,7 @@ class Matrix {
                     weights.size(), " values, but X has ", rows(), " rows");
     Matrix view = *this;
     view.backend_ = backend_->weighted(std::make_shared<const Vector<double>>(std::move(weights)));
+    view.masked_ = false;
     return view;
   }
 
@@ -46,6 +47,17 @@ class Matrix {
 
   const detail::Frame<S>& frame() const { return *frame_; }
   bool has_weights() const { return backend_->has_weights(); }
+
+  // The view without the rows that have a 0 in `mask`, which map() returned. The others have a 1.
+  Matrix masked(const Matrix& mask) const {
+    Matrix view = *this;
+    view.backend_ = backend_->reweighted(*mask.backend_);
+    view.masked_ = counts_rows_once();
+    return view;
+  }
+
+  // True if every weight is known to be 0 or 1.
+  bool counts_rows_once() const { return masked_ || !has_weights(); }
 
   // True if a pass that reads only a few rows costs next to nothing.
   bool skims_cheaply() const { return backend_->random_access(); }
@@ -146,7 +158,7 @@ class Matrix {
   std::shared_ptr<detail::Backend<S>> backend_;
   std::shared_ptr<const detail::Frame<S>> frame_ = std::make_shared<const detail::Frame<S>>();
   std::shared_ptr<std::atomic<int>> passes_ = std::make_shared<std::atomic<int>>(0);
-  bool reports_;
+  bool reports_, masked_ = false;
 };
 
 namespace detail {

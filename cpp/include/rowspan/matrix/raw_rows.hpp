@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "rowspan/core/archive.hpp"
 #include "rowspan/core/errors.hpp"
 #include "rowspan/kernels/block.hpp"
 #include "rowspan/matrix/small_types.hpp"
@@ -128,6 +129,10 @@ struct RowSet {
   RawRows<S> raw() const {
     if (!sparse()) return {rows(), cols, dense.data(), cols};
     return {rows(), cols, values.data(), 0, 1, offsets.data(), columns.data(), std::ssize(values)};
+  }
+
+  void fields(detail::Archive& archive) {
+    archive(cols, dense, offsets, columns, values, shift, shift_norm);
   }
 };
 

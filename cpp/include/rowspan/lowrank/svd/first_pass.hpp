@@ -62,6 +62,7 @@ std::optional<FirstPass<S>> first_pass_with_gram(Matrix<S>& x, bool centre, bool
     first.gram->row = std::sqrt(moments.rows) * (moments.origin + moments.offset).transpose();
   }
   first.gram->entries = std::move(moments.scatter);
+  first.statistics.rows = x.rows();
   return first;
 }
 
@@ -94,7 +95,7 @@ FirstPass<S> first_pass(Matrix<S>& x, bool centre, const Plan& likely, const Acc
   // The pass is wasted if the values need rescaling, and the usual three must then still be
   // allowed.
   constexpr int kPassesNeeded = 4;
-  const bool applies = !x.sparse() && !x.has_weights() && x.frame().scale == 1 &&
+  const bool applies = !x.sparse() && x.counts_rows_once() && x.frame().scale == 1 &&
                        !x.frame().centred() && !x.frame().preparation.spherical &&
                        x.frame().preparation.origins.size() == 0 && x.cols() > 0 &&
                        accuracy.max_passes - x.passes() >= kPassesNeeded;

@@ -1,4 +1,4 @@
-// The mean and the centred Gram matrix of dense, unweighted rows, in one pass.
+// The mean and the centred Gram matrix of dense rows of weight 0 or 1, in one pass.
 //
 // Each task subtracts an origin near its own rows, so nothing cancels even if they are sorted or
 // far from zero. The tasks' results merge as in Chan, Golub and LeVeque, "Algorithms for Computing
@@ -46,7 +46,9 @@ class ShiftedGram {
         sums_(Vector<T>::Zero(padded_)),
         gram_(Dense<T>::Zero(cols, padded_)) {}
 
-  void add(const Block<S>& x) {
+  void add(const Block<S>& block) {
+    const Block<S> x = block.weights ? counted_rows(block) : block;
+    if (x.rows == 0) return;
     if (rows_ == 0) choose_origin(x);
     T* shifted = scratch_.get(x.rows * padded_);
     const Index done = shift_by_vectors(x, shifted);
@@ -63,6 +65,7 @@ class ShiftedGram {
 
   // Merges the rows so far into `total`, and starts again.
   void flush(RowMoments& total) {
+    if (rows_ == 0) return;
     moments_.rows = double(std::exchange(rows_, 0));
     moments_.origin = origin_.head(cols_).template cast<double>();
     moments_.offset = sums_.head(cols_).template cast<double>() / moments_.rows;
@@ -78,6 +81,18 @@ class ShiftedGram {
 
  private:
   static T difference(S value, S origin) { return T(std::common_type_t<S, T>(value) - origin); }
+
+  Block<S> counted_rows(const Block<S>& x) {
+    S* copy = counted_.get(x.rows * cols_);
+    Index count = 0;
+    for (Index first = 0, end = 0; first < x.rows; first = ++end) {
+      while (end < x.rows && x.weights[end] > 0) ++end;
+      const Index step = x.stride == cols_ ? end - first : 1;
+      for (Index i = first; i < end; i += step, count += step)
+        std::copy_n(x.row(i), step * cols_, copy + count * cols_);
+    }
+    return {count, cols_, copy, cols_};
+  }
 
   // The mean of a few rows. It is exact in a constant column.
   void choose_origin(const Block<S>& x) {
@@ -124,6 +139,7 @@ class ShiftedGram {
   Vector<T> sums_;
   Dense<T> gram_;
   Scratch<T> scratch_;
+  Scratch<S> counted_;
   RowMoments moments_;
 };
 
