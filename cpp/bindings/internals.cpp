@@ -2,7 +2,12 @@
 
 #include "../compiled/shared/instances.hpp"
 #include "rowspan/lowrank/svds.hpp"
+#include "rowspan/passes/assign/cover.hpp"
 #include "rowspan/passes/assign/quantise.hpp"
+#include "rowspan/passes/gaps/factor_moments.hpp"
+#include "rowspan/passes/gaps/regular_rows.hpp"
+#include "rowspan/passes/gaps/row_scores.hpp"
+#include "rowspan/passes/samples/uniform_sample.hpp"
 
 namespace rowspan::python {
 namespace {
@@ -24,8 +29,9 @@ double rtol_for(double tol) { return detail::rtol_for(tol); }
 
 template <class S>
 std::unique_ptr<Pass<S>> make_pass(std::string_view name) {
-  return pass_among<S, Assign, CentredGram, ColumnSlab, ColumnSpreads, Coordinates, Gram, Distances,
-                    FusedProduct, Gather, Project, Quantise, Statistics>(name);
+  return pass_among<S, Assign, CentredGram, ColumnSlab, ColumnSpreads, Coordinates, Cover, Gram,
+                    Distances, FactorMoments, FusedProduct, Gather, ListedRows, Project, Quantise,
+                    RowScores, Statistics, UniformSample, WithinCutoffs>(name);
 }
 
 template <class S>

@@ -13,6 +13,13 @@ SingularTriplets<S> triplets_in_span(Dense<S> image, const Dense<S>& v);
 template <class S>
 std::optional<Indices> label_small_query(const Matrix<S>& x, Strided<S> centers);
 
+// The two steps of outliers(). On Dask the first runs on each chunk.
+template <class S>
+Dense<S> outlier_distances(const Matrix<S>& x, const LowRank<S>& model);
+
+template <class S>
+Outliers outliers_among(const Dense<S>& distances, const LowRank<S>& fit, double level);
+
 }  // namespace rowspan::detail
 
 namespace rowspan::python {

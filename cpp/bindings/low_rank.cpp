@@ -1,4 +1,4 @@
-// Bindings of svd, its transform, and StreamingSVD.
+// Bindings of svd, choose_rank, what their result says of new rows, and StreamingSVD.
 #include "results.hpp"
 
 namespace rowspan::python {
@@ -12,11 +12,12 @@ py::dict low_rank_fields(LowRank<S> fit) {
                "mean"_a = to_array(std::move(fit.mean)), "error"_a = fit.error,
                "total"_a = fit.total, "weight"_a = fit.weight, "converged"_a = fit.converged,
                "rows"_a = to_array(std::move(fit.rows)),
-               "errors"_a = to_array(std::move(fit.errors)), "passes"_a = fit.passes),
+               "errors"_a = to_array(std::move(fit.errors)), "passes"_a = fit.passes,
+               "fits_gaps"_a = fit.fits_gaps),
       std::move(fit.rules));
 }
 
-py::object run_svd(const Handle& x, const py::kwargs& o) {
+SvdOptions svd_options(const py::kwargs& o) {
   SvdOptions options;
   read(o, "k", options.rank);
   read(o, "eps", options.eps);
@@ -29,6 +30,65 @@ py::object run_svd(const Handle& x, const py::kwargs& o) {
   read(o, "scale", options.scale);
   read(o, "missing", options.missing);
   read(o, "explained", options.explained);
+  read(o, "trim", options.trim);
+  return options;
+}
+
+py::object run_choose_rank(const Handle& x, const Indices& ranks, const py::kwargs& o) {
+  const SvdOptions options = svd_options(o);
+  return call(
+      x, [&](const auto& matrix) { return choose_rank(matrix, ranks, options); },
+      [](auto choice) {
+        return py::make_tuple(low_rank_fields(std::move(choice.best)),
+                              to_array(std::move(choice.ranks)), to_array(std::move(choice.errors)),
+                              int(choice.doubt));
+      });
+}
+
+// Binds apply(matrix, the LowRank of a Python model), whose result `present` converts.
+template <class Apply, class Present>
+void bind_model_function(py::module_& module, const char* name, Apply apply, Present present) {
+  module.def(name, [=](const Handle& x, const py::object& model) {
+    return with_matrix(x, [&](const auto& matrix) -> py::object {
+      const auto fit = low_rank_from<ScalarOf<decltype(matrix)>>(model);
+      return present(released(x, [&] { return apply(matrix, fit); }));
+    });
+  });
+}
+
+template <class S>
+py::dict outliers_of(const py::array& distances, const py::object& model, double level) {
+  Outliers found = detail::outliers_among(dense_from<S>(distances), low_rank_from<S>(model), level);
+  return py::dict(
+      "score_distances"_a = to_array(std::move(found.score_distances)),
+      "orthogonal_distances"_a = to_array(std::move(found.orthogonal_distances)),
+      "score_cutoff"_a = found.score_cutoff, "orthogonal_cutoff"_a = found.orthogonal_cutoff,
+      "flagged"_a = to_array(std::vector<std::uint8_t>(found.flagged.begin(), found.flagged.end()))
+                        .view("bool"));
+}
+
+void bind_model(py::module_& module) {
+  const auto as_array = [](auto values) { return to_array(std::move(values)); };
+  bind_model_function(
+      module, "imputed_coordinates",
+      [](const auto& x, const auto& fit) { return detail::imputed_coordinates(x, fit); }, as_array);
+  bind_model_function(
+      module, "log_likelihoods",
+      [](const auto& x, const auto& fit) { return detail::log_likelihoods(x, fit); }, as_array);
+  bind_model_function(
+      module, "outlier_distances",
+      [](const auto& x, const auto& fit) { return detail::outlier_distances(x, fit); }, as_array);
+  bind_model_function(
+      module, "gap_values", [](const auto& x, const auto& fit) { return impute(x, fit); },
+      [](auto gaps) {
+        return py::make_tuple(to_array(std::move(gaps.rows)), to_array(std::move(gaps.columns)),
+                              to_array(std::move(gaps.values)));
+      });
+  module.def("outliers32", &outliers_of<float>).def("outliers64", &outliers_of<double>);
+}
+
+py::object run_svd(const Handle& x, const py::kwargs& o) {
+  const SvdOptions options = svd_options(o);
   return call(
       x, [&](const auto& matrix) { return svd(matrix, options); },
       [](auto fit) {
@@ -100,6 +160,8 @@ void bind_streaming(py::module_& module) {
 void bind_low_rank(py::module_& module) {
   module.def("svd", &run_svd);
   module.def("transform_low_rank", &transform_low_rank);
+  module.def("choose_rank", &run_choose_rank);
+  bind_model(module);
   bind_streaming(module);
 }
 

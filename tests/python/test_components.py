@@ -302,7 +302,8 @@ def test_explained_keeps_the_fewest_components(rng, shape):
     fit = rowspan.svd(X, 30, explained=0.95, rtol=1e-4, random_state=0)
     assert len(fit.components) == np.searchsorted(cumulative, 0.95 * cumulative[-1]) + 1
     assert fit.error == pytest.approx(residual(X, fit.components), rel=1e-3)
-    assert len(rowspan.svd(X, 3, explained=0.95).components) == 3
+    with pytest.warns(rowspan.ConvergenceWarning, match="raise k"):
+        assert len(rowspan.svd(X, 3, explained=0.95).components) == 3
     with pytest.raises(ValueError, match="explained must be between"):
         rowspan.svd(X, 3, explained=95)
 

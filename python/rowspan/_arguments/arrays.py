@@ -191,3 +191,12 @@ def compares_in_float32(X: Any, centers: Array) -> bool:
         return False
     with np.errstate(over="ignore"):
         return bool((centers.astype(np.float32) == centers).all())
+
+
+def rows_from_core(rows: Any) -> Any:
+    """The core gives sparse rows as the arguments of `csr_array`."""
+    if not isinstance(rows, tuple):
+        return rows
+    from scipy.sparse import csr_array
+
+    return csr_array(*rows)

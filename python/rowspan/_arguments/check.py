@@ -2,14 +2,24 @@
 
 import numbers
 import os
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+
+class Shaped(Protocol):
+    """A sparse matrix, a frame, a `Source`, or an h5py, Zarr or Dask array."""
+
+    @property
+    def shape(self) -> tuple[Any, ...]: ...
+
 
 Array: TypeAlias = NDArray[Any]
-Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
+Path: TypeAlias = str | os.PathLike[str]
+Data: TypeAlias = ArrayLike | Shaped | Path | Sequence[Path] | Iterator[ArrayLike | Shaped]
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 
 _MAX_THREADS = 1024
@@ -37,6 +47,11 @@ def flag(name: str, value: Any) -> bool:
 
 def optional(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
     return None if value is None else check(name, value)
+
+
+def runs(n_init: Any, auto: int | None = None) -> int | None:
+    """`auto` is what "auto" stands for. None leaves the choice to the core."""
+    return auto if isinstance(n_init, str) and n_init == "auto" else integer("n_init", n_init)
 
 
 def choice(name: str, value: Any, choices: Sequence[str]) -> int:

@@ -9,10 +9,17 @@ from . import check
 from .arrays import SMALL_TYPES, is_dask, is_sparse, working_dtype
 from .check import Array
 
+_MISSING = ("error", "mean", "fit")
+
 
 def column_options(scale: bool, missing: str | None) -> dict[str, Any]:
-    mean = missing not in (None, "error") and check.choice("missing", missing, ("error", "mean"))
-    return {"scale": check.flag("scale", scale), "missing": int(mean)}
+    rule = check.choice("missing", "error" if missing is None else missing, _MISSING)
+    return {"scale": check.flag("scale", scale), "missing": rule}
+
+
+def takes_gaps(model: Any) -> bool:
+    """Whether a fitted result accepts NaN in new rows."""
+    return getattr(model, "fills", None) is not None or getattr(model, "fits_gaps", False)
 
 
 def masked_as_nan(X: Any, imputes: bool) -> Any:
@@ -42,15 +49,16 @@ def fill_missing(block: Any, fills: Array | None) -> Any:
     return block
 
 
-def warn_of_empty_columns(columns: Any) -> None:
+def warn_of_empty_columns(columns: Any, fits_gaps: bool = False) -> None:
     if len(columns) > 0:
         listed = ", ".join(map(str, columns[:10])) + (", ..." if len(columns) > 10 else "")
-        warn(f"X has only NaN in column {listed}, which is read as a constant 0")
+        fate = "is left out, and stays NaN" if fits_gaps else "is read as a constant 0"
+        warn(f"X has only NaN in column {listed}, which {fate}")
 
 
 def cast_results(found: dict[str, Any], dtype: Any) -> dict[str, Any]:
     """Casts the core's float32 arrays to `dtype`: small types may be computed in float32."""
-    warn_of_empty_columns(found.get("empty_columns", ()))
+    warn_of_empty_columns(found.get("empty_columns", ()), found.get("fits_gaps", False))
     return {
         name: value.astype(dtype, copy=False) if getattr(value, "dtype", "") == "f4" else value
         for name, value in found.items()

@@ -6,7 +6,23 @@ from functools import cache
 
 
 class ConvergenceWarning(UserWarning):
-    """A limit on passes or time stopped a method, or the data allows only part of the request."""
+    """A limit on passes or time stopped a method, or the data allows only part of the request.
+
+    Filters for scikit-learn's warning of this name apply to it too.
+
+    See Also
+    --------
+    LowRank : Its `converged` records the same.
+
+    Examples
+    --------
+    >>> import warnings, rowspan
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     found = rowspan.kmeans([[1], [1]], 2)
+    >>> issubclass(caught[0].category, rowspan.ConvergenceWarning)
+    True
+    """
 
 
 @cache

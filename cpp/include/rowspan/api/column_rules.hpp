@@ -7,7 +7,8 @@ namespace rowspan {
 
 enum class Missing : std::uint8_t {
   kError,  // NaN throws std::invalid_argument
-  kMean,   // NaN is read as its column's mean
+  kMean,   // NaN is read as its column's mean, which understates the variances
+  kFit,    // for svd: only the observed entries are fitted
 };
 
 // The preprocessing that a result was fitted with, and that it applies to new rows.

@@ -33,6 +33,9 @@ struct SvdOptions {
   // For kAuto and kExact: keep the fewest components that explain more than this fraction of the
   // total, and at most `rank`.
   std::optional<double> explained{};
+  // Withstand this fraction of arbitrary rows, at most 0.5. The result is the fit of the regular
+  // rows, and its `weight` is theirs.
+  double trim = 0;
 };
 
 template <class S>
@@ -49,14 +52,17 @@ struct LowRank {
   int passes = 0;              // over the rows
   ColumnRules<S> rules{};      // with scales, all but `mean` is in the scaled units
   std::string route{};  // how kAuto or kExact solved it, in words that may change between releases
+  // Set by Missing::kFit. The values, `error` and `total` then estimate those of the complete
+  // matrix, `mean` is NaN for a column that had no value, and new rows may have gaps.
+  bool fits_gaps = false;
 };
 
 // The leading singular values and right singular vectors. transform() then gives U Σ.
 template <class S>
 LowRank<S> svd(const Matrix<S>& matrix, const SvdOptions& options);
 
-// The coordinates of the rows of x along the components, after the model's filling of NaN, centring
-// and scaling.
+// The coordinates of the rows of x along the components, after the model's centring and scaling.
+// A row with gaps gets those of its imputed form.
 template <class S>
 Dense<S> transform(const Matrix<S>& x, const LowRank<S>& model);
 

@@ -62,6 +62,10 @@ inline void require_eps(double eps) {
   require(eps > 0 && eps < kInfinity, "eps must be positive and finite, got ", eps);
 }
 
+inline void require_trim(double trim) {
+  require(trim >= 0 && trim <= 0.5, "trim must be from 0 to 0.5, got ", trim);
+}
+
 inline void require_exponent(double p) {
   require(p >= 1 && p < kInfinity, "p must be finite and at least 1, got ", p);
 }

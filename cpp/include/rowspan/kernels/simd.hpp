@@ -45,6 +45,14 @@ template <class S>
   std::memcpy(target, &pack, sizeof pack);
 }
 
+// As many values as a pack of doubles holds.
+template <class S>
+[[gnu::always_inline]] inline Pack<double> load_as_doubles(const S* source) {
+  typename PackOf<S, kLanes<double> * sizeof(S)>::type stored;
+  std::memcpy(&stored, source, sizeof stored);
+  return __builtin_convertvector(stored, Pack<double>);
+}
+
 // The first `count` values, up to kLanes, followed by zeros. Nothing past them is read.
 template <class S>
 [[gnu::always_inline]] inline Pack<S> load_first(const S* source, Index count) {

@@ -5,5 +5,7 @@
 #include "rowspan/lowrank/common/solve.hpp"
 
 #ifndef ROWSPAN_COMPILED
+#include "rowspan/lowrank/gaps/fit_gaps.hpp"
+#include "rowspan/lowrank/robust/trimming.hpp"
 #include "rowspan/lowrank/svd/methods.hpp"
 #endif

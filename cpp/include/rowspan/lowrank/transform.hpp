@@ -2,10 +2,14 @@
 #pragma once
 
 #include "rowspan/api/svd.hpp"
-#include "rowspan/lowrank/common/components_view.hpp"
+#include "rowspan/lowrank/common/model_frame.hpp"
 #include "rowspan/lowrank/low_rank.hpp"
 #include "rowspan/passes/columns/statistics.hpp"
 #include "rowspan/passes/products/map_rows.hpp"
+
+#ifndef ROWSPAN_COMPILED
+#include "rowspan/lowrank/gaps/fitted_model.hpp"
+#endif
 
 namespace rowspan {
 namespace detail {
@@ -44,20 +48,9 @@ class FewCoordinates final : public LocalPass<S> {
 
 template <class S>
 Dense<S> coordinates_along(const Matrix<S>& matrix, const ComponentsView<S>& model) {
-  require_columns(matrix.cols(), model.components.cols);
-  Matrix<S> x = with_column_rules(matrix, model.rules, false, model.mean);
+  Matrix<S> x = in_frame_of(matrix, model);
   // With no components the rows are still checked and counted.
   if (model.components.rows == 0) return Dense<S>(compute_statistics(x, Statistics<S>()).rows, 0);
-  if (model.mean) {
-    Dense<S> point = Eigen::Map<const Dense<S>>(model.mean, 1, x.cols());
-    x.frame().preparation.to_prepared(point);
-    const Vector<S> mean = point.transpose();
-    // A sparse column whose mean is far above the rows' RMS norm is nearly dense. It is centred
-    // entry by entry, since subtracting the mean after the product would cancel.
-    std::vector<bool> full(x.sparse() && model.rms_norm > 0 ? x.cols() : 0);
-    for (Index j = 0; j < std::ssize(full); ++j) full[j] = std::abs(mean[j]) > 3 * model.rms_norm;
-    if (!mean.isZero(0)) x = centred_on(x, mean, full);
-  }
   if (x.local() && x.rows() >= 0 && x.rows() <= FewCoordinates<S>::kMaxRows) {
     FewCoordinates<S> pass(model.components);
     return x.map(pass).take();
@@ -70,6 +63,7 @@ Dense<S> coordinates_along(const Matrix<S>& matrix, const ComponentsView<S>& mod
 template <class S>
 Dense<S> transform(const Matrix<S>& x, const LowRank<S>& model) {
   detail::require_columns(x.cols(), model.mean.size());
+  if (model.fits_gaps) return detail::imputed_coordinates(x, model);
   return detail::coordinates_along<S>(
       x, {detail::view(model.components), model.mean.data(), model.rules,
           detail::rms_row_norm(model.total, model.weight)});

@@ -38,6 +38,11 @@ from .fast import Parsed, with_arrow, with_numpy
 from .layout import Layout, find_layout
 from .names import RowNames
 
+_GAP_ADVICE = (
+    '; with missing="fit" (--missing fit), svd fits the other cells, and missing="mean" '
+    "(--missing mean) fills each gap with its column's mean"
+)
+
 _HEAD_LINES, _HEAD_CHARACTERS = 200, 1 << 17
 _MAX_BLANK_LINES = 100_000  # above the first 200 rows
 _MAX_LISTED_LINES = 10  # in a warning
@@ -220,7 +225,7 @@ class _Body:
         """The error message for a cell that is not a finite number."""
         where = self._layout.label(column)
         where = where if where == f"column {column}" else f"column {column} ({where})"
-        advice = '; missing="mean" (--missing mean) fills missing values' if is_na(cell) else ""
+        advice = _GAP_ADVICE if is_na(cell) else ""
         advice = MARK_ADVICE if is_text(cell) else advice
         if not cell.strip():
             return f"the cell in {where} is empty{advice}"

@@ -196,6 +196,8 @@ inline Vector<double> weights_by_label(const Indices& labels, const double* weig
 
 template <class S>
 Flats<S> fit_kmeans(const Matrix<S>& matrix, const KMeansOptions& options, Stage stage) {
+  require(options.missing != Missing::kFit,
+          "missing=\"fit\" applies only to svd; kmeans takes \"mean\"");
   Matrix<S> x = matrix;
   ColumnRules<S> rules =
       standardise(x, options.scale, options.missing, true, options.metric == Metric::kCosine);

@@ -1,8 +1,7 @@
 // The transform of rows by a result's arrays, wherever those are held.
 #pragma once
 
-#include "rowspan/api/column_rules.hpp"
-#include "rowspan/matrix/matrix.hpp"
+#include "rowspan/api/svd.hpp"
 
 namespace rowspan::detail {
 
@@ -22,5 +21,13 @@ inline double rms_row_norm(double total, double weight) {
 
 template <class S>
 Dense<S> coordinates_along(const Matrix<S>& matrix, const ComponentsView<S>& model);
+
+// The same for a model that fits gaps.
+template <class S>
+Dense<S> imputed_coordinates(const Matrix<S>& x, const LowRank<S>& model);
+
+// The log-likelihood of each row's observed entries, under probabilistic PCA.
+template <class S>
+Dense<S> log_likelihoods(const Matrix<S>& x, const LowRank<S>& model);
 
 }  // namespace rowspan::detail

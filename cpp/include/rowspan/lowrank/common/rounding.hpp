@@ -23,4 +23,15 @@ double diagonal_outside(const Vector<double>& diagonal, const Dense<T>& vectors,
   return sum;
 }
 
+// Keeps only the components that `explained` needs.
+template <class S>
+void keep_only_needed(Fit<S>& fit, Accuracy accuracy) {
+  accuracy.rank = fit.basis.cols();
+  const Index needed = accuracy.needed<S>(fit.singular_values.array().square(), fit.total);
+  if (needed == accuracy.rank) return;
+  fit.errors.back() = fit.error += tail_energy(fit.singular_values, needed);
+  fit.singular_values.conservativeResize(needed);
+  fit.basis = left_columns(fit.basis, needed);
+}
+
 }  // namespace rowspan::detail

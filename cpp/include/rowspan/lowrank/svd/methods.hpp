@@ -31,9 +31,12 @@ Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options) {
   constexpr int kDefaultRounds = 4;
   const Random random = Random(options.random_state).fork("svd");
   if (options.method <= SvdMethod::kExact) {
-    const Accuracy accuracy = accuracy_of(options);
-    require(accuracy.max_passes >= x.passes() + 2, "max_passes must be at least ", x.passes() + 2,
-            " with scale or missing");
+    Accuracy accuracy = accuracy_of(options);
+    // The fit of the observed entries then needs a pass for their spreads, and at least one step.
+    const int later = options.missing == Missing::kFit ? 2 : 0;
+    require(accuracy.max_passes >= x.passes() + 2 + later, "max_passes must be at least ",
+            x.passes() + 2 + later, " with scale, missing or trim");
+    accuracy.max_passes -= later;
     return solve_svd(x, accuracy, random, options.center);
   }
   const Index rank = options.rank;
@@ -60,6 +63,48 @@ Fit<S> fit_by_method(Matrix<S>& x, const SvdOptions& options) {
   return fit;
 }
 
+template <class S>
+bool has_passes_for_em(const Matrix<S>& x, const SvdOptions& options) {
+  constexpr int kLeastPasses = 12;
+  return !options.max_passes || x.passes() + kLeastPasses <= *options.max_passes;
+}
+
+// Fits models of more and more factors, if fit_observed() asks for it, until two of them agree.
+template <class S>
+Fit<S> fit_with_enough_factors(Matrix<S>& x, const SvdOptions& options) {
+  constexpr double kAgreement = 0.015;  // of each singular value
+  const Matrix<S> filled = x;
+  Eigen::ArrayXd before = Eigen::ArrayXd::Zero(options.rank);
+  for (SvdOptions start = options;;) {
+    x = filled;
+    auto [fit, more_factors] = fit_observed(x, fit_by_method(x, start), options);
+    const Eigen::ArrayXd values = fit.singular_values / x.frame().scale;
+    if (more_factors == 0 || ((values - before).abs() <= kAgreement * values).all())
+      return std::move(fit);
+    if (!has_passes_for_em(x, options)) {
+      fit.converged = false;
+      return std::move(fit);
+    }
+    before = values;
+    start.rank = more_factors;
+  }
+}
+
+// EM costs k² for each gap. So with `explained` the rank grows from a small one until it is enough.
+template <class S>
+Fit<S> fit_with_gaps(Matrix<S>& x, SvdOptions options) {
+  constexpr Index kFirstRank = 8;
+  const Accuracy accuracy = accuracy_of(options);
+  if (std::exchange(options.explained, {})) options.rank = std::min(accuracy.rank, kFirstRank);
+  for (const Matrix<S> filled = x;; options.rank = std::min(accuracy.rank, 2 * options.rank)) {
+    x = filled;
+    Fit<S> fit = fit_with_enough_factors(x, options);
+    keep_only_needed(fit, accuracy);
+    const bool is_enough = fit.singular_values.squaredNorm() > accuracy.explained * fit.total;
+    if (is_enough || options.rank == accuracy.rank || !has_passes_for_em(x, options)) return fit;
+  }
+}
+
 }  // namespace detail
 
 template <class S>
@@ -81,11 +126,19 @@ LowRank<S> svd(const Matrix<S>& matrix, const SvdOptions& options) {
           "explained must be between 0 and 1, got ", options.explained.value_or(0));
   require(!options.explained || options.method <= SvdMethod::kExact,
           "explained applies only to the methods 'auto' and 'exact'");
+  require_trim(options.trim);
 
   Matrix<S> x = matrix.recounted();
+  if (options.trim > 0) x = regular_rows(x, options);
+  const bool fits_gaps = options.missing == Missing::kFit;
   ColumnRules<S> rules = standardise(x, options.scale, options.missing, options.center);
-  Fit<S> fit = fit_by_method(x, options);
+  Fit<S> fit = fits_gaps ? fit_with_gaps(x, options) : fit_by_method(x, options);
   LowRank<S> result = to_low_rank(std::move(fit), x.frame());
+  if (fits_gaps) {
+    result.fits_gaps = true;
+    rules.fills.resize(0);
+    for (const Index j : rules.empty_columns) result.mean[j] = std::numeric_limits<S>::quiet_NaN();
+  }
   result.rules = std::move(rules);
   result.passes = x.passes();
   return result;

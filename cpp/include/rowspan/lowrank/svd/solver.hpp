@@ -28,7 +28,7 @@ class SvdSolver {
     for (Index t = first_.statistics.weighted_rows - centre; t < fit.singular_values.size(); ++t)
       fit.singular_values[t] = 0;
     fit.weight = first_.statistics.weight;
-    keep_only_needed(fit);
+    keep_only_needed(fit, accuracy_);
     return fit;
   }
 
@@ -128,17 +128,6 @@ class SvdSolver {
     request.moments = 2;
     first_.statistics = compute_statistics(x_, request);
     first_.column_sums_of_squares = first_.statistics.squares;
-  }
-
-  // Keeps only the components that `explained` needs.
-  void keep_only_needed(Fit<S>& fit) const {
-    Accuracy found = accuracy_;
-    found.rank = fit.basis.cols();
-    const Index needed = found.needed<S>(fit.singular_values.array().square(), fit.total);
-    if (needed == found.rank) return;
-    fit.errors.back() = fit.error += tail_energy(fit.singular_values, needed);
-    fit.singular_values.conservativeResize(needed);
-    fit.basis = left_columns(fit.basis, needed);
   }
 
   Indices columns_worth_keeping() const;

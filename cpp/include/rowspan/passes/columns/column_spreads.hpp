@@ -89,13 +89,10 @@ void ColumnSpreads<S>::add_dense(const Block<S>& block, std::vector<Spread>& par
     };
     Index j = 0;
     for (; j + kLanes<double> <= cols; j += kLanes<double>) {
-      typename PackOf<S, kLanes<double> * sizeof(S)>::type stored;
-      std::memcpy(&stored, x + j, sizeof stored);
       Pack<double> state[5];
 #pragma GCC unroll 5
       for (int t = 0; t < 5; ++t) state[t] = load(origin + t * cols + j);
-      step(__builtin_convertvector(stored, Pack<double>), state[0], state[1], state[2], state[3],
-           state[4]);
+      step(load_as_doubles(x + j), state[0], state[1], state[2], state[3], state[4]);
 #pragma GCC unroll 5
       for (int t = 0; t < 5; ++t) store(origin + t * cols + j, state[t]);
     }

@@ -36,7 +36,7 @@ Matrix<S> with_column_rules(const Matrix<S>& x, const ColumnRules<S>& rules, boo
 template <class S>
 ColumnSpreads<S> column_spreads(const Matrix<S>& x, Missing missing) {
   ColumnSpreads<S> pass;
-  pass.allows_nan = missing == Missing::kMean;
+  pass.allows_nan = missing != Missing::kError;
   x.run(pass);
   require(pass.rows > 0, "X has no rows");
   require(pass.weight > 0, "sample_weight is zero for every row");
@@ -50,8 +50,8 @@ ColumnSpreads<S> column_spreads(const Matrix<S>& x, Missing missing) {
 }
 
 // Replaces x with the view that the returned rules describe. Scales are standard deviations with
-// ddof 0, after missing values are filled; 1 for a constant column. `may_translate` says that the
-// algorithm is invariant to translating the rows.
+// ddof 0: of the observed values for Missing::kFit, else after the gaps are filled; 1 for a
+// constant column. `may_translate` says that the algorithm is invariant to translating the rows.
 template <class S>
 ColumnRules<S> standardise(Matrix<S>& x, bool scale, Missing missing, bool may_translate,
                            bool unit_rows = false) {
@@ -78,14 +78,16 @@ ColumnRules<S> standardise(Matrix<S>& x, bool scale, Missing missing, bool may_t
   for (Index j = 0; j < x.cols(); ++j) {
     const Spread& column = spreads.columns[j];
     if (!(column.weight > 0)) rules.empty_columns.push_back(j);
-    const double deviation = std::sqrt(column.scatter / spreads.weight);
+    const bool of_observed = missing == Missing::kFit && column.weight > 0;
+    const double deviation =
+        std::sqrt(column.scatter / (of_observed ? column.weight : spreads.weight));
     const bool constant = deviation <= 2 * kEpsilon<double> * std::abs(column.mean);
     if (scale)
       rules.scales[j] =
           constant ? 1 : std::max(S(deviation * units[j]), std::numeric_limits<S>::min());
     means[j] = S(column.mean * units[j]);
   }
-  if (missing == Missing::kMean) rules.fills = means;
+  if (missing != Missing::kError) rules.fills = means;
   x = with_column_rules(x, rules, unit_rows, may_translate ? means.data() : nullptr);
   return rules;
 }
