@@ -42,7 +42,7 @@ class Estimator(BaseEstimator):
         return check_random_state(None) if self.random_state is None else self.random_state
 
     def _imputes(self) -> bool:
-        return getattr(self, "missing", None) == "mean"
+        return getattr(self, "missing", None) in ("mean", "fit")
 
     def _validated(self, X: Any, fitting: bool) -> Any:
         """scikit-learn's checks, for input that it knows. Anything else stays as it is."""

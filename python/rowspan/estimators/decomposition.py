@@ -107,15 +107,17 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
         components = np.asarray(self.components_)
         mean, state = getattr(self, "mean_", None), vars(self)
         fitted = state.get("_model")
+        fits_gaps = bool(fitted and fitted.fits_gaps)
         return LowRank(
             components,
-            components[:, 0],
+            self.singular_values_[: len(components)] if fits_gaps else components[:, 0],
             np.zeros(components.shape[1], components.dtype) if mean is None else mean,
-            0.0,
+            fitted.error if fitted else 0.0,
             fitted.total if fitted else 0.0,
             weight=fitted.weight if fitted else 0.0,
             scales=state.get("scale_"),
             fills=state.get("fills_"),
+            fits_gaps=fits_gaps,
         )
 
     def _coordinates(self, X: Any) -> Any:

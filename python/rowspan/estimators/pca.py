@@ -1,16 +1,20 @@
 """PCA."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments.arrays import as_floats, as_weights, computed, is_dask
-from .._arguments.check import Array, Seed
+from .._arguments.check import Array, Data, Seed
+from .._inputs.blocks import count_rows
 from .._results.flats import Flats
 from .._results.low_rank import LowRank
+from .._runtime.docstrings import documented
 from .decomposition import Decomposition
 from .minka import likeliest_dimension
 from .rounding import STREAM_MEAN_ERROR, rounding_floors
@@ -48,13 +52,72 @@ def _weight_sums(sample_weight: Any, total: float) -> tuple[float, float, float]
     return total, copies * (weights * np.minimum(weights, 1)).sum(), copies * counted
 
 
+@documented
 class PCA(Decomposition):
-    """scikit-learn's PCA, on `rowspan.svd`. Sparse input is centred without becoming dense.
+    """Principal component analysis, in place of scikit-learn's.
 
-    Each variance is within `rtol` of the true one, 0.001 by default; `eps` alone asks only for a
-    small total error, which is faster. The solvers "full", "covariance_eigh" and "arpack" are
-    exact; the other tuning parameters are accepted and ignored. `scale` and `missing` are those
-    of `rowspan.svd`, and set `scale_` and `fills_`. X is never changed.
+    Sparse input is centred without becoming dense, and X is never changed. It also takes files and
+    Dask arrays, and tables with gaps [1]_ or outliers.
+
+    Parameters
+    ----------
+    n_components : int, float or "mle", optional
+        The number of components; by default min(n, d). A fraction keeps the fewest that explain
+        more than that much of the variance. "mle" uses Minka's estimate [2]_.
+    copy : bool, default=True
+        Accepted and ignored.
+    whiten : bool, default=False
+        Divide each score by its component's standard deviation.
+    svd_solver : {"auto", "full", "covariance_eigh", "arpack", "randomized"}, default="auto"
+        "full", "covariance_eigh" and "arpack" solve to working precision, and the others to `rtol`.
+    $svd.tol
+    iterated_power : int or "auto", default="auto"
+        Accepted and ignored.
+    $n_oversamples
+    $power_iteration_normalizer
+    $random_state
+    $svd.eps
+    rtol : float, optional
+        The relative tolerance of each variance. The default is 0.001.
+    $scale
+    $svd.missing
+    $trim
+    $n_threads
+
+    Attributes
+    ----------
+    $components_
+    $explained_variance_
+    $explained_variance_ratio_
+    $singular_values_
+    mean_ : ndarray of shape (d,)
+        The column means.
+    $n_components_
+    n_samples_, n_samples_seen_ : int
+        The number of rows that were fitted. Trimmed ones do not count.
+    noise_variance_ : float
+        The mean variance along the directions that were left out.
+    $scale_
+    $fills_
+    $n_features_in_
+    $feature_names_in_
+
+    See Also
+    --------
+    svd : The function that it calls, whose result also imputes and finds outliers.
+    TruncatedSVD : The same without centring.
+
+    References
+    ----------
+    .. [1] Tipping and Bishop (1999), "Probabilistic Principal Component Analysis".
+    .. [2] Minka (2000), "Automatic Choice of Dimensionality for PCA".
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+    >>> rowspan.PCA(2).fit(X).explained_variance_ratio_
+    array([0.8, 0.2])
     """
 
     _centers = True
@@ -63,20 +126,21 @@ class PCA(Decomposition):
 
     def __init__(
         self,
-        n_components: float | str | None = None,
+        n_components: float | Literal["mle"] | None = None,
         *,
         copy: bool = True,
         whiten: bool = False,
-        svd_solver: str = "auto",
+        svd_solver: Literal["auto", "full", "covariance_eigh", "arpack", "randomized"] = "auto",
         tol: float = 0.0,
-        iterated_power: int | str = "auto",
+        iterated_power: int | Literal["auto"] = "auto",
         n_oversamples: int = 10,
-        power_iteration_normalizer: str = "auto",
+        power_iteration_normalizer: Literal["auto", "QR", "OR", "LU", "none"] = "auto",
         random_state: Seed = None,
         eps: float | None = None,
         rtol: float | None = None,
         scale: bool = False,
-        missing: str | None = None,
+        missing: Literal["error", "fit", "mean"] | None = None,
+        trim: float = 0.0,
         n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -92,9 +156,42 @@ class PCA(Decomposition):
         self.rtol = rtol
         self.scale = scale
         self.missing = missing
+        self.trim = trim
         self.n_threads = n_threads
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "PCA":
+    @documented
+    def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> "PCA":
+        """Find the components.
+
+        Parameters
+        ----------
+        $fit.X
+        $y
+        $sample_weight
+
+        Returns
+        -------
+        PCA
+            This estimator.
+
+        $fit.errors
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the answer could not be confirmed.
+
+        See Also
+        --------
+        PCA.transform : Applies the fit to rows.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).fit(X).components_
+        array([[1., 0.]])
+        """
         self.__dict__.pop("_stream", None)
         with self._checked(X, fitting=True) as data:
             model = self._solve(data, sample_weight)
@@ -111,13 +208,12 @@ class PCA(Decomposition):
             sample_weight=sample_weight,
             scale=self.scale,
             missing=self.missing,
+            trim=self.trim,
         )
         if isinstance(wanted, int | np.integer):
             self._require_within("n_components", wanted, data, 0)
             return solve(int(wanted)) if wanted > 0 else _truncated(solve(1), 0)
-        rows, cols = data.shape
-        if rows is None:
-            rows = sum(block.shape[0] for block in data.blocks())
+        rows, cols = count_rows(data), data.shape[1]
         if wanted is None:
             return solve(min(rows, cols))
         if wanted == "mle":
@@ -139,7 +235,9 @@ class PCA(Decomposition):
         """The fewest components that explain more than `fraction` of the variance."""
         k = max_rank if max_rank <= _SOLVE_ALL_UP_TO else _FIRST_RANK
         while True:
-            model = solve(k, explained=fraction)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"k=\d+ components explain")  # k then grows
+                model = solve(k, explained=fraction)
             squared_values = model.singular_values.astype(float) ** 2
             unexplained = fraction * model.total - squared_values.sum()
             if (
@@ -153,12 +251,42 @@ class PCA(Decomposition):
             k = max(4 * k, k + int(2 * unexplained / squared_values[-1]))
             k = max_rank if 4 * k > max_rank else k
 
-    def partial_fit(self, X: Any, y: Any = None) -> "PCA":
-        """Add rows to a `rowspan.StreamingSVD` with method="incremental"."""
-        if self.scale or self._imputes():
+    @documented
+    def partial_fit(self, X: Data, y: object = None) -> "PCA":
+        """Add a batch of rows, of any size, to a one-pass fit.
+
+        It takes the place of IncrementalPCA. The attributes are computed when they are next read.
+
+        Parameters
+        ----------
+        $fit.X
+        $y
+
+        Returns
+        -------
+        PCA
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            With `scale`, `missing` or `trim`, or if the batch does not match the earlier ones.
+
+        See Also
+        --------
+        StreamingSVD : The stream that it keeps.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).partial_fit(X[:2]).partial_fit(X[2:]).explained_variance_ratio_
+        array([0.8])
+        """
+        if self.scale or self._imputes() or self.trim:
             raise ValueError(
-                "scale and missing need all the rows before any is used, so partial_fit cannot "
-                "apply them; give fit a file, or rowspan.from_blocks"
+                "scale, missing and trim need all the rows before any is used, so partial_fit "
+                "cannot apply them; give fit a file, or rowspan.from_blocks"
             )
         with self._batch(X, first=not self._started()) as data:
             self._stream_rows(data)
@@ -184,7 +312,7 @@ class PCA(Decomposition):
         """The components' standard deviations; 1 where that is within the mean's rounding error."""
         axes = self._as_low_rank()
         deviations = np.sqrt(self.explained_variance_[: len(axes.components)])
-        mean = axes.mean if axes.scales is None else axes.mean / axes.scales
+        mean = np.nan_to_num(axes.mean if axes.scales is None else axes.mean / axes.scales)
         precision = max(
             float(np.finfo(deviations.dtype).eps),
             STREAM_MEAN_ERROR if "_stream" in vars(self) else 0,
@@ -194,13 +322,66 @@ class PCA(Decomposition):
         noise_floor = precision * np.linalg.norm(axes.components * mean, axis=1)
         return np.where(deviations > noise_floor, deviations, 1)
 
-    def transform(self, X: Any) -> Any:
+    @documented
+    def transform(self, X: Data) -> Array:
+        """Project rows on the components.
+
+        Parameters
+        ----------
+        $new.X
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n, k)
+            The scores.
+
+        $new.errors
+
+        See Also
+        --------
+        PCA.inverse_transform : Maps them back.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).fit(X).transform([[3, 5]])
+        array([[3.]])
+        """
         coordinates = self._coordinates(X)
         if not self.whiten:
             return coordinates
         return coordinates / self._whitening_scales().astype(coordinates.dtype)
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Map scores back to rows in the original units.
+
+        Parameters
+        ----------
+        X : array-like or Dask array of shape (n, k)
+            Scores, as `transform` gives them.
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n, d)
+            The rows in the subspace that have those scores.
+
+        Raises
+        ------
+        ValueError
+            If X does not have k columns.
+
+        See Also
+        --------
+        PCA.transform : Gives the scores.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).fit(X).inverse_transform([[3]])
+        array([[3., 0.]])
+        """
         axes = self._as_low_rank()
         X = X if is_dask(X) else as_floats(X, "X")
         return axes.inverse_transform(X * self._whitening_scales() if self.whiten else X)
@@ -231,22 +412,82 @@ class PCA(Decomposition):
         return np.maximum(np.where(variances > floors, variances, 0), noise), noise
 
     def get_covariance(self) -> Array:
-        """The covariance of the probabilistic PCA model."""
+        """Compute the covariance of the probabilistic PCA model.
+
+        Returns
+        -------
+        ndarray of shape (d, d)
+            In the scaled units, after `scale`.
+
+        See Also
+        --------
+        PCA.get_precision : Its inverse.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).fit(X).get_covariance().diagonal().round(2)
+        array([2.67, 0.67])
+        """
         return self._with_spectrum(self._variances(), self.noise_variance_)
 
     def get_precision(self) -> Array:
-        """The inverse of `get_covariance`; its pseudo-inverse, where it is singular."""
+        """Compute the inverse of the model's covariance.
+
+        Returns
+        -------
+        ndarray of shape (d, d)
+            The pseudo-inverse, if the covariance is singular.
+
+        See Also
+        --------
+        PCA.get_covariance : That covariance.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).fit(X).get_precision().diagonal().round(3)
+        array([0.375, 1.5  ])
+        """
         variances, noise = self._true_variances()
         inverses = 1 / np.where(variances > 0, variances, np.inf)
         return self._with_spectrum(inverses, 1 / (noise or np.inf))
 
-    def score_samples(self, X: Any) -> Any:
-        """Each row's log-likelihood under the probabilistic PCA model.
+    @documented
+    def score_samples(self, X: Data) -> Array:
+        """Compute each row's log-likelihood under the probabilistic PCA model.
 
-        Where its covariance is singular, that is the density on the data's own subspace.
+        Where its covariance is singular, that is the density on the data's own subspace. With
+        ``missing="fit"``, it is that of the entries that the row has.
+
+        Parameters
+        ----------
+        $new.X
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n,)
+            The log-likelihoods.
+
+        $new.errors
+
+        See Also
+        --------
+        PCA.score : Their mean.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> rowspan.PCA(1).fit(X).score_samples([[0, 0]]).round(2)
+        array([-2.13])
         """
         with self._checked(X, fitting=False) as data:
             axes, (variances, noise) = self._as_low_rank(), self._true_variances()
+            if axes.fits_gaps:
+                return self._observed_likelihoods(axes, variances, noise, data)
             coordinates = axes.transform(data, n_threads=self.n_threads)
             scales = np.where(variances > 0, variances, np.inf) ** -0.5
             terms = ((coordinates * scales.astype(coordinates.dtype)) ** 2).sum(axis=1)
@@ -260,6 +501,41 @@ class PCA(Decomposition):
                 terms += distances**2 / noise + rest * np.log(2 * np.pi * noise)
         return -terms / 2
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """The mean of `score_samples`."""
+    def _observed_likelihoods(
+        self, axes: LowRank, variances: Array, noise: float, data: Any
+    ) -> Any:
+        rest = np.isfinite(axes.mean).sum() - len(variances)
+        model = replace(
+            axes, singular_values=variances**0.5, error=max(rest, 0) * noise, weight=1.0
+        )
+        with model._reading(data, self.n_threads, None, True) as x:
+            return x.map(partial(model._call, "log_likelihoods"), (1,))[:, 0]
+
+    @documented
+    def score(self, X: Data, y: object = None) -> float:
+        """Compute the mean log-likelihood of the rows.
+
+        Parameters
+        ----------
+        $new.X
+        $y
+
+        Returns
+        -------
+        float
+            Higher is better.
+
+        $new.errors
+
+        See Also
+        --------
+        PCA.score_samples : That of each row.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[-2, 0], [2, 0], [0, -1], [0, 1]]
+        >>> round(rowspan.PCA(1).fit(X).score(X), 2)
+        -2.88
+        """
         return float(computed(self.score_samples(X).mean()))
