@@ -8,7 +8,8 @@ from typing import Any
 
 # Each old module, and the modules that now hold what it held.
 MOVED = {
-    "_choosing": ("_results.k_choice", "_functions.cluster.choosing"),
+    "_choosing": ("_results.choices", "_functions.cluster.choosing"),
+    "_results.k_choice": ("_results.choices",),
     "_clustering": ("_functions.cluster.kmeans", "_functions.cluster.flats"),
     "_config": ("_functions.config",),
     "_coreset": ("_results.coreset", "_functions.cluster.coreset"),

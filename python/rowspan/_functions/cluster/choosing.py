@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import check
-from ..._arguments.arrays import computed
-from ..._arguments.check import Array, Seed
+from ..._arguments.check import Array, Data, Seed
 from ..._inputs.blocks import as_clustered, sample_of
 from ..._inputs.opening import fitted_to, opened
-from ..._results.k_choice import KChoice
+from ..._results.choices import KChoice
+from ..._results.flats import Flats
+from ..._runtime.docstrings import documented
 from ..._runtime.warnings import warn
 from ..lowrank.svd import svd
 from .kmeans import kmeans
@@ -20,6 +21,9 @@ from .kmeans import kmeans
 # Data"), and exceeds by these margins the median over the other k, and that of Gaussian null data.
 _MIN_SILHOUETTE, _MARGIN_OVER_MEDIAN, _MARGIN_OVER_NULL = 0.25, 0.05, 0.1
 _NULL_DIMENSIONS = 50
+# A cluster is only a few outliers if it is under this fraction of the mean size, and has under this
+# many rows or this fraction of them all.
+_SMALL_CLUSTER, _FEW_ROWS, _FEW_FRACTION = 0.1, 20, 0.01
 _UNDEFINED = -2  # stands for NaN, below every silhouette
 
 
@@ -46,16 +50,78 @@ def _null_silhouette(rows: Any, k: int) -> float:
         rows, min(_NULL_DIMENSIONS, *rows.shape), center=True, random_state=0
     ).singular_values
     gaussian = np.random.default_rng(0).normal(size=(rows.shape[0], len(scales))) * scales
-    return _silhouette(_distances(gaussian), kmeans(gaussian, k, random_state=0).labels)
+    return _silhouette(_distances(gaussian), np.asarray(kmeans(gaussian, k, random_state=0).labels))
 
 
+def _doubt(best: Flats, counts: list[int], scores: Array, rows: Any) -> str | None:
+    """Why the fit with the highest silhouette does not stand out, if it does not."""
+    k, top, others = len(best.centers), scores.max(), np.sort(scores[scores > _UNDEFINED])[:-1]
+    sizes = np.bincount(np.asarray(best.labels), minlength=k)
+    if sizes.min() < min(
+        _SMALL_CLUSTER * sizes.mean(), max(_FEW_ROWS, _FEW_FRACTION * sizes.sum())
+    ):
+        return f"one of the best {k} has only {sizes.min()} of the rows, which may be outliers"
+    if top < _MIN_SILHOUETTE or top - _null_silhouette(rows, k) < _MARGIN_OVER_NULL:
+        return f"{k} has the highest silhouette, but data without groups reach about as high"
+    if k == counts[-1]:
+        return f"the best, {k}, is the highest that was tried, so try higher ones"
+    if k == counts[0] > 2:
+        return f"the best, {k}, is the lowest that was tried, so try lower ones"
+    if len(others) > 0 and top - np.median(others) < _MARGIN_OVER_MEDIAN:
+        return f"{k} has the highest silhouette, but the others are close"
+    return None
+
+
+@documented
 def choose_k(
-    X: Any, ks: Iterable[int], *, sample_size: int = 2000, random_state: Seed = None, **options: Any
+    X: Data,
+    ks: Iterable[int],
+    *,
+    sample_size: int = 2000,
+    random_state: Seed = None,
+    **options: Any,
 ) -> KChoice:
-    """Runs `kmeans` for each k, and keeps the fit with the highest silhouette on a sample of rows.
+    """Choose the number of clusters by the silhouette.
 
-    It warns when no k stands out. `options` go to `kmeans`. The silhouette is Euclidean, among the
-    rows as they were clustered: scaled, or of unit length. It ignores sample weights.
+    It runs `kmeans` for each k, and keeps the fit whose silhouette [1]_ on a sample of the rows is
+    highest. The silhouette is Euclidean, among the rows as they were clustered: scaled, or of unit
+    length. It ignores sample weights.
+
+    Parameters
+    ----------
+    $X
+    ks : iterable of int
+        The numbers of clusters to try, such as ``range(2, 13)``.
+    sample_size : int, default=2000
+        The number of rows that the silhouette is measured on.
+    $random_state
+    **options : dict
+        Further arguments of `kmeans`, such as `scale` and `metric`.
+
+    Returns
+    -------
+    KChoice
+        The number, its fit, and how each number fared.
+
+    Raises
+    ------
+    ValueError
+        If `ks` has no number above 1, or X or the sample has too few rows.
+
+    Warns
+    -----
+    UserWarning
+        If no number stands out. The message says why.
+
+    See Also
+    --------
+    choose_rank : Chooses the number of components.
+    Flats.profile : Says what sets each cluster apart.
+
+    References
+    ----------
+    .. [1] Rousseeuw (1987), "Silhouettes: A Graphical Aid to the Interpretation and Validation of
+       Cluster Analysis".
 
     Examples
     --------
@@ -81,18 +147,14 @@ def choose_k(
                 rows = as_clustered(sample, found)
                 distances = _distances(rows)
             costs.append(found.cost)
-            silhouettes.append(_silhouette(distances, computed(found.labels)[chosen]))
+            silhouettes.append(_silhouette(distances, np.asarray(found.labels)[chosen]))
             scores = np.nan_to_num(silhouettes, nan=_UNDEFINED)
             best = found if best is None or scores.argmax() == len(scores) - 1 else best
     assert best is not None
-    k, top, others = len(best.centers), scores.max(), np.sort(scores[scores > _UNDEFINED])[:-1]
-    stands_out = bool(
-        top >= _MIN_SILHOUETTE
-        and (len(others) == 0 or top - np.median(others) >= _MARGIN_OVER_MEDIAN)
-        and top - _null_silhouette(rows, k) >= _MARGIN_OVER_NULL
-    )
-    if not stands_out:
-        warn(f"no number of clusters stands out; {k} has the highest silhouette, but not clearly")
+    if doubt := _doubt(best, counts, scores, rows):
+        warn(f"no number of clusters stands out: {doubt}")
     best = replace(best, column_names=fitted.names, read_options=fitted.read_options)
     tried = np.array(counts, np.int64)
-    return KChoice(k, best, stands_out, tried, np.array(costs), np.array(silhouettes))
+    return KChoice(
+        len(best.centers), best, doubt is None, tried, np.array(costs), np.array(silhouettes)
+    )
