@@ -1,14 +1,17 @@
 """What the plots share: axes, names as plain text, and points by group or by value."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from .._arguments import check
 from .._arguments.check import Array
-from ..io.files.cells import is_na, number
 from ..io.sources.request import import_extra
 
 MAX_POINTS = 20_000
+WHITE_BOX = {"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _LONGEST_NAME = 26
 # Ten colours can be told apart. Shapes take over from there, and the smallest groups share grey.
 _COLOURS = (*(f"C{at}" for at in range(10) if at != 7), "black")
@@ -35,8 +38,21 @@ def _dot_size(count: int) -> float:
     return float(np.clip(6000 / max(count, 1), 3, 24))
 
 
-def scatter_plain(ax: Any, points: Array, colour: str = "C0") -> None:
-    ax.scatter(*points.T, s=_dot_size(len(points)), color=colour, alpha=0.7, linewidths=0)
+def component_positions(numbers: Iterable[int], count: int) -> list[int]:
+    """Converts components that are numbered from 1, as in PC1."""
+    positions = [check.integer("each of components", number) - 1 for number in numbers]
+    if not all(0 <= position < count for position in positions):
+        raise ValueError(f"components must be from 1 to {count}, got {numbers}")
+    return positions
+
+
+def component_label(position: int, ratio: float) -> str:
+    return f"PC{position + 1} ({ratio:.1%})"
+
+
+def scatter_plain(ax: Any, points: Array, colour: str = "C0", among: int = 0) -> None:
+    """`among` is the number of points in the whole plot, if these are only some."""
+    ax.scatter(*points.T, s=_dot_size(among or len(points)), color=colour, alpha=0.7, linewidths=0)
 
 
 def scatter_groups(
@@ -72,31 +88,34 @@ def scatter_groups(
         text.set_text(label)  # the legend would leave out one that starts with an underscore
 
 
-def _as_numbers(cells: Array) -> Array | None:
-    values = [np.nan if is_na(cell) else number(cell, ".") for cell in cells.tolist()]
-    return None if None in values else np.array(values)
+def _natural_order(name: str) -> list[tuple[int, str]]:
+    """A key that puts "2" before "10"."""
+    return [
+        (int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)
+    ]
+
+
+def _scatter_categories(ax: Any, points: Array, values: Array, chosen: Array, title: str) -> None:
+    names, groups, sizes = np.unique(values.astype(str), return_inverse=True, return_counts=True)
+    order = sorted(range(len(names)), key=lambda group: _natural_order(names[group]))
+    shown = [
+        name if name not in ("", "nan", "None", "<NA>") else "missing" for name in names[order]
+    ]
+    scatter_groups(ax, points, np.argsort(order)[groups[chosen]], shown, sizes[order], title)
 
 
 def scatter_coloured(ax: Any, points: Array, values: Array, chosen: Array, title: str) -> None:
     """`values` has text or a number for every row of X; `chosen` has the points' row indices."""
-    numbers = values if values.dtype.kind in "iuf" else None
-    if numbers is None:
-        names, groups, sizes = np.unique(
-            values.astype(str), return_inverse=True, return_counts=True
-        )
-        parsed = (
-            _as_numbers(names) if values.dtype.kind != "b" and names[0].lower() != "false" else None
-        )
-        numbers = None if parsed is None else parsed[groups]
-    if numbers is not None:
-        levels, groups, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
-        names = np.array([f"{level:g}" for level in levels[: len(_COLOURS) + 1]])
-        # A few distinct integers are categories; other numbers get a colour bar.
-        if len(levels) > len(_COLOURS) or (np.nan_to_num(levels) % 1).any():
-            known = np.isfinite(numbers[chosen])
-            ax.scatter(*points[~known].T, s=_dot_size(len(points)), color="0.8", linewidths=0)
-            style = {"s": _dot_size(len(points)), "linewidths": 0}
-            dots = ax.scatter(*points[known].T, c=numbers[chosen][known], **style)
-            ax.figure.colorbar(dots, ax=ax, label=label_text(title))
-            return
-    scatter_groups(ax, points, groups[chosen], [name or "missing" for name in names], sizes, title)
+    if values.dtype.kind not in "iuf":
+        _scatter_categories(ax, points, values, chosen, title)
+        return
+    levels, groups, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    # A few distinct integers are categories; other numbers get a colour bar.
+    if len(levels) <= len(_COLOURS) and not (np.nan_to_num(levels) % 1).any():
+        names = [int(level) if np.isfinite(level) else "missing" for level in levels]
+        scatter_groups(ax, points, groups[chosen], names, sizes, title)
+        return
+    known, style = np.isfinite(values[chosen]), {"s": _dot_size(len(points)), "linewidths": 0}
+    ax.scatter(*points[~known].T, color="0.8", **style)
+    dots = ax.scatter(*points[known].T, c=values[chosen][known], **style)
+    ax.figure.colorbar(dots, ax=ax, label=label_text(title))
