@@ -31,18 +31,21 @@ template <class S>
 struct DistanceAccumulator {
   double p = 2;
   RowSample<S> sample{};
-  bool uniform = false;  // draw by weight alone
+  bool uniform = false;        // draw by weight alone
+  bool keeps_largest = false;  // keep the rows with the largest terms, and draw nothing
+  double offset = 0;           // added to each squared distance
   double sum = 0;
   double rounding = 0;  // a bound on how far rounding may have lowered the sum, for p = 2
 
   void add(const Batch<S>& batch, std::vector<double> squared_distances) {
     for (Index i = 0; i < batch.rows(); ++i) {
       double& term = squared_distances[i];
-      term = batch.weight(i) > 0 ? batch.weight(i) * power_of_distance(term, p) : 0;
+      term = batch.weight(i) > 0 ? batch.weight(i) * power_of_distance(term + offset, p) : 0;
       sum += term;
       if (uniform) term = batch.weight(i);
     }
-    sample.add(batch, squared_distances);
+    keeps_largest ? sample.add_largest(batch, squared_distances)
+                  : sample.add(batch, squared_distances);
   }
 
   void add(const Batch<S>& batch, RowResiduals residuals) {
@@ -57,7 +60,7 @@ struct DistanceAccumulator {
   }
 
   void request(Archive& archive) {
-    archive(p, uniform);
+    archive(p, uniform, keeps_largest, offset);
     sample.request(archive);
   }
   void fields(Archive& archive) { archive(sum, rounding, sample); }

@@ -81,4 +81,19 @@ Dense<S> densified(const Block<S>& rows) {
   return dense;
 }
 
+// The nonzero entries of dense rows, as CSR.
+template <class S>
+RowSet<S> with_sparse_storage(const Block<S>& rows) {
+  RowSet<S> set{.cols = rows.cols, .offsets = {0}};
+  for (Index i = 0; i < rows.rows; ++i) {
+    rows.for_entries(i, [&](Index j, S value) {
+      if (value == 0) return;
+      set.columns.push_back(Column(j));
+      set.values.push_back(value);
+    });
+    set.offsets.push_back(std::ssize(set.values));
+  }
+  return set;
+}
+
 }  // namespace rowspan::detail

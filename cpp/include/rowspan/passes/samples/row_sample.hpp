@@ -105,6 +105,11 @@ class RowSample {
   void add(const Batch<S>& batch, const std::vector<double>& scores);
   void merge(RowSample& later);
 
+  // In place of add(): keeps the rows with the largest scores, as if each arrived at minus its
+  // score. A negative score excludes a row. largest_left_out() is -∞ if no other was left out.
+  void add_largest(const Batch<S>& batch, const std::vector<double>& scores);
+  double largest_left_out() const { return -threshold_; }
+
   void request(Archive& archive) { archive(capacity_, random_); }
   void fields(Archive& archive) { archive(draws_, threshold_, slots_); }
 
@@ -113,6 +118,22 @@ class RowSample {
     Indices result;
     for (const Draw& draw : draws_) result.push_back(draw.slot);
     return result;
+  }
+
+  // The capacity after this batch: see Frame::sample_fraction. The extra rows allow for sampling
+  // variation.
+  Index max_draws_with(const Batch<S>& batch) const {
+    constexpr Index kExtraRows = 32;
+    const double fraction = batch.frame->sample_fraction * double(batch.rows());
+    return fraction > 0 && fraction < 1
+               ? std::min(capacity_, size() + kExtraRows + Index(fraction * double(capacity_)))
+               : capacity_;
+  }
+
+  void admit_and_copy(const Batch<S>& batch, std::vector<Draw> candidates, Index max_draws) {
+    const auto [rows, slots] = admit(std::move(candidates), max_draws);
+    slots_.reserve(batch, size());
+    slots_.fill(batch, rows, slots);
   }
 
   // Merges `candidates` into the draws, and keeps the `max_draws` earliest. Returns two lists for
@@ -159,12 +180,7 @@ std::pair<Indices, Indices> RowSample<S>::admit(std::vector<Draw> candidates, In
 template <class S>
 void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores) {
   if (capacity_ == 0) return;
-  // See Frame::sample_fraction. The 32 extra rows allow for sampling variation.
-  const double fraction = batch.frame->sample_fraction * double(batch.rows());
-  const Index max_draws =
-      fraction > 0 && fraction < 1
-          ? std::min(capacity_, size() + 32 + Index(fraction * double(capacity_)))
-          : capacity_;
+  const Index max_draws = max_draws_with(batch);
   // About total * t rows arrive by time t, so rows later than `cutoff` are very unlikely to be
   // kept. Skipping them saves their logarithms. If too few arrive, the loop runs again up to τ.
   const double total = std::accumulate(scores.begin(), scores.end(), 0.0);
@@ -189,9 +205,28 @@ void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores)
     for (const auto& part : found) candidates.insert(candidates.end(), part.begin(), part.end());
     last = cutoff == threshold_ || std::ssize(candidates) > max_draws;
   }
-  const auto [rows, slots] = admit(std::move(candidates), max_draws);
-  slots_.reserve(batch, size());
-  slots_.fill(batch, rows, slots);
+  admit_and_copy(batch, std::move(candidates), max_draws);
+}
+
+template <class S>
+void RowSample<S>::add_largest(const Batch<S>& batch, const std::vector<double>& scores) {
+  if (capacity_ == 0) return;
+  const Index max_draws = max_draws_with(batch);
+  // Evenly spaced rows give a cutoff that about twice the capacity exceeds.
+  constexpr Index kAboveCutoff = 64;
+  const Index spacing = 2 * max_draws / kAboveCutoff + 1;
+  std::vector<double> some;
+  for (Index i = 0; i < batch.rows(); i += spacing) some.push_back(-scores[i]);
+  if (std::ssize(some) > kAboveCutoff) {
+    std::nth_element(some.begin(), some.begin() + kAboveCutoff, some.end());
+    if (some[kAboveCutoff] <= 0) threshold_ = std::min(threshold_, some[kAboveCutoff]);
+  }
+  std::vector<Draw> candidates;
+  for (Index i = 0; i < batch.rows(); ++i) {
+    if (scores[i] >= 0 && -scores[i] <= threshold_)
+      candidates.push_back({-scores[i], scores[i], batch.weight(i), batch.first_row + i, i});
+  }
+  admit_and_copy(batch, std::move(candidates), max_draws);
 }
 
 template <class S>
