@@ -7,7 +7,7 @@ function(rowspan_add_algorithms target isa)
   set(folder ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/../cpp/compiled)
   # The longest come first, so that the cores finish together.
   set(units jobs/kmeans jobs/projective jobs/svd shared/passes shared/linalg jobs/selection
-            jobs/sketch jobs/predict jobs/codebooks)
+            jobs/tables jobs/landmarks jobs/sketch jobs/predict jobs/codebooks)
   list(TRANSFORM units REPLACE ".+" "${folder}/\\0.cpp")
   target_sources(${target} PRIVATE ${units})
   target_precompile_headers(${target} PRIVATE ${folder}/shared/instances.hpp)

@@ -20,7 +20,7 @@ install(TARGETS _cpu DESTINATION rowspan)
 # The bindings hold no kernels, so one copy serves every instruction set. They share most of
 # pybind11's templates, so they compile fastest as one unit.
 add_library(bindings OBJECT clustering.cpp low_rank.cpp triplets.cpp remote.cpp sampling.cpp
-            sketches.cpp ptas.cpp coresets.cpp matrices.cpp module.cpp)
+            landmarks.cpp sketches.cpp ptas.cpp coresets.cpp matrices.cpp module.cpp)
 target_link_libraries(bindings PRIVATE rowspan::rowspan pybind11::module)
 target_compile_definitions(bindings PRIVATE ROWSPAN_COMPILED)
 set(hidden CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)

@@ -127,6 +127,7 @@ void bind_remote(py::module_& module);
 void bind_low_rank(py::module_& module);
 void bind_triplets(py::module_& module);
 void bind_sampling(py::module_& module);
+void bind_landmarks(py::module_& module);
 void bind_sketches(py::module_& module);
 void bind_clustering(py::module_& module);
 void bind_ptas(py::module_& module);

@@ -37,6 +37,7 @@ void define(py::module_& module) {
   bind_low_rank(module);
   bind_triplets(module);
   bind_sampling(module);
+  bind_landmarks(module);
   bind_sketches(module);
   bind_clustering(module);
   bind_ptas(module);

@@ -23,6 +23,17 @@ ColumnRules<S> rules_from(py::handle result) {
   return {field("scales"), field("fills")};
 }
 
+// An array, or the arguments of scipy.sparse.csr_array.
+template <class S>
+py::object rows_to_python(RowSet<S> rows) {
+  if (!rows.sparse()) return to_array(std::move(rows.dense));
+  const py::tuple shape = py::make_tuple(rows.rows(), rows.cols);
+  return py::make_tuple(
+      py::make_tuple(to_array(std::move(rows.values)), to_array(std::move(rows.columns)),
+                     to_array(std::move(rows.offsets))),
+      shape);
+}
+
 template <class S>
 py::dict fields_of(Flats<S>&& flats) {
   const std::vector<Index> shape{flats.centers.rows(), flats.dim(), flats.centers.cols()};
@@ -31,7 +42,8 @@ py::dict fields_of(Flats<S>&& flats) {
                "bases"_a = to_array(std::move(flats.bases)).reshape(shape), "p"_a = flats.p,
                "labels"_a = to_array(std::move(flats.labels)), "cost"_a = flats.cost,
                "sizes"_a = to_array(std::move(flats.sizes)), "iterations"_a = flats.iterations,
-               "passes"_a = flats.passes, "converged"_a = flats.converged),
+               "passes"_a = flats.passes, "converged"_a = flats.converged,
+               "max_distance"_a = flats.max_distance),
       std::move(flats.rules));
 }
 
@@ -50,7 +62,8 @@ Flats<S> flats_from(py::handle flats) {
           .p = flats.attr("p").cast<double>(),
           .rules = rules_from<S>(flats),
           .metric = flats.attr("metric").cast<std::string>() == "cosine" ? Metric::kCosine
-                                                                         : Metric::kEuclidean};
+                                                                         : Metric::kEuclidean,
+          .max_distance = flats.attr("max_distance").cast<std::optional<double>>()};
 }
 
 template <class S>
@@ -63,6 +76,7 @@ LowRank<S> low_rank_from(py::handle model) {
   result.total = model.attr("total").cast<double>();
   result.weight = model.attr("weight").cast<double>();
   result.rules = rules_from<S>(model);
+  result.fits_gaps = model.attr("fits_gaps").cast<bool>();
   return result;
 }
 

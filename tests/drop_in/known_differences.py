@@ -19,6 +19,7 @@ KNOWN = {
     "docs: n_components=None means all, with arpack too": r"n_components_none\[.*arpack.*",
     "docs: partial_fit takes sparse batches": "incremental_pca_sparse",
     "docs: whitening leaves score alone": "pca_score",
+    "docs: Nystroem calls the kernel on every row": "nystroem_callable",
     "docs: n_iter_": "kmeans_results",
     "docs: verbose shows a progress bar": "kmeans_verbose",
     "docs: algorithm is not used, and an array for init gives no warning": (

@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse.linalg
 import sklearn.cluster
 import sklearn.decomposition
+import sklearn.kernel_approximation
 from known_differences import BY_SOLVER, KNOWN
 from sklearn.utils import check_array
 
@@ -36,6 +37,7 @@ class IncrementalPCA(rowspan.PCA):
 sklearn.decomposition.PCA = rowspan.PCA
 sklearn.decomposition.TruncatedSVD = rowspan.TruncatedSVD
 sklearn.decomposition.IncrementalPCA = IncrementalPCA
+sklearn.kernel_approximation.Nystroem = rowspan.Nystroem
 sklearn.cluster.KMeans = rowspan.KMeans
 scipy.sparse.linalg.svds = rowspan.svds
 

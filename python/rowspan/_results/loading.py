@@ -11,13 +11,25 @@ from ..io.arrays.numpy_files import check_archive
 from .codebooks import Codebooks
 from .coreset import Coreset
 from .flats import Flats
+from .landmarks import Landmarks
 from .low_rank import LowRank
 from .result import CSR_PARTS, FORMAT_VERSION
-from .selection import CUR, Selection
+from .selection import CUR, FarthestRows, Selection
 from .sketch import Sketch
 
 _KINDS = {
-    kind.__name__: kind for kind in (LowRank, Selection, CUR, Sketch, Flats, Coreset, Codebooks)
+    kind.__name__: kind
+    for kind in (
+        LowRank,
+        Selection,
+        CUR,
+        Sketch,
+        Flats,
+        Coreset,
+        Codebooks,
+        FarthestRows,
+        Landmarks,
+    )
 }
 
 
@@ -34,7 +46,35 @@ def _field(archive: Any, name: str) -> Any:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a result that ``.save`` wrote."""
+    """Read a result that its `save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The .npz file. No pickle in it is ever opened.
+
+    Returns
+    -------
+    result
+        A `LowRank`, `Flats`, `Selection` or whatever else was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, holds no result, or comes from a later release.
+
+    See Also
+    --------
+    LowRank.save : Writes one.
+    open : Reads a matrix.
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.kmeans([[0], [2]], 1).save("centres.npz")
+    >>> rowspan.load("centres.npz").centers
+    array([[1.]])
+    """
     try:
         check_archive(path)
         with np.load(path, allow_pickle=False) as archive:

@@ -14,6 +14,17 @@ struct Cholesky {
   Vector<double> shifts;  // what was added to each diagonal entry
 };
 
+// By forward substitution.
+inline Dense<double> inverse_of_lower(const Dense<double>& lower) {
+  Dense<double> inverse = Dense<double>::Identity(lower.rows(), lower.rows());
+  for (Index i = 0; i < lower.rows(); ++i) {
+    for (Index j = 0; j < i; ++j)
+      add_scaled(row_of(inverse, i), -lower(i, j), row_of(inverse, j), j + 1);
+    copy_scaled(row_of(inverse, i), 1 / lower(i, i), row_of(inverse, i), i + 1);
+  }
+  return inverse;
+}
+
 // Recursive block Cholesky: Eigen factors the small blocks, and parallel products do the rest.
 // False if a pivot is under `min_pivot`. It is a template so that only its users compile Eigen's
 // part.
