@@ -1,4 +1,5 @@
 // Row and column selection.
+#include "rowspan/sampling/coefficients.hpp"
 #include "rowspan/sampling/cur.hpp"
 #include "rowspan/sampling/spanning_rows.hpp"
 
@@ -8,6 +9,7 @@ namespace rowspan {
   template Selection<S> select_rows(const Matrix<S>&, const SelectOptions&);     \
   template Selection<S> select_columns(const Matrix<S>&, const SelectOptions&);  \
   template Selection<S> spanning_rows(const Matrix<S>&, const SpanningOptions&); \
+  template Dense<S> coefficients(const Matrix<S>&, const Selection<S>&);         \
   template CUR<S> cur(const Matrix<S>&, const CurOptions&);
 
 ROWSPAN_INSTANTIATE(float)

@@ -5,6 +5,8 @@
 #include "rowspan/api/codebooks.hpp"
 #include "rowspan/api/coreset.hpp"
 #include "rowspan/api/kmeans.hpp"
+#include "rowspan/api/nystroem.hpp"
+#include "rowspan/api/pca.hpp"
 #include "rowspan/api/projective.hpp"
 #include "rowspan/api/selection.hpp"
 #include "rowspan/api/sketch.hpp"
@@ -37,12 +39,16 @@ extern template rowspan::Matrix<double> rowspan::open(const std::filesystem::pat
 #else
 #include "rowspan/cluster/codebooks.hpp"
 #include "rowspan/cluster/distortion.hpp"
+#include "rowspan/cluster/farthest/farthest_rows.hpp"
 #include "rowspan/cluster/streaming_kmeans.hpp"
 #include "rowspan/coreset/coreset.hpp"
+#include "rowspan/lowrank/rank/choose_rank.hpp"
 #include "rowspan/lowrank/streaming_svd.hpp"
 #include "rowspan/lowrank/svds.hpp"
 #include "rowspan/ptas/ptas.hpp"
+#include "rowspan/sampling/coefficients.hpp"
 #include "rowspan/sampling/cur.hpp"
+#include "rowspan/sampling/nystroem/nystroem.hpp"
 #include "rowspan/sampling/spanning_rows.hpp"
 #endif
 
@@ -59,6 +65,8 @@ ROWSPAN_TAKE_EIGEN(svds, SvdsOptions)
 ROWSPAN_TAKE_EIGEN(select_rows, SelectOptions)
 ROWSPAN_TAKE_EIGEN(select_columns, SelectOptions)
 ROWSPAN_TAKE_EIGEN(cur, CurOptions)
+ROWSPAN_TAKE_EIGEN(farthest_rows, FarthestOptions)
+ROWSPAN_TAKE_EIGEN(nystroem, NystroemOptions)
 ROWSPAN_TAKE_EIGEN(spanning_rows, SpanningOptions)
 ROWSPAN_TAKE_EIGEN(fit_subspace, SubspaceOptions)
 ROWSPAN_TAKE_EIGEN(project, ProjectOptions)
@@ -69,7 +77,10 @@ ROWSPAN_TAKE_EIGEN(projective_clustering, ProjectiveOptions)
 ROWSPAN_TAKE_EIGEN(projective_ptas, PtasOptions)
 ROWSPAN_TAKE_EIGEN(coreset, CoresetOptions)
 ROWSPAN_TAKE_EIGEN(transform, LowRank<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(impute, LowRank<ComputedAs<typename Derived::Scalar>>)
 ROWSPAN_TAKE_EIGEN(transform, Projection<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(transform, Landmarks<ComputedAs<typename Derived::Scalar>>)
+ROWSPAN_TAKE_EIGEN(coefficients, Selection<ComputedAs<typename Derived::Scalar>>)
 ROWSPAN_TAKE_EIGEN(distortion, Sketch<ComputedAs<typename Derived::Scalar>>)
 ROWSPAN_TAKE_EIGEN(predict, Flats<ComputedAs<typename Derived::Scalar>>)
 ROWSPAN_TAKE_EIGEN(distances, Flats<ComputedAs<typename Derived::Scalar>>)
@@ -87,6 +98,19 @@ Indices medoids(const Eigen::EigenBase<Derived>& x,
                 const Flats<ComputedAs<typename Derived::Scalar>>& flats,
                 const Indices& labels = {}) {
   return medoids(as_matrix(x.derived()), flats, labels);
+}
+
+template <class Derived>
+Outliers outliers(const Eigen::EigenBase<Derived>& x,
+                  const LowRank<ComputedAs<typename Derived::Scalar>>& model,
+                  double level = 0.975) {
+  return outliers(as_matrix(x.derived()), model, level);
+}
+
+template <class Derived>
+auto choose_rank(const Eigen::EigenBase<Derived>& x, const Indices& ranks,
+                 const SvdOptions& options = {}) {
+  return choose_rank(as_matrix(x.derived()), ranks, options);
 }
 
 template <class Code = std::uint8_t, class Derived>

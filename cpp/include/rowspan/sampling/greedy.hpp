@@ -24,6 +24,13 @@ Dense<S> sparse_residual_gram(const RowSet<S>& rows, const Dense<S>& coordinates
           i, [&](Index j, S value) { columns.block().add_stored(j, value, row_of(gram, i)); });
     }
   });
+  if (block.shift) {
+    Vector<S> along(block.rows);
+    for (Index i = 0; i < block.rows; ++i)
+      along[i] = block.dot_with(i, block.shift) - S(block.shift_norm / 2);
+    for (Index i = 0; i < block.rows; ++i)
+      gram.row(i).array() -= along.transpose().array() + along[i];
+  }
   multiply_into(gram, view(coordinates), view(transposed(coordinates)), Into::kSubtract);
   return gram;
 }
@@ -45,6 +52,7 @@ Dense<S> residual_gram(const RowSet<S>& rows, const Dense<S>& basis) {
     const Index width = std::min(kPanelWidth, rows.cols - first);
     Dense<S> part = rows.sparse() ? densified(transpose.block().slice(first, width))
                                   : copy_of(view(rows.dense).t().row_range(first, width));
+    if (rows.shift.size() > 0) part.colwise() -= rows.shift.segment(first, width);
     multiply_into(part, view(basis).row_range(first, width), view(coordinates_t), Into::kSubtract);
     add_lower_into(gram, view(part).t(), view(part));
   }
@@ -68,17 +76,30 @@ class GreedyPool {
       gram_.middleRows(begin, end - begin) /= largest;
     });
     initial_diagonal_ = diagonal_ = gram_.diagonal();
+    norms_.resize(pool.size());
+    for (Index i = 0; i < norms_.size(); ++i)
+      norms_[i] =
+          std::max(S(rows_.block().squared_norm_of(i) / largest), std::numeric_limits<S>::min());
     scaled_weights_ = (weights_ / weights_.maxCoeff()).template cast<S>();
   }
 
   // Adds the row of the largest gain, among those whose residual is above rounding error. False
   // when there is none.
   bool choose(SelectedRows<S>& chosen) {
+    // Threshold pivoting. A row that is nearly in the span may point a little better than the rest,
+    // but on a smooth kernel such choices cost up to 30 times the error later. So a row is passed
+    // over if its residual is small both beside the largest, and as a share of its own norm.
+    constexpr S kOfLargest = 0.1, kOfTypicalShare = 0.25;
+    const Vector<S> left = diagonal_.cwiseMax(0);
+    const S typical_share = left.cwiseQuotient(norms_).dot(left) / left.sum();
+    const Vector<S> least =
+        (kOfTypicalShare * typical_share * norms_).cwiseMin(kOfLargest * left.maxCoeff());
     parallel_ranges(pool_.size(), kRowsPerTask, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         // The previous step's rank-one downdate.
         add_scaled(row_of(gram_, i), -pivot_[i], pivot_.data(), pool_.size());
-        gains_[i] = diagonal_[i] > kCancellation<S> / 16 * initial_diagonal_[i] ? gain_of(i) : -1;
+        const bool is_accurate = diagonal_[i] > kCancellation<S> / 16 * initial_diagonal_[i];
+        gains_[i] = is_accurate && diagonal_[i] >= least[i] ? gain_of(i) : -1;
       }
     });
     for (Index best = 0; gains_.maxCoeff(&best) >= 0; gains_[best] = -1) {
@@ -127,7 +148,7 @@ class GreedyPool {
   double p_;
   Vector<double> gains_;
   Vector<S> pivot_;  // the latest column of the Cholesky factor
-  Vector<S> scaled_weights_, initial_diagonal_, diagonal_;
+  Vector<S> scaled_weights_, norms_, initial_diagonal_, diagonal_;
 };
 
 template <class S>

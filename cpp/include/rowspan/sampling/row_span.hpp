@@ -18,19 +18,42 @@ class RowSpan {
     Vector<double> x = compressed_row(block, i);
     basis_.widen(x.size());
     const double residual = basis_.reduce(x);
-    if (residual > 0) basis_.append(std::move(x), residual);
-    return residual > 0;
+    if (residual == 0) return false;
+    basis_.append(std::move(x), residual);
+    double along = 0;
+    for (Index j = 0; block.shift && j < block.cols; ++j)
+      along += block.shift[j] * basis_.row(size() - 1)[j];
+    shift_coordinates_.push_back(along);
+    return true;
   }
 
-  // The dot product of basis vector t with row i of the block, ignoring the block's shift.
+  // The dot product of basis vector t with row i of the block.
   double coordinate(const Block<S>& block, Index i, Index t) const {
     const double* direction = basis_.row(t);
-    if (is_full(block)) return block.dot_stored(i, direction);
+    if (is_full(block)) return block.dot_stored(i, direction) - shift_coordinates_[t];
     double sum = 0;
     block.for_entries(i, [&](Index j, double value) {
       if (positions_[j] < basis_.length(t)) sum += value * direction[positions_[j]];
     });
     return sum;
+  }
+
+  // Without cancellation. It is zero for a dependent row.
+  double squared_distance_to(const Block<S>& block, Index i) const {
+    Vector<double> x = Vector<double>::Zero(std::ssize(columns_));
+    double outside = 0;
+    if (is_full(block)) {
+      block.copy_row(i, x.data());
+    } else {
+      block.for_entries(i, [&](Index j, double value) {
+        if (positions_[j] == kUnused) {
+          outside += value * value;
+        } else {
+          x[positions_[j]] = value;
+        }
+      });
+    }
+    return basis_.reduce(x) + outside;
   }
 
   // The columns on which the basis may be nonzero; empty if they are over a quarter of all columns.
@@ -89,6 +112,7 @@ class RowSpan {
   std::vector<Column> positions_;  // of each matrix column in the basis, or kUnused
   Indices columns_;                // the matrix column at each position
   GramSchmidt basis_;
+  std::vector<double> shift_coordinates_;
 };
 
 }  // namespace rowspan::detail

@@ -4,6 +4,8 @@
 #include "rowspan/api/selection.hpp"
 #include "rowspan/passes/products/map_rows.hpp"
 #include "rowspan/sampling/greedy.hpp"
+#include "rowspan/sampling/pivoted.hpp"
+#include "rowspan/sampling/standardised.hpp"
 #include "rowspan/sampling/volume.hpp"
 
 namespace rowspan {
@@ -13,6 +15,8 @@ struct SelectionPlan {
   static constexpr Index kPoolBytes = Index{192} << 20, kMinPool = 32;
   // A greedy step takes time quadratic in the size of the pool.
   static constexpr Index kGreedyPool = 2048;
+  // A pivot costs a read of the pool, and an exhausted pool costs a pass.
+  static constexpr Index kPivotedPool = 16'384;
   // Adaptive sampling rejects many candidates, so it draws several for each row that it needs.
   static constexpr Index kCandidatesPerRow = 32, kMinAdaptivePool = 64, kMaxAdaptivePool = 8192;
   // The number of rows that the first pool is sized for when only `tol` is given.
@@ -27,7 +31,7 @@ template <class S>
 class Selector {
  public:
   // Makes the first pass. `noun` is "rows" or "columns", for error messages.
-  Selector(Matrix<S> x, SelectOptions options, const char* noun = "rows");
+  Selector(Selectable<S> candidates, SelectOptions options, const char* noun = "rows");
 
   Index size() const { return size_; }
 
@@ -43,7 +47,8 @@ class Selector {
   Index pool_size(Index wanted) const {
     if (options_.method == SelectMethod::kNorm || options_.rounds) return wanted + chosen_.size();
     const Index max_size =
-        options_.method == SelectMethod::kGreedy
+        options_.method == SelectMethod::kPivoted ? SelectionPlan::kPivotedPool
+        : options_.method == SelectMethod::kGreedy
             ? SelectionPlan::kGreedyPool
             : std::clamp<Index>(SelectionPlan::kCandidatesPerRow * wanted,
                                 SelectionPlan::kMinAdaptivePool, SelectionPlan::kMaxAdaptivePool);
@@ -51,11 +56,19 @@ class Selector {
                              max_size);
   }
 
+  DistanceAccumulator<S> request_for(Index capacity, Random random) const {
+    return {.p = options_.p,
+            .sample = {capacity, random},
+            .keeps_largest = options_.method == SelectMethod::kPivoted};
+  }
+
   // One pass: measures the current error, and draws candidates for `wanted` more rows.
   void redraw(Index wanted) {
     pool_ = {};
-    pool_ = draw_pool(x_, chosen_, options_.p, wanted > 0 ? pool_size(wanted) : 0,
-                      random_.fork("pool", ++round_), options_.tol.has_value());
+    pool_ =
+        draw_pool(x_, chosen_,
+                  request_for(wanted > 0 ? pool_size(wanted) : 0, random_.fork("pool", ++round_)),
+                  options_.tol.has_value());
   }
 
   // True when the error is within `tol`, or is only rounding error.
@@ -80,6 +93,7 @@ class Selector {
   const char* noun_;
   Random random_;
   SelectedRows<S> chosen_;
+  Index origin_rank_;      // 1 if the span starts with Selectable::origin
   CandidatePool<S> pool_;  // always drawn against the current span
   RowSample<S> by_norm_;   // the first pool, drawn by norm whatever `start` is
   Index size_ = 0;
@@ -89,18 +103,21 @@ class Selector {
 };
 
 template <class S>
-Selector<S>::Selector(Matrix<S> x, SelectOptions options, const char* noun)
-    : x_(std::move(x)),
+Selector<S>::Selector(Selectable<S> candidates, SelectOptions options, const char* noun)
+    : x_(std::move(candidates.rows)),
       options_(std::move(options)),
       noun_(noun),
       random_(Random(options_.random_state).fork("select")),
-      chosen_(x_.cols()) {
+      chosen_(x_.cols(), candidates.origin),
+      origin_rank_(chosen_.span().size()) {
   const bool by_norm = options_.method == SelectMethod::kNorm;
   const bool draws =
       by_norm || (options_.start.empty() && options_.method != SelectMethod::kLeverage);
   const Index capacity = draws ? pool_size(options_.size.value_or(SelectionPlan::kAssumedSize)) : 0;
-  pool_.accumulator =
-      compute_statistics(x_, sample_request<S>(capacity, random_.fork("pool"), options_.p)).norms;
+  Statistics<S> request;
+  request.norms = request_for(origin_rank_ > 0 ? 0 : capacity, random_.fork("pool"));
+  pool_.accumulator = compute_statistics(x_, request).norms;
+  if (origin_rank_ > 0) pool_ = draw_pool(x_, chosen_, request_for(capacity, random_.fork("pool")));
   total_ = pool_.accumulator.sum;
   if (by_norm) by_norm_ = std::exchange(pool_.accumulator.sample, {});
   size_ =
@@ -122,6 +139,8 @@ void Selector<S>::grow(Index size, SelectMethod method) {
     const Index stop = options_.tol ? std::min(size, 2 * before + 32) : size;
     if (method == SelectMethod::kGreedy) {
       choose_greedily(chosen_, pool_.sample(), stop, options_.p);
+    } else if (method == SelectMethod::kPivoted) {
+      choose_pivots(chosen_, pool_.sample(), stop, options_.p);
     } else {
       choose_by_rejection(chosen_, pool_.sample(), stop, options_.p,
                           random_.fork("accept", round_));
@@ -152,7 +171,7 @@ void Selector<S>::choose_by_volume() {
   const SelectOptions adaptive{size_, SelectMethod::kAdaptive,    options_.p, {}, {},
                                {},    random_.fork("inner").key()};
   const auto draw_adaptively = [&](const Matrix<S>& rows) {
-    Selector inner(rows, adaptive);
+    Selector inner({rows}, adaptive);
     inner.grow(size_, SelectMethod::kAdaptive);
     require_rank_for_volume(inner.chosen_.size());
     return inner.chosen_.indices();
@@ -214,7 +233,7 @@ Selection<S> Selector<S>::finish() {
       chosen_.indices(), chosen_.span().as_rows(), pool_.accumulator.sum, total_, exact_,
       x_.passes()};
   // With `tol`, keep the shortest prefix that meets it.
-  for (Index rank = pool_.prefix_costs.size() - 1; rank > 0; --rank) {
+  for (Index rank = pool_.prefix_costs.size() - 1; rank > origin_rank_; --rank) {
     const Index rows = chosen_.rows_for_rank(rank);
     if (pool_.prefix_costs[rank] > options_.tol.value_or(0) * total_ ||
         rows < std::ssize(options_.start))
@@ -223,6 +242,7 @@ Selection<S> Selector<S>::finish() {
     result.basis.conservativeResize(rank, Eigen::NoChange);
     result.error = pool_.prefix_costs[rank];
   }
+  if (origin_rank_ > 0) result.basis = result.basis.bottomRows(result.basis.rows() - 1).eval();
   for (double* cost : {&result.error, &result.total}) {
     if (*cost > 0) *cost *= std::pow(x_.frame().scale, -options_.p);
   }
@@ -230,10 +250,10 @@ Selection<S> Selector<S>::finish() {
 }
 
 template <class S>
-Selection<S> select(const Matrix<S>& x, const SelectOptions& options, const char* noun) {
+Selection<S> select(const Selectable<S>& x, const SelectOptions& options, const char* noun) {
   const SelectMethod method = options.method;
-  const bool stepwise =
-      method == SelectMethod::kGreedy || (method == SelectMethod::kAdaptive && !options.rounds);
+  const bool stepwise = method == SelectMethod::kGreedy || method == SelectMethod::kPivoted ||
+                        (method == SelectMethod::kAdaptive && !options.rounds);
   require(options.size || options.tol, "give size, tol or both");
   require_at_least("size", options.size.value_or(1), 1);
   require_at_least("rounds", options.rounds.value_or(1), 1);
@@ -241,7 +261,7 @@ Selection<S> select(const Matrix<S>& x, const SelectOptions& options, const char
   require(!options.rounds || method == SelectMethod::kAdaptive,
           "rounds applies only to the method 'adaptive'");
   require(!options.tol || stepwise,
-          "tol applies only to the methods 'greedy' and 'adaptive', without rounds");
+          "tol applies only to the methods 'greedy', 'pivoted' and 'adaptive', without rounds");
   require(options.tol.value_or(0) >= 0 && options.tol.value_or(0) < 1, "tol must be in [0, 1)");
   require(options.start.empty() || method != SelectMethod::kVolume,
           "start does not apply to the method 'volume'");
@@ -260,11 +280,24 @@ Selection<S> select(const Matrix<S>& x, const SelectOptions& options, const char
   return selector.finish();
 }
 
+template <class S>
+Selection<S> select_standardised(const Matrix<S>& matrix, const SelectOptions& options,
+                                 bool columns) {
+  Standardised<S> x(matrix, options.center, options.scale, options.method);
+  Selection<S> selection =
+      columns ? select(x.columns(), options, "columns") : select(x.rows(), options, "rows");
+  selection.passes = x.passes();
+  selection.of_columns = columns;
+  selection.mean = x.mean();
+  selection.scales = x.scales();
+  return selection;
+}
+
 }  // namespace detail
 
 template <class S>
 Selection<S> select_rows(const Matrix<S>& x, const SelectOptions& options) {
-  return detail::select(x.recounted(), options, "rows");
+  return detail::select_standardised(x, options, false);
 }
 
 }  // namespace rowspan

@@ -14,7 +14,10 @@ namespace rowspan::detail {
 template <class S>
 class SelectedRows {
  public:
-  explicit SelectedRows(Index cols) : span_(cols) {}
+  // `origin` has no row, or one that the span starts with.
+  explicit SelectedRows(Index cols, const Dense<S>& origin = {}) : span_(cols) {
+    if (origin.size() > 0) span_.extend(block_of(origin), 0);
+  }
 
   Index size() const { return std::ssize(indices_); }
   bool has(Index row) const { return members_.contains(row); }
@@ -63,13 +66,13 @@ struct CandidatePool {
 
 // One pass.
 template <class S>
-CandidatePool<S> draw_pool(const Matrix<S>& x, const SelectedRows<S>& chosen, double p,
-                           Index capacity, Random random, bool computes_prefix_costs = false) {
+CandidatePool<S> draw_pool(const Matrix<S>& x, const SelectedRows<S>& chosen,
+                           DistanceAccumulator<S> request, bool computes_prefix_costs = false) {
   Coordinates<S> pass;
   pass.basis = chosen.span().as_columns();
   pass.support = chosen.span().support();
   pass.computes_prefix_costs = computes_prefix_costs;
-  pass.residuals = {.p = p, .sample = {capacity, random}};
+  pass.residuals = std::move(request);
   x.run(pass);
   return {std::move(pass.residuals), std::move(pass.prefix_costs)};
 }

@@ -26,7 +26,7 @@ Selection<S> spanning_rows(const Matrix<S>& matrix, const SpanningOptions& optio
   const Index size = options.size.value_or(capped(default_size, std::min(x.rows(), x.cols())));
   // A tolerance of zero stops at the rank, where more rows would add nothing.
   Selector<S> selector(
-      x, {size, SelectMethod::kAdaptive, options.p, {}, {}, 0.0, options.random_state});
+      {x}, {size, SelectMethod::kAdaptive, options.p, {}, {}, 0.0, options.random_state});
   selector.grow(capped(k * double(options.n_subspaces), size), SelectMethod::kAdaptive);
   selector.grow_in_rounds(size, 1 + int(std::ceil(log_k)));
   selector.grow(size, SelectMethod::kAdaptive);

@@ -119,12 +119,15 @@ Matrix<S> dense_transpose(const Matrix<S>& x) {
 }
 
 // The transpose of x, with each row of x times the square root of its weight. A pass over it that
-// reads x counts as a pass over x.
+// reads x counts as a pass over x. Its frame must have no shift.
 template <class S>
 Matrix<S> columns_of(const Matrix<S>& x, const Statistics<S>& statistics) {
   if (std::optional<Matrix<S>> transpose = x.transposed()) return *transpose;
-  return Matrix<S>(std::make_shared<ColumnSource<S>>(x.framed({}), statistics.entries), false)
-      .framed(x.frame());
+  Frame<S> centring = x.frame(), scaling;
+  scaling.scale = std::exchange(centring.scale, 1);
+  const Index entries = statistics.entries + statistics.rows * std::ssize(centring.full_columns);
+  return Matrix<S>(std::make_shared<ColumnSource<S>>(x.framed(std::move(centring)), entries), false)
+      .framed(std::move(scaling));
 }
 
 }  // namespace rowspan::detail
