@@ -129,7 +129,7 @@ def codebooks():
 
 
 def _trained_here(X, lists, groups):
-    """As in the recipe."""
+    """As in the gallery."""
     coarse = rowspan.kmeans(X, lists, random_state=0)
     books = rowspan.codebooks(X - coarse.centers[coarse.labels], groups, random_state=0)
     index = faiss.IndexIVFPQ(faiss.IndexFlatL2(X.shape[1]), X.shape[1], lists, groups, 8)

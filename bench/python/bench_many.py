@@ -113,7 +113,7 @@ def peers():
 def against_k():
     X, rows = workloads.tokens(), []
     total = _cost(X, X.mean(axis=0, keepdims=True), np.zeros(len(X), int))
-    for k in (10, 30, 100, 128, 129, 500, 2000, 16_000):
+    for k in (10, 30, 100, 128, 129, 500, 16_000):
         found, seconds = timed(partial(rowspan.kmeans, X, k, random_state=0), 1)
         rows.append([f"{k:,}", f"{found.cost / total:.4f}", seconds])
     publish("kmeans-k", ["clusters", "cost / cost of one cluster", "seconds"], rows)

@@ -10,9 +10,11 @@ TOPICS = (
     "svd",
     "pca",
     "shapes",
+    "tables",
     "switching",
     "files",
     "selection",
+    "landmarks",
     "sketches",
     "kmeans",
     "many",
@@ -30,7 +32,7 @@ def describe_versions():
 
     peers = ("numpy", "scipy", "scikit-learn", "faiss-cpu", "dask", "dask-ml", "dppy")
     peers += ("superkmeans", "rabitqlib", "scranpy", "pyarrow", "scanpy", "scikit-learn-intelex")
-    peers += ("k-means-constrained",)
+    peers += ("k-means-constrained", "statsmodels", "ppca-rs", "skmatter", "fpsample")
     row = [core.compiler, ", ".join(f"{name} {version(name)}" for name in peers)]
     publish("versions", ["compiler", "peers"], [row], measured=False)
 

@@ -242,3 +242,33 @@ def videos(folder):
     """Point tracks of Hopkins 155 (Tron and Vidal), each with the body that it lies on."""
     with np.load(Path(folder, "motion.npz")) as saved:
         return [(saved[f"X{i}"].astype(float), saved[f"y{i}"]) for i in range(len(saved) // 2)]
+
+
+def randhie():
+    """The RAND Health Insurance Experiment's 20,190 x 10 table, from statsmodels, standardised."""
+    from statsmodels.datasets import randhie
+
+    X = randhie.load_pandas().data.to_numpy(float)
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def room(seed=0, copies=1):
+    """A scan of a floor, two walls and a table top, with clutter, whose label is -1."""
+    random = np.random.default_rng(seed)
+    boxes = {
+        0: (8000, [0, 0, 0], [6, 5, 0]),
+        1: (4000, [0, 0, 0], [6, 0, 2.5]),
+        2: (4000, [0, 0, 0], [0, 5, 2.5]),
+        3: (1000, [2, 2, 0.75], [3.6, 2.9, 0.75]),
+        -1: (3400, [0, 0, 0], [6, 5, 2.5]),
+    }
+    X = np.vstack([random.uniform(low, high, (copies * n, 3)) for n, low, high in boxes.values()])
+    labels = np.repeat(list(boxes), [copies * n for n, _, _ in boxes.values()])
+    return X + random.normal(0, 0.005, X.shape), labels
+
+
+def smooth_kernel(rows=4000, cols=3000):
+    """The logarithm of the distances between points in two unit squares, one unit apart."""
+    random = np.random.default_rng(0)
+    targets, sources = random.random((rows, 1, 2)), random.random((cols, 2)) + np.array([2, 0])
+    return np.log(np.linalg.norm(targets - sources, axis=2))

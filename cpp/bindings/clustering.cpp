@@ -61,6 +61,7 @@ py::object run_projective(const Handle& x, const py::kwargs& arguments) {
   read(arguments, "max_iter", options.max_iter);
   read(arguments, "seed", options.random_state);
   read(arguments, "init", options.init);
+  read(arguments, "max_distance", options.max_distance);
   if (arguments.contains("init_flats"))
     options.init_flats = flats_from<double>(arguments["init_flats"]);
   if (arguments.contains("init_labels")) {

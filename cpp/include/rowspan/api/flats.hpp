@@ -1,6 +1,8 @@
 // The result of every clustering, and how new rows relate to it.
 #pragma once
 
+#include <optional>
+
 #include "rowspan/api/column_rules.hpp"
 #include "rowspan/matrix/matrix.hpp"
 
@@ -23,6 +25,8 @@ struct Flats {
   ColumnRules<S> rules{};  // if it has scales, every field but `centers` is in scaled units
   Metric metric = Metric::kEuclidean;
   bool converged = true;  // false if the last refinement stopped at max_iter
+  // If given, a row that is farther from every flat has the label -1, and costs this distance.
+  std::optional<double> max_distance{};
 
   Index dim() const { return bases.rows() / std::max<Index>(centers.rows(), 1); }
 };
@@ -48,7 +52,7 @@ Nearest<S> nearest(const Matrix<S>& matrix, const Flats<S>& flats, Index m);
 
 // A distinct row for each flat: the nearest to it among its members. These are the rows with its
 // number in `labels`, or by default those that are nearest to it. A flat without members gets the
-// nearest row that no other has.
+// nearest row that no other has. A label of -1 is no flat's.
 template <class S>
 Indices medoids(const Matrix<S>& matrix, const Flats<S>& flats, const Indices& labels = {});
 

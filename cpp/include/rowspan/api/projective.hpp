@@ -26,6 +26,9 @@ struct ProjectiveOptions {
   // with -1 for rows to ignore, or flats.
   Indices init_labels{};
   std::optional<Flats<double>> init_flats{};
+  // A row that is farther from every flat gets the label -1, costs this distance, and moves no
+  // flat.
+  std::optional<double> max_distance{};
 };
 
 // Flats that locally minimise the weighted sum of each row's distance^p to its nearest flat.

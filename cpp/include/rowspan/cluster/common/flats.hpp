@@ -84,6 +84,12 @@ Flats<S> in_metric(Flats<S> flats, Metric metric, double zero_row_weight) {
   return flats;
 }
 
+inline Loss loss_in_frame(double p, std::optional<double> max_distance, double scale = 1) {
+  const double limit = max_distance.value_or(kInfinity);
+  require(limit > 0, "max_distance must be positive, got ", limit);
+  return {p, limit * scale};
+}
+
 inline void require_flats(Index clusters, Index dim, Index rows, Index cols) {
   require_at_least("n_clusters", clusters, 1);
   require_at_least("dim", dim, 0);

@@ -19,6 +19,7 @@ Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats, double& z
   const bool cosine = flats.metric == Metric::kCosine;
   require(!cosine || (flats.dim() == 0 && flats.p == 2),
           "the metric 'cosine' applies only to points, with p = 2");
+  require(!cosine || !flats.max_distance, "max_distance applies only to the metric 'euclidean'");
   Matrix<S> x = with_column_rules(matrix.recounted(), flats.rules, cosine, flats.centers.data());
   if (cosine) {
     // Here all the rows may be zero.
@@ -34,13 +35,14 @@ Matrix<S> prepared_for(const Matrix<S>& matrix, const Flats<S>& flats, double& z
 
 // Labels x with flats that are given in its frame.
 template <class S>
-Flats<S> label_rows(const Matrix<S>& x, FlatSet<S> set, double p) {
+Flats<S> label_rows(const Matrix<S>& x, FlatSet<S> set, Loss loss) {
   Indices labels;
-  Assign<S> pass = assignment_to(std::move(set), p);
+  Assign<S> pass = assignment_to(std::move(set), loss);
   pass.labels = &labels;
   pass.checks_range = true;
   x.run(pass);
-  Flats<S> flats = out_of_frame<S>({std::move(pass.flats), pass.cost, pass.sizes}, x.frame(), p);
+  Flats<S> flats =
+      out_of_frame<S>({std::move(pass.flats), pass.cost, pass.sizes}, x.frame(), loss.p);
   flats.labels = std::move(labels);
   flats.passes = x.passes();
   return flats;

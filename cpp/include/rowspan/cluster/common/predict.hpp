@@ -38,7 +38,9 @@ Flats<S> predict(const Matrix<S>& matrix, const Flats<S>& flats) {
   using namespace detail;
   double zero_row_weight = 0;
   const Matrix<S> x = prepared_for(matrix, flats, zero_row_weight);
-  Flats<S> found = label_rows(x, in_frame(flats, x.frame()), flats.p);
+  Flats<S> found =
+      label_rows(x, in_frame(flats, x.frame()), loss_in_frame(flats.p, flats.max_distance));
+  found.max_distance = flats.max_distance;
   found.rules = flats.rules;
   return in_metric(std::move(found), flats.metric, zero_row_weight);
 }

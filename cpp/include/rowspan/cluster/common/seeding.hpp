@@ -23,8 +23,8 @@ void copy_flat(const FlatSet<S>& source, Index from, FlatSet<S>& target, Index t
 template <class S>
 class Seeder {
  public:
-  Seeder(const WeightedRows<S>& sample, double p, Random random)
-      : rows_(sample.block()), weights_(sample.weights), p_(p), stream_(random) {}
+  Seeder(const WeightedRows<S>& sample, Loss loss, Random random)
+      : rows_(sample.block()), weights_(sample.weights), loss_(loss), stream_(random) {}
 
   // Returns `old` and `count` new flats. Without `greedy`, each is the first candidate, not the
   // best.
@@ -73,7 +73,7 @@ class Seeder {
 
   Block<S> rows_;
   const Vector<double>& weights_;
-  double p_;
+  Loss loss_;
   RandomStream stream_;
   Vector<S> norms_;
 };
@@ -130,7 +130,7 @@ void Seeder<S>::fit_adaptive_draws(FlatSet<S>& flats, Index f, Index row) {
     FlatSet<S> part = zero_flats<S>(1, rows_.cols, std::ssize(members), flats.affine);
     part.centers = flats.centers.row(f);
     write_basis(block_of(offsets(members, part.centers.data())), part.dim, part.bases.data());
-    const auto power = [&](S squared) { return power_of_distance(squared, p_); };
+    const auto power = [&](S squared) { return loss_.of(squared); };
     members.push_back(draw(squared_distances_to(part).col(0).unaryExpr(power), 1)[0]);
   }
   write_basis(block_of(offsets(members, row_of(flats.centers, f))), flats.dim,
@@ -152,10 +152,11 @@ FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count, bool greedy) {
       nearest.segment(begin, end - begin) = part.rowwise().minCoeff();
     });
   }
+  nearest = nearest.cwiseMin(S(square(loss_.max_distance)));
   norms_.resize(dim > 0 ? rows_.rows : 0);
   for (Index i = 0; i < norms_.size(); ++i) norms_[i] = squared_norm(rows_.row(i), rows_.cols);
 
-  const auto power = [&](S squared) { return power_of_distance(squared, p_); };
+  const auto power = [&](S squared) { return loss_.of(squared); };
   FlatSet<S> candidates = zero_flats<S>(kCandidates, rows_.cols, dim, old.affine);
   for (Index f = old.count(); f < flats.count(); ++f) {
     const Indices drawn = draw(nearest.unaryExpr(power), kCandidates);
@@ -175,8 +176,8 @@ FlatSet<S> Seeder<S>::extend(const FlatSet<S>& old, Index count, bool greedy) {
     for (Index i = 0; i < rows_.rows; ++i) {
       const Eigen::Array<S, kCandidates, 1> least =
           Eigen::Map<const Eigen::Array<S, kCandidates, 1>>(row_of(squared, i)).min(nearest[i]);
-      totals += weights_[i] *
-                (p_ == 2 ? least.template cast<double>().eval() : least.unaryExpr(power).eval());
+      totals += weights_[i] * (loss_.p == 2 ? least.template cast<double>().eval()
+                                            : least.unaryExpr(power).eval());
     }
     Index best = 0;
     if (greedy) totals.minCoeff(&best);

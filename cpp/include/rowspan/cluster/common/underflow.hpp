@@ -55,7 +55,8 @@ void require_no_underflow(const Matrix<S>& matrix, double scale, Flats<S>& flats
   }
   if (!may_underflow(flats.cost)) return;
   const Matrix<S> x = prepared_for(matrix, flats, zero_row_weight);
-  const double cost = label_rows(x, in_frame(flats, x.frame()), flats.p).cost;
+  const double cost =
+      label_rows(x, in_frame(flats, x.frame()), loss_in_frame(flats.p, flats.max_distance)).cost;
   // Two costs that are both rounding error differ too, so some values must really be hidden.
   if (cost > kMaxCostRatio * flats.cost && may_underflow(cost) &&
       (square(scale) < kLeastSafeSquare<S> || hidden_fraction(x, scale) > 0))

@@ -14,9 +14,9 @@ Nearest<S> distances_to_labelled(const Matrix<S>& x, const FlatSet<S>& flats,
                                  const Indices& labels) {
   require(std::ssize(labels) == x.rows(), "labels has ", labels.size(), " values, but X has ",
           x.rows(), " rows");
-  require(*std::min_element(labels.begin(), labels.end()) >= 0 &&
+  require(*std::min_element(labels.begin(), labels.end()) >= -1 &&
               *std::max_element(labels.begin(), labels.end()) < flats.count(),
-          "labels must be from 0 to ", flats.count() - 1);
+          "labels must be from -1, for none, to ", flats.count() - 1);
   Nearest<S> found{Eigen::Map<const Dense<Index>>(labels.data(), x.rows(), 1),
                    allocate<S>(x.rows(), 1)};
   const ChosenDistances<S> to_point(flats.centers, x.sparse());
@@ -26,6 +26,7 @@ Nearest<S> distances_to_labelled(const Matrix<S>& x, const FlatSet<S>& flats,
     batch.scan(flats.dim + 1, [&](const Block<S>& block, Index first, int) {
       for (Index i = 0; i < block.rows; ++i) {
         const Index row = batch.first_row + first + i, f = labels[row];
+        if (f < 0) continue;
         S& distance = found.distances(row, 0);
         distance = flats.dim == 0 ? to_point(block, i, f) : table.exact(block, i, f);
         if (extreme.includes(block, i, &distance, 1)) {
@@ -54,6 +55,7 @@ Indices medoids(const Matrix<S>& matrix, const Flats<S>& flats, const Indices& l
       labels.empty() ? nearest_in_frame(x, set, 1) : distances_to_labelled(x, set, labels);
   Indices chosen(set.count(), -1);
   for (Index row = 0; row < x.rows(); ++row) {
+    if (own.labels(row, 0) < 0) continue;
     Index& best = chosen[own.labels(row, 0)];
     if (best < 0 || own.distances(row, 0) < own.distances(best, 0)) best = row;
   }

@@ -9,7 +9,7 @@
 namespace rowspan::detail {
 
 struct LocalSearchPlan {
-  double p = 2;
+  Loss loss;
   int max_moves = 0;
   int patience = 0;   // consecutive moves that may fail
   StopCriteria stop;  // for each refinement
@@ -19,9 +19,9 @@ struct LocalSearchPlan {
 // `count`, so that the move is not simply undone. Two nearly equal flats each look useless while
 // the other remains, so the flat nearest to a dropped one is protected too.
 template <class S>
-FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, double p,
+FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, Loss loss,
                              bool keeps_newest) {
-  Assign<S> pass = assignment_to(std::move(flats), p);
+  Assign<S> pass = assignment_to(std::move(flats), loss);
   pass.computes_utilities = true;
   x.run(pass);
   const FlatSet<S>& all = pass.flats;
@@ -51,15 +51,16 @@ FlatSet<S> drop_least_useful(const Matrix<S>& x, FlatSet<S> flats, Index count, 
 }
 
 // True if every flat's rows would cost several times as much at their second nearest flat. Two
-// flats that share a group fail this test, so passing it means that no flat is redundant.
+// flats that share a group fail this test, so passing it means that no flat is redundant. Clutter
+// may still hide a better one.
 template <class S>
-bool well_separated(const Matrix<S>& x, const Clustering<S>& state, double p) {
+bool well_separated(const Matrix<S>& x, const Clustering<S>& state, Loss loss) {
   constexpr double kSeparation = 2;  // a ratio of distances
-  if (state.flats.count() < 2) return false;
-  Assign<S> pass = assignment_to(state.flats, p);
+  if (state.flats.count() < 2 || loss.has_clutter()) return false;
+  Assign<S> pass = assignment_to(state.flats, loss);
   pass.computes_utilities = true;
   x.run(pass);
-  const double least = (std::pow(kSeparation, p) - 1) * pass.cost / pass.sizes.sum();
+  const double least = (std::pow(kSeparation, loss.p) - 1) * pass.cost / pass.sizes.sum();
   return (pass.utilities.array() > least * pass.sizes.array()).all();
 }
 
@@ -75,21 +76,22 @@ Clustering<S> local_search(const WeightedRows<S>& sample, FlatSet<S> start,
       search.stop.tolerance};
   Breathing breathing(start.dim == 0 ? Breathing::first_breadth(start.count()) : 1, search.patience,
                       search.max_moves);
-  Clustering<S> best = refine(x, std::move(start), search.p, search.stop);
-  Seeder<S> seeder(sample, search.p, random);
+  Clustering<S> best = refine(x, std::move(start), search.loss, search.stop);
+  Seeder<S> seeder(sample, search.loss, random);
   // Well separated clusters end the search early, but only after one failed move, which could have
   // found a group that has no flat.
   while (breathing.continues() && best.cost > 0 &&
-         (breathing.failures() != 1 || !well_separated(x, best, search.p))) {
+         (breathing.failures() != 1 || !well_separated(x, best, search.loss))) {
     // For centres (dim = 0) the greedy candidate may be the same every time, so after some failures
     // take a random one.
     const bool greedy = best.flats.dim > 0 || breathing.failures() < kGreedyFailures;
     const Index breadth = breathing.breadth();
-    FlatSet<S> more = refine(x, seeder.extend(best.flats, breadth, greedy), search.p, brief).flats;
+    FlatSet<S> more =
+        refine(x, seeder.extend(best.flats, breadth, greedy), search.loss, brief).flats;
     Clustering<S> trial = refine(x,
-                                 drop_least_useful(x, std::move(more), breadth, search.p,
+                                 drop_least_useful(x, std::move(more), breadth, search.loss,
                                                    best.flats.dim > 0 || breathing.keeps_newest()),
-                                 search.p, search.stop);
+                                 search.loss, search.stop);
     breathing.record(trial.cost < (1 - 2 * search.stop.tolerance) * best.cost);
     if (trial.cost < best.cost) best = std::move(trial);
   }

@@ -9,7 +9,7 @@ namespace rowspan::detail {
 
 struct ProjectivePlan {
   Index count, dim;
-  bool affine;
+  bool affine, has_clutter;
 
   // Seed again if the cost on all rows exceeds the uniform sample's estimate by this factor.
   static constexpr double kReseedCostRatio = 1.25;
@@ -20,8 +20,19 @@ struct ProjectivePlan {
   // Loose SVD tolerances: the sample's leading directions need only contain the flats.
   static constexpr double kSpanEps = 0.2, kSpanRtol = 0.3;
 
+  // A projection shortens distances, and clutter takes its directions. So with max_distance, a
+  // sample up to this wide is searched as it is.
+  static constexpr Index kMaxColsInClutter = 1024;
+
+  // While under this fraction of the rows is clutter, local search draws its candidates from what
+  // is left often enough, and one run suffices.
+  static constexpr double kLittleClutter = 0.25;
+
   explicit ProjectivePlan(const ProjectiveOptions& options)
-      : count(options.n_clusters), dim(options.dim), affine(options.affine) {}
+      : count(options.n_clusters),
+        dim(options.dim),
+        affine(options.affine),
+        has_clutter(options.max_distance) {}
 
   GraphPlan graph() const { return {count, dim, affine}; }
 
@@ -48,11 +59,11 @@ struct ProjectivePlan {
   }
 
   // Enough moves to replace each flat a few times.
-  LocalSearchPlan search(double p) const {
+  LocalSearchPlan search(Loss loss) const {
     constexpr Index kMovesPerFlat = 4, kMaxMoves = 200, kMaxPatience = 16;
     constexpr int kSteps = 25;
     constexpr double kSearchTolerance = 2e-4;
-    return {p,
+    return {loss,
             int(std::min(kMovesPerFlat * (count + 1), kMaxMoves)),
             int(std::min(count + 2, kMaxPatience)),
             {kSteps, kSearchTolerance}};

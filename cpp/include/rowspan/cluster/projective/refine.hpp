@@ -19,7 +19,8 @@ template <class S>
 class Refiner {
  public:
   // `labels`, if given, receives the labels of the result.
-  Refiner(Matrix<S> x, double p, Indices* labels) : x_(std::move(x)), p_(p), labels_(labels) {}
+  Refiner(Matrix<S> x, Loss loss, Indices* labels)
+      : x_(std::move(x)), loss_(loss), labels_(labels) {}
 
   Clustering<S> run(FlatSet<S> flats, const StopCriteria& stop);
 
@@ -31,7 +32,7 @@ class Refiner {
   // One assignment pass. `refit`, if given, receives its moments.
   Clustering<S> measure(FlatSet<S> flats, Refit<S>* refit) {
     round_as_returned(flats, x_.frame());
-    Assign<S> pass = assignment_to(std::move(flats), p_);
+    Assign<S> pass = assignment_to(std::move(flats), loss_);
     pass.computes_moments = refit != nullptr;
     pass.reweighting = reweighting_;
     pass.labels = labels_;
@@ -44,14 +45,14 @@ class Refiner {
 
   void reseed(Clustering<S>& state) {
     if (state.sizes.minCoeff() > 0 || reseeds_++ >= kMaxReseeds) return;
-    Assign<S> pass = assignment_to(state.flats, p_);
+    Assign<S> pass = assignment_to(state.flats, loss_);
     pass.sample = {rows_for_reseeding(state.sizes), Random(steps_)};
     x_.run(pass);
     reseed_empty(state, pass.sample.rows().block());
   }
 
   Matrix<S> x_;
-  double p_;
+  Loss loss_;
   Indices* labels_;
   std::optional<LabelWatch> watch_;
   Reweighting reweighting_;
@@ -64,19 +65,19 @@ Clustering<S> Refiner<S>::run(FlatSet<S> flats, const StopCriteria& stop) {
   if (stop.watches_labels) watch_.emplace(x_.rows());
   Refit<S> refit, next_refit;
   const auto reweight = [&](const Clustering<S>& state, double smoothing) {
-    const double typical = std::pow(state.cost / state.sizes.sum(), 2 / p_);
+    const double typical = std::pow(state.cost / state.sizes.sum(), 2 / loss_.p);
     reweighting_ = {typical > 0 ? typical : 1, std::max(smoothing, kMinSmoothing)};
   };
   // A row on a starting flat would get a huge weight and hold it there, so smoothing starts high.
-  if (p_ != 2) reweight(measure(flats, nullptr), kFirstSmoothing);
+  if (loss_.p != 2) reweight(measure(flats, nullptr), kFirstSmoothing);
   Clustering<S> best = measure(std::move(flats), &refit);
   // Over-relaxation helps only while rows change flats, which is rare in the final refinement.
   constexpr double kChangingFraction = 1e-3;
-  bool may_over_relax = p_ == 2;
-  double length = may_over_relax && !labels_ ? kOverRelaxation : std::min(1.0, 1 / (p_ - 1));
+  bool may_over_relax = loss_.p == 2;
+  double length = may_over_relax && !labels_ ? kOverRelaxation : std::min(1.0, 1 / (loss_.p - 1));
   int failures = 0;  // consecutive steps that raised the cost; each shortens the next
   bool converged = false;
-  const auto stuck = [&] { return best.cost == 0 || failures >= (p_ == 2 ? 2 : 3); };
+  const auto stuck = [&] { return best.cost == 0 || failures >= (loss_.p == 2 ? 2 : 3); };
   while (steps_++ < stop.max_steps && !stuck()) {
     Clustering<S> trial = best;
     reseed(trial);
@@ -108,17 +109,18 @@ Clustering<S> Refiner<S>::run(FlatSet<S> flats, const StopCriteria& stop) {
 }
 
 template <class S>
-Clustering<S> refine(const Matrix<S>& x, FlatSet<S> flats, double p, const StopCriteria& stop,
+Clustering<S> refine(const Matrix<S>& x, FlatSet<S> flats, Loss loss, const StopCriteria& stop,
                      Indices* labels = nullptr) {
-  return Refiner<S>(x, p, labels).run(std::move(flats), stop);
+  return Refiner<S>(x, loss, labels).run(std::move(flats), stop);
 }
 
 // The last stage of a clustering: refines on all of x, and converts to the caller's units.
 template <class S>
-Flats<S> refine_to_result(const Matrix<S>& x, FlatSet<S> start, double p,
+Flats<S> refine_to_result(const Matrix<S>& x, FlatSet<S> start, Loss loss,
                           const StopCriteria& stop) {
   Indices labels;
-  Flats<S> flats = out_of_frame(refine(x, std::move(start), p, stop, &labels), x.frame(), p);
+  Flats<S> flats =
+      out_of_frame(refine(x, std::move(start), loss, stop, &labels), x.frame(), loss.p);
   flats.labels = std::move(labels);
   flats.passes = x.passes();
   return flats;

@@ -31,10 +31,11 @@ Flats<S> principal_flat(const Matrix<S>& x, Index dim, bool affine, double eps,
 template <class S>
 class SampleSolver {
  public:
-  SampleSolver(const WeightedRows<S>& sample, const ProjectiveOptions& options, Random random)
+  SampleSolver(const WeightedRows<S>& sample, const ProjectiveOptions& options, Loss loss,
+               Random random)
       : options_(options),
         plan_(options),
-        search_(plan_.search(options.p)),
+        search_(plan_.search(loss)),
         random_(random),
         given_(sample),
         sample_(reduced()) {}
@@ -46,13 +47,14 @@ class SampleSolver {
 
   void try_principal_flat() {
     if (plan_.count > 1 || plan_.dim == 0 || plan_.dim > sample_.size()) return;
-    consider(refine(sample_.matrix(), fit(Indices(sample_.size(), 0)), options_.p, search_.stop));
+    consider(refine(sample_.matrix(), fit(Indices(sample_.size(), 0)), search_.loss, search_.stop));
   }
 
-  // Skipped if the first seeds already give well separated clusters.
+  // Skipped if the first seeds already give well separated clusters, and in clutter, which links
+  // them.
   void try_graph() {
-    if (plan_.count == 1 || plan_.dim == 0) return;
-    if (well_separated(sample_.matrix(), first_seeds(), options_.p)) return;
+    if (plan_.count == 1 || plan_.dim == 0 || plan_.has_clutter) return;
+    if (well_separated(sample_.matrix(), first_seeds(), search_.loss)) return;
     const Indices labels = GraphStart<S>(given_, plan_.graph(), random_.fork("graph")).labels();
     consider(local_search(sample_, fit(labels), search_, random_.fork("graph search")));
   }
@@ -64,6 +66,8 @@ class SampleSolver {
       const bool expensive = plan_.runs(sample_.size(), sample_.rows.cols) == 1 && !options_.n_init;
       if (expensive && seeds.cost > ProjectivePlan::kSkipCostRatio * best_.cost) continue;
       consider(local_search(sample_, std::move(seeds.flats), search_, random_.fork("search", run)));
+      const double clutter = 1 - best_.sizes.sum() / sample_.weights.sum();
+      if (plan_.has_clutter && !runs && clutter < ProjectivePlan::kLittleClutter) break;
     }
   }
 
@@ -81,9 +85,9 @@ class SampleSolver {
 
   Clustering<S> refined_seeds(int run) const {
     FlatSet<S> seeds =
-        Seeder<S>(sample_, options_.p, random_.fork("seeds", run))
+        Seeder<S>(sample_, search_.loss, random_.fork("seeds", run))
             .extend(zero_flats<S>(0, sample_.rows.cols, plan_.dim, plan_.affine), plan_.count);
-    return refine(sample_.matrix(), std::move(seeds), options_.p, search_.stop);
+    return refine(sample_.matrix(), std::move(seeds), search_.loss, search_.stop);
   }
 
   const Clustering<S>& first_seeds() {
@@ -109,7 +113,8 @@ class SampleSolver {
 template <class S>
 WeightedRows<S> SampleSolver<S>::reduced() {
   const Index cols = given_.rows.cols, width = plan_.span_width();
-  if (2 * cols <= 3 * width || given_.size() < plan_.dim + 2)
+  const bool needs_true_distances = plan_.has_clutter && cols <= ProjectivePlan::kMaxColsInClutter;
+  if (needs_true_distances || 2 * cols <= 3 * width || given_.size() < plan_.dim + 2)
     return {{.cols = cols, .dense = densified(given_.block())}, given_.weights};
   // Weight each row by ‖x‖^(p - 2), as the cost does, or a few long rows would take every
   // direction.

@@ -20,19 +20,21 @@ FlatSet<S> searched_flats(Matrix<S>& x, const ProjectiveOptions& options, Random
   const Statistics<S> statistics =
       statistics_for_clustering(x, options.n_clusters, options.affine, size, random, options.p);
   const WeightedRows<S> uniform = weighted_rows(statistics.norms.sample);
-  SampleSolver<S> solver(uniform, options, random.fork("first"));
+  const Loss loss = loss_in_frame(options.p, options.max_distance, x.frame().scale);
+  SampleSolver<S> solver(uniform, options, loss, random.fork("first"));
   solver.try_principal_flat();
   if (options.init == FlatsInit::kAuto) solver.try_graph();
   solver.try_seeds(options.n_init);
   FlatSet<S> flats = solver.best();
-  if (statistics.norms.sample.complete()) return flats;
+  if (statistics.norms.sample.complete() || loss.has_clutter()) return flats;
 
   // A uniform sample can miss small, distant groups. A second one, drawn by cost, includes them.
+  // With max_distance, they are clutter.
   const Clustering<S> approximate = refine(uniform.matrix(), flats, options.p, {});
   const Assign<S> drawn =
       draw_by_sensitivity(x, approximate, options.p, size, random.fork("sensitive"));
   const WeightedRows<S> by_sensitivity = weighted_rows(drawn.sample);
-  SampleSolver<S> second(by_sensitivity, options, random.fork("second"));
+  SampleSolver<S> second(by_sensitivity, options, loss, random.fork("second"));
   second.search_from(flats);
   second.try_principal_flat();
   if (drawn.cost > ProjectivePlan::kReseedCostRatio * approximate.cost) second.try_seeds(1);
@@ -123,8 +125,13 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
       options.init != FlatsInit::kGraph && options.init_labels.empty() && !options.init_flats;
   require(searches || options.n_init.value_or(1) == 1,
           "n_init applies only to the starts 'auto' and 'seeds'");
+  const bool is_least_squares =
+      !loss_in_frame(options.p, options.max_distance).has_clutter() && options.p == 2;
+  require(!options.max_distance || options.init != FlatsInit::kGraph || options.init_flats ||
+              !options.init_labels.empty(),
+          "the start 'graph' does not withstand clutter, so it takes no max_distance");
   // Points with p = 2 are k-means, whose default max_iter is three times that for flats.
-  if (options.p == 2 && options.dim == 0 && searches) {
+  if (is_least_squares && options.dim == 0 && searches) {
     return kmeans(matrix, {.n_clusters = options.n_clusters,
                            .n_init = options.n_init.value_or(1),
                            .max_iter = int(std::min<Index>(3 * Index{options.max_iter},
@@ -132,7 +139,7 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
                            .random_state = options.random_state});
   }
   // One flat with p = 2 is given by the SVD.
-  if (options.p == 2 && options.n_clusters == 1 && searches) {
+  if (is_least_squares && options.n_clusters == 1 && searches) {
     constexpr double kSvdEps = 1e-5;
     const Flats<S> fit =
         principal_flat(matrix, options.dim, options.affine, kSvdEps, options.random_state);
@@ -143,8 +150,10 @@ Flats<S> projective_clustering(const Matrix<S>& matrix, ProjectiveOptions option
   require_memory_for_flats(matrix, options.n_clusters, options.dim);
   Matrix<S> x = matrix.recounted();
   FlatSet<S> start = starting_flats(x, options);
-  Flats<S> flats =
-      refine_to_result(x, std::move(start), options.p, ProjectivePlan::final_stop(x, options));
+  Flats<S> flats = refine_to_result(x, std::move(start),
+                                    loss_in_frame(options.p, options.max_distance, x.frame().scale),
+                                    ProjectivePlan::final_stop(x, options));
+  flats.max_distance = options.max_distance;
   require_no_underflow(matrix, x.frame().scale, flats);
   return flats;
 }

@@ -23,12 +23,25 @@ struct Reweighting {
   }
 };
 
+// What a row costs: its distance^p to the nearest flat. A row beyond `max_distance` is clutter. It
+// costs that distance, has the label -1, and moves no flat.
+struct Loss {
+  double p = 2, max_distance = kInfinity;
+
+  // NOLINTNEXTLINE(google-explicit-constructor): most callers have only an exponent
+  Loss(double exponent = 2, double limit = kInfinity) : p(exponent), max_distance(limit) {}
+  bool has_clutter() const { return max_distance < kInfinity; }
+  double of(double squared) const {
+    return power_of_distance(std::min(squared, square(max_distance)), p);
+  }
+};
+
 template <class S>
 class Assign final : public Pass<S> {
  public:
   // Request.
   FlatSet<S> flats;
-  double p = 2;
+  double p = 2, max_distance = kInfinity;  // see Loss
   Projection<S> map;  // if its size is not 0, rows are projected by it before the search
   bool computes_moments = false;    // compute `moments`
   bool computes_utilities = false;  // compute `utilities`, from the second-nearest flats
@@ -72,8 +85,8 @@ class Assign final : public Pass<S> {
   bool sample_too_small() const override { return sample.sample_too_small(); }
   std::string_view name() const override { return "assign"; }
   void request(Archive& archive) override {
-    archive(flats, p, map, computes_moments, computes_utilities, checks_range, label_sample_stride,
-            reweighting, floors, leverages, norm_leverage);
+    archive(flats, p, max_distance, map, computes_moments, computes_utilities, checks_range,
+            label_sample_stride, reweighting, floors, leverages, norm_leverage);
     sample.request(archive);
   }
   void result(Archive& archive) override {
@@ -102,6 +115,17 @@ class Assign final : public Pass<S> {
       terms[i] = extreme.includes(x, i, &least, 1)
                      ? std::pow(extreme.distances(x, i).minCoeff(nearest + i), p)
                      : power_of_distance(least, p);
+    }
+  }
+
+  void set_clutter_aside(const Rows& rows, Index begin, Index end) const {
+    const double most = std::pow(max_distance, p);
+    for (Index i = begin; i < end; ++i) {
+      const bool is_clutter = rows.terms[i] > most;
+      rows.labels[i] = is_clutter ? -1 : rows.labels[i];
+      rows.weights[i] = is_clutter ? 0 : rows.weights[i];
+      rows.terms[i] = std::min(rows.terms[i], most);
+      if (computes_utilities) rows.second_terms[i] = std::min(rows.second_terms[i], most);
     }
   }
 
@@ -215,6 +239,7 @@ void Assign<S>::add(const Batch<S>& batch) {
     }
     for (Index i = first; leverages.size() > 0 && i < first + block.rows; ++i)
       rows.leverages[i] = leverage_of(block, i - first, rows.labels[i]);
+    if (max_distance < kInfinity) set_clutter_aside(rows, first, first + block.rows);
     if (sums_in_scan) moments.add_dense(block, rows.labels + first, rows.weights + first, slot);
   };
   const auto flush = [&](int slot) { moments.flush(slot); };
@@ -248,6 +273,10 @@ void Assign<S>::accumulate_totals(const Batch<S>& batch, const Rows& rows) {
       if (w == 0) continue;
       const Index f = rows.labels[i];
       sum += w * rows.terms[i];
+      if (f < 0) {
+        if (!scores.empty()) scores[i] = w * rows.terms[i];
+        continue;
+      }
       task_sums[f] += w;
       if (computes_utilities) task_sums[count + f] += w * (rows.second_terms[i] - rows.terms[i]);
       if (!scores.empty())
@@ -273,10 +302,11 @@ void Assign<S>::accumulate_totals(const Batch<S>& batch, const Rows& rows) {
 }
 
 template <class S>
-Assign<S> assignment_to(FlatSet<S> flats, double p) {
+Assign<S> assignment_to(FlatSet<S> flats, Loss loss) {
   Assign<S> pass;
   pass.flats = std::move(flats);
-  pass.p = p;
+  pass.p = loss.p;
+  pass.max_distance = loss.max_distance;
   return pass;
 }
 

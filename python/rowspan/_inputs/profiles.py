@@ -8,7 +8,7 @@ from .._arguments.arrays import is_sparse
 from .._arguments.check import Array
 from .._arguments.column_rules import fill_missing
 from .._arguments.columns import column_labels
-from .._inputs.blocks import blocks_of
+from .blocks import blocks_of
 
 _CONSTANT_BELOW = 1e-14  # a standard deviation this small, relative to the mean, is rounding error
 
@@ -17,7 +17,7 @@ def _moments(flats: Any, data: Any, labels: Any) -> tuple[Array, Array, Array, A
     """Cluster sizes, cluster sums of x - origin, column sums of (x - origin)**2, and the origin."""
     from scipy.sparse import csr_array
 
-    count, cols = flats.centers.shape
+    count, cols = len(flats.centers) + 1, flats.centers.shape[1]
     sizes, sums, squares = np.zeros(count, np.int64), np.zeros((count, cols)), np.zeros(cols)
     origin, first = np.zeros(cols), 0
     for block in blocks_of(data):
@@ -25,6 +25,10 @@ def _moments(flats: Any, data: Any, labels: Any) -> tuple[Array, Array, Array, A
         assigned = flats.predict(block) if labels is None else labels[first : first + rows]
         if len(assigned) < rows:
             raise ValueError(f"labels has {len(labels)} values, and X has more rows")
+        if not -1 <= assigned.min(initial=0) <= assigned.max(initial=0) < count - 1:
+            raise ValueError(f"labels must be from -1, for none, to {count - 2}")
+        # Clutter, with the label -1, is one more group.
+        assigned = np.where(assigned == -1, count - 1, assigned)
         block = fill_missing(block, flats.fills).astype(float)
         if not is_sparse(block):
             # The shift avoids cancellation in the variance of a column with a large mean.
@@ -48,7 +52,7 @@ def profiles_of(flats: Any, data: Any, labels: Any, top: int) -> list[dict[str, 
     deviations = np.sqrt(np.maximum(squares / rows - (total / rows) ** 2, 0))
     deviations[deviations <= _CONSTANT_BELOW * abs(origin + total / rows)] = np.inf
     profiles = []
-    for cluster, size in enumerate(sizes.tolist()):
+    for cluster, size in enumerate(sizes[:-1].tolist()):
         columns = []
         if 0 < size < rows:
             mean, rest = sums[cluster] / size, (total - sums[cluster]) / (rows - size)
