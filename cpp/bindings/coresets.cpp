@@ -17,7 +17,9 @@ constexpr auto kCoresetFields = [](auto found) {
   return py::dict("points"_a = to_array(std::move(found.points)),
                   "basis"_a = to_array(std::move(found.basis)),
                   "weights"_a = to_array(std::move(found.weights)), "offset"_a = found.offset,
-                  "passes"_a = found.passes);
+                  "passes"_a = found.passes,
+                  "indices"_a = found.indices.empty() ? py::object(py::none())
+                                                      : to_array(std::move(found.indices)));
 };
 
 template <class S>

@@ -140,3 +140,18 @@ def test_flats_along_dropped_directions(rng, eps):
         X @ axes[:1].T, axes[:1], np.ones(10_000), residual(X, axes[:1]), 2, 0
     )
     assert worst(single_direction) > 0.5
+
+
+@pytest.mark.parametrize("clusters", [2, 30])
+def test_indices_name_the_sampled_rows(clusters, rng):
+    X = blobs(rng, 6000, 150, 30)[0]
+    X[:5] += 300 * rng.normal(size=(5, 150))
+    small = rowspan.coreset(X, clusters, size=1500, random_state=0)
+    assert np.allclose(small.points, X[small.indices] @ small.basis.T)
+    assert set(range(5)) <= set(small.indices)
+    for flats in (
+        rowspan.kmeans(X, clusters, random_state=0),
+        rowspan.Flats(X[10 : 10 + clusters]),
+    ):
+        assert small.cost(flats) == pytest.approx(flats.cost_of(X), rel=0.05)
+    assert small.merge(small).indices is None

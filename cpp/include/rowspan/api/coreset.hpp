@@ -8,9 +8,11 @@
 namespace rowspan {
 
 struct CoresetOptions {
-  Index n_clusters = 0;         // the number of flats whose cost is preserved
-  Index dim = 0;                // their dimension; 0 for k-means
-  std::optional<double> eps{};  // the relative error in cost from projecting; 0.2 by default
+  Index n_clusters = 0;  // the number of flats whose cost is preserved
+  Index dim = 0;         // their dimension; 0 for k-means
+  // The relative error in cost from projecting; 0.2 by default. With a size and no eps, rows whose
+  // projection would save little keep all their columns.
+  std::optional<double> eps{};
   std::optional<Index> size{};  // the number of rows to sample; by default all are kept
   bool affine = true;           // false if the flats pass through the origin; ignored if dim is 0
   std::uint64_t random_state = 0;  // the seed
@@ -24,6 +26,8 @@ struct Coreset {
   Vector<double> weights{};  // one for each point
   double offset = 0;  // add to any cost: the rows' sum of squared distances to the basis's span
   int passes = 0;     // over the rows
+  Indices
+      indices{};  // the sampled rows, one for each point; empty without a size, or after merge()
 };
 
 // Projects the rows on their leading singular vectors and, given a size, samples them.

@@ -9,6 +9,7 @@
 #include "rowspan/api/coreset.hpp"
 #include "rowspan/coreset/directions.hpp"
 #include "rowspan/coreset/sensitive_rows.hpp"
+#include "rowspan/passes/gaps/row_scores.hpp"
 
 namespace rowspan {
 namespace detail {
@@ -37,18 +38,36 @@ Dense<S> with_mean_direction(Dense<S> directions, const Vector<S>& mean) {
   return side_by_side(view(directions), view(last));
 }
 
-// Computes the sensitivities from `y`, which lacks the mean's direction and so is invariant to
-// translation. The sampled rows are taken from `whole`, which has every coordinate.
+// Draws the rows, by the sensitivities of their images `y`.
 template <class S>
-void sample_by_sensitivity(Coreset<S>& result, const Matrix<S>& whole, const Matrix<S>& y,
-                           const CoresetOptions& options, Random random) {
+void sample_by_sensitivity(Coreset<S>& result, const Matrix<S>& y, const CoresetOptions& options,
+                           Random random) {
   SensitivitySampler<S> sampler(y, options.n_clusters, options.dim, options.affine,
                                 options.size.value_or(y.rows()), random);
   const RowSample<S> sample = sampler.draw();
-  Indices chosen;
-  for (const Draw& draw : sample.draws()) chosen.push_back(draw.row);
-  result.points = gather(whole, chosen).dense;
+  for (const Draw& draw : sample.draws()) result.indices.push_back(draw.row);
   result.weights = sampler.weights_of(sample);
+}
+
+// A sample of whole rows. Their sensitivities come from `width` leading coordinates, with the
+// distance to that subspace as one more, so that a row far outside it is seen too.
+template <class S>
+Coreset<S> unprojected_sample(const Matrix<S>& rows, Index width, bool affine,
+                              const CoresetOptions& options, Random random) {
+  Matrix<S> x = rows;
+  RowScores<S> pass;
+  pass.wanted = Score::kCoordinatesAndDistance;
+  pass.in_frame_units = true;
+  pass.basis =
+      solve_svd(x, total_error_within(std::min(width, x.rows()), DirectionsPlan::kRoughEps), random,
+                affine)
+          .basis;
+  Coreset<S> result;
+  sample_by_sensitivity(result, x.map(pass), options, random);
+  result.points = densified(gather(rows, result.indices).block());
+  result.basis.setIdentity(x.cols(), x.cols());
+  result.passes = x.passes();
+  return result;
 }
 
 }  // namespace detail
@@ -67,6 +86,8 @@ Coreset<S> coreset(const Matrix<S>& matrix, const CoresetOptions& options) {
   require(x.rows() > 0, "X has no rows");
   require(x.cols() > 0, "X has no columns");
   const Index joint_dim = options.n_clusters * (options.dim + Index{affine});
+  if (const Index width = DirectionsPlan::rough_width(options, joint_dim, x.cols()); width > 0)
+    return unprojected_sample(x, width, affine, options, random);
   const Dense<S> leading = kept_directions(x, joint_dim, options.eps.value_or(0.2), affine, random);
   const Dense<S> directions =
       identity_if_square(with_mean_direction(leading, x.frame().callers_mean()));
@@ -75,9 +96,11 @@ Coreset<S> coreset(const Matrix<S>& matrix, const CoresetOptions& options) {
   const double scale = x.frame().scale;
   Coreset<S> result{{}, transposed(directions), {}, residual / scale / scale, x.passes()};
   if (options.size) {
+    // Without the mean's direction, the sensitivities are invariant to translation.
     const Dense<S> onto_leading = converted<S>(cross(leading, directions));
-    sample_by_sensitivity(result, y, projected(y, projection_onto_rows(onto_leading)), options,
+    sample_by_sensitivity(result, projected(y, projection_onto_rows(onto_leading)), options,
                           random);
+    result.points = gather(y, result.indices).dense;
   } else if (y.local()) {
     result.weights = y.weights();
     result.points = y.take();
@@ -94,6 +117,7 @@ double cost(const Coreset<S>& summary, const Flats<S>& flats) {
   require(flats.metric == Metric::kEuclidean && flats.rules.scales.size() == 0,
           "a coreset estimates Euclidean costs on unscaled columns only");
   require(flats.p == 2, "a coreset estimates costs for p = 2 only");
+  require(!flats.max_distance, "a coreset estimates costs without max_distance only");
   require(summary.basis.size() > 0, "the coreset has an empty basis");
   const Index rows = summary.points.rows();
   double sum = summary.offset;

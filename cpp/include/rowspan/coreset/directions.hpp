@@ -7,6 +7,7 @@
 // the order of Pratap and Sen's Theorem 1.
 #pragma once
 
+#include "rowspan/api/coreset.hpp"
 #include "rowspan/lowrank/svd.hpp"
 
 namespace rowspan::detail {
@@ -20,6 +21,17 @@ struct DirectionsPlan {
   static constexpr Index kGrowth = 4;
   // A truncated SVD overestimates the optimal error, so R counts only this fraction of its error.
   static constexpr double kErrorMargin = 0.95;
+  static constexpr double kRoughEps = 0.05;  // of an SVD that serves only for sensitivities
+
+  // If the flats span over a tenth of the columns, most spectra keep most of them, and the SVD that
+  // shows it costs more than clustering X. A sample then keeps them all, unless `eps` is given.
+  // Returns the number of rough directions for its sensitivities, or 0 if the rows are projected.
+  static Index rough_width(const CoresetOptions& options, Index joint_dim, Index cols) {
+    constexpr Index kColumnsPerDimension = 10, kLeastWidth = 63;  // and one for the distance
+    const Index width = std::max(kLeastWidth, options.dim > 0 ? 2 * joint_dim : 0);
+    const bool saves_little = kColumnsPerDimension * joint_dim > cols && 3 * width < 2 * cols;
+    return options.size && !options.eps && saves_little ? width : 0;
+  }
 };
 
 // The fewest directions that meet eps, or zero if `fit` has too few singular values to tell.

@@ -16,7 +16,7 @@ struct SensitivityPlan {
   static constexpr double kUniform = 1.5, kByFlat = 0.5, kLeverage = 0.5, kByNorm = 1;
   // An initial flat, or a calibrated total, needs about this many draws for each dimension.
   static constexpr Index kDrawsPerDimension = 16;
-  static constexpr int kInitialIterations = 3;
+  static constexpr int kFlatSteps = 3;  // on all the rows, for the initial flats; centres take one
   // Each redraw multiplies the per-flat term of every flat without a sampled row by kBoost.
   static constexpr int kMaxRounds = 12;
   static constexpr double kBoost = 3;
@@ -39,12 +39,13 @@ class SensitivitySampler {
                                     .dim = dim,
                                     .affine = affine,
                                     .n_init = 1,
-                                    .max_iter = SensitivityPlan::kInitialIterations,
+                                    .max_iter = SensitivityPlan::kFlatSteps,
                                     .random_state = random.key(),
                                     .init = FlatsInit::kSeeds};
     statistics_.moments = 2;
     y_.run(statistics_);
-    analyse_flats(in_frame(projective_clustering(y, initial), {}));
+    const KMeansOptions centres{.n_clusters = count, .max_iter = 1, .random_state = random.key()};
+    analyse_flats(in_frame(dim > 0 ? projective_clustering(y, initial) : kmeans(y, centres), {}));
   }
 
   // Redraws until every nonempty flat has a sampled row.
@@ -69,6 +70,8 @@ class SensitivitySampler {
     const double cost = cost_ > 0 ? cost_ : 1e-100, cost_per_flat = cost / double(count);
     Assign<S> pass = assignment_to(flats_, 2);
     pass.sample = {size_, random_.fork("rows")};
+    remember_labels(pass);
+    pass.keeps_labels = y_.local();
     pass.floors =
         (sizes_.array() > 0)
             .select(SensitivityPlan::kUniform * cost / sizes_.sum() +
@@ -82,12 +85,19 @@ class SensitivitySampler {
     return std::move(pass.sample);
   }
 
+  // Rows in this process are searched only once.
+  void remember_labels(Assign<S>& pass) {
+    if (y_.local()) std::tie(pass.labels, pass.squared) = std::pair(&labels_, &squared_);
+  }
+
   // Finds each flat's total weight, and rotates its basis to the principal axes of its rows.
   void analyse_flats(FlatSet<S> flats) {
     Assign<S> pass = assignment_to(std::move(flats), 2);
-    pass.computes_moments = true;
+    pass.computes_moments = pass.flats.dim > 0;
+    remember_labels(pass);
     y_.run(pass);
-    const Dense<S> sums = pass.moments.take(pass.flats, false).first;
+    const Dense<S> sums =
+        pass.computes_moments ? pass.moments.take(pass.flats, false).first : Dense<S>();
     std::tie(flats_, cost_, sizes_) =
         std::tuple(std::move(pass.flats), pass.cost, std::move(pass.sizes));
     const Index dim = flats_.dim;
@@ -108,6 +118,8 @@ class SensitivitySampler {
   Random random_;
   Statistics<S> statistics_;
   FlatSet<S> flats_;
+  Indices labels_;
+  std::vector<S> squared_;
   double cost_ = 0;
   Vector<double> sizes_, inverse_eigenvalues_;
 };

@@ -3,36 +3,70 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arguments import check
-from ..._arguments.check import Progress, Seed
+from ..._arguments.check import Data, Progress, Seed
 from ..._inputs.opening import reading
 from ..._results.coreset import Coreset
 from ..._results.low_rank import LowRank
+from ..._runtime.docstrings import documented
 from ..._runtime.native import core
 
 
+@documented
 def coreset(
-    X: Any,
+    X: Data,
     n_clusters: int,
     dim: int = 0,
     *,
     eps: float | None = None,
     size: int | None = None,
     affine: bool = True,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
     random_state: Seed = None,
     n_threads: int | None = None,
     progress: Progress = None,
 ) -> Coreset:
-    """A summary of X on which any `n_clusters` flats of dimension `dim` cost about the same.
+    """Summarise X by weighted points on which any clustering costs about the same.
 
-    It has fewer columns than X, and fewer rows too if `size` is given.
+    The rows are projected on their leading directions [1]_. With `size` they are sampled too, and a
+    row that could matter much to some clustering is likely to be kept.
 
     Parameters
     ----------
-    eps : the relative error in cost that dropping dimensions may cause; 0.2 by default
-    size : the number of weighted rows; None keeps them all
+    $X
+    n_clusters : int
+        The number of flats whose cost is preserved.
+    dim : int, default=0
+        Their dimension; 0 for k-means.
+    eps : float, optional
+        The relative error in a cost that the projection may cause. The default is 0.2. With `size`
+        and no `eps`, rows keep all their columns where projecting them would save little.
+    size : int, optional
+        The number of rows to sample. By default, all are kept.
+    affine : bool, default=True
+        False if the flats pass through the origin.
+    $sample_weight
+    $random_state
+    $n_threads
+    $progress
+
+    Returns
+    -------
+    Coreset
+        Its `points` and `weights` can be clustered in place of X.
+
+    $fit.errors
+
+    See Also
+    --------
+    sketch : Fewer columns, for costs of partitions of the same rows.
+
+    References
+    ----------
+    .. [1] Pratap and Sen (2018), "Faster Coreset Construction for Projective Clustering via
+       Low-Rank Approximation".
 
     Examples
     --------
