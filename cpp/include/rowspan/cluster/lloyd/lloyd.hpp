@@ -98,6 +98,7 @@ Dense<S> Lloyd<S>::act(Action action) {
   } else if (descends) {
     keep_if_best();
   } else if (action == Action::kOverRelax) {
+    if (taken_ + 2 >= plan_.max_steps) keep_if_best();  // too few steps may be left to recover
     steps_.over_relax(now_.flats.centers);
   }
   ++taken_;
