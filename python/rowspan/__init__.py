@@ -1,7 +1,9 @@
 """Low-dimensional structure in big matrices, in a few passes over their rows.
 
 Every function takes ``X``, n x d with one point per row: an array, a sparse matrix, a frame, a
-path, a `Source`, an h5py or Zarr array, or a Dask array. Every function also takes
+path, a `Source`, an h5py or Zarr array, or a Dask array. Start with `svd`, `kmeans` or
+`select_rows`, or with the scikit-learn estimators `PCA` and `KMeans`. Where they apply, functions
+share these arguments:
 
 random_state : int, Generator, RandomState or None
     The same seed gives the same bits on any number of threads.
@@ -15,7 +17,7 @@ from importlib import import_module as _import_module
 
 from . import _old_names
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _old_names.install()
 
@@ -28,22 +30,27 @@ _MODULES = {
     "_functions.cluster.kmeans": ("kmeans",),
     "_functions.cluster.streaming": ("StreamingKMeans",),
     "_functions.config": ("get_include", "show_config"),
+    "_functions.landmarks": ("farthest_rows", "nystroem"),
+    "_functions.lowrank.choosing": ("choose_rank",),
     "_functions.lowrank.streaming": ("StreamingSVD",),
     "_functions.lowrank.svd": ("svd",),
     "_functions.lowrank.svds": ("svds",),
     "_functions.selection": ("cur", "select_columns", "select_rows", "spanning_rows"),
     "_functions.sketch": ("project", "sketch", "sketch_size"),
     "_inputs.user_blocks": ("from_blocks",),
+    "_results.choices": ("KChoice", "RankChoice"),
     "_results.codebooks": ("Codebooks",),
     "_results.coreset": ("Coreset",),
     "_results.flats": ("Flats",),
-    "_results.k_choice": ("KChoice",),
+    "_results.landmarks": ("Landmarks",),
     "_results.loading": ("load",),
     "_results.low_rank": ("LowRank",),
-    "_results.selection": ("CUR", "Selection"),
+    "_results.outliers": ("Outliers",),
+    "_results.selection": ("CUR", "FarthestRows", "Selection"),
     "_results.sketch": ("Sketch",),
     "_runtime.warnings": ("ConvergenceWarning",),
     "estimators.clustering": ("KMeans", "ProjectiveClustering", "RobustSubspace"),
+    "estimators.nystroem": ("Nystroem",),
     "estimators.pca": ("PCA",),
     "estimators.projection": ("FeatureSelector", "RandomProjection"),
     "estimators.truncated_svd": ("TruncatedSVD",),

@@ -242,3 +242,39 @@ TEST_CASE("the quantised XᵀX is within its error bound, on a shape with partia
           detail::first_order_error(2101, detail::variances_of(grid).maxCoeff(), 2101));
   }
 }
+
+TEST_CASE("gaps are filled, outliers are trimmed, and the rank is found") {
+  const Dense<double> complete =
+      product(normal(150, 2), normal(2, 21, 1)) + 0.01 * normal(150, 21, 2);
+  Dense<double> x = complete;
+  for (Index e = 0; e < x.size(); e += 5) x.data()[e] = std::nan("");
+  const GapValues<double> gaps = impute(x, svd(x, {.rank = 2, .missing = Missing::kFit}));
+  REQUIRE(std::ssize(gaps.values) == x.size() / 5);
+  for (std::size_t e = 0; e < gaps.values.size(); ++e)
+    CHECK(std::abs(gaps.values[e] - complete(gaps.rows[e], gaps.columns[e])) < 0.1);
+  CHECK(choose_rank(complete, {1, 2, 3}).rank == 2);
+  x = complete;
+  x(7, 3) = -9999;
+  CHECK(outliers(x, svd(x, {.rank = 2, .trim = 0.1})).orthogonal_distances[7] > 9000);
+}
+
+TEST_CASE("farthest rows, landmarks, coefficients and clutter") {
+  const Eigen::MatrixXd dense = planted();
+  const Eigen::SparseMatrix<double> sparse = dense.sparseView();
+  for (const Matrix<double>& x : {as_matrix(dense), as_matrix(sparse)}) {
+    check_planted(farthest_rows(x, {.radius = 1}).labels);
+    check_planted(farthest_rows(x, {.size = 3, .start = {0, 1}}).labels);
+    for (const KernelKind kind : {KernelKind::kRbf, KernelKind::kLaplacian, KernelKind::kCosine}) {
+      const Landmarks<double> landmarks = nystroem(x, {.size = 5, .kernel = {kind}});
+      CHECK(landmarks.error < 0.03);
+      CHECK(transform(x, landmarks).squaredNorm() == Approx(kRows * (1 - landmarks.error)));
+    }
+    const Selection<double> rows = select_rows(x, {.size = 3, .method = SelectMethod::kPivoted});
+    const Dense<double> rebuilt = product(coefficients(x, rows), dense(rows.indices, Eigen::all));
+    CHECK((rebuilt - dense).squaredNorm() == Approx(rows.error));
+    CHECK(select_columns(x, {.size = 2, .center = true}).error < 3);
+    const Indices labels =
+        projective_clustering(x, {.n_clusters = 2, .dim = 1, .max_distance = 1}).labels;
+    CHECK(std::count(labels.begin(), labels.end(), -1) == kRows / 3);
+  }
+}

@@ -30,6 +30,15 @@ void call_everything() {
   check(close(spanning_rows(x, {.rank = 3, .eps = 0.5}).error, 0));
   check(close(cur(x, {.n_rows = 2, .n_columns = 2}).error, 10));
 
+  const Selection<S> all = select_rows(x, {.size = 3, .method = SelectMethod::kPivoted});
+  check(close(coefficients(x, all).sum(), 30));
+  check(close(farthest_rows(x, {.size = 3}).radii[1], std::sqrt(5)));
+  check(close(transform(x, nystroem(x, {.size = 3})).squaredNorm(), 30));
+
+  check(close(outliers(x, fit).orthogonal_distances[2], 1) && impute(x, fit).values.empty());
+  check(choose_rank(x, {1, 2}).errors.size() == 2);
+  check(medoids(x, kmeans(x, {.n_clusters = 3})).size() == 3);
+
   check(project(x, {.size = 2}).cols() == 2);
   const Sketch<S> whole = sketch(x, {.rank = 1, .size = 3});
   check(close(transform(x, whole.map).squaredNorm(), 140) && close(distortion(x, whole), 0));

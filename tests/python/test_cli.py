@@ -201,6 +201,8 @@ def test_the_walk_through():
     np.testing.assert_allclose(pd.read_csv("out.csv", index_col="name"), expected[:5], atol=1e-9)
     assert adjusted_rand_score(wine["target"], pd.read_csv("labels.csv")["label"]) > 0.85
     assert os.path.getsize("pca.png") > 10_000
+    assert re.search(r"worst rows +20,", shown)
+    assert pd.read_csv("filled.csv").notna().all(axis=None)
 
 
 @pytest.fixture
@@ -278,3 +280,41 @@ def test_flags_reach_the_solver(run, capsys):
     for line in ("cluster x.csv -k 2 --dim 1 --certify --n-init 0", "svd x.csv -k 1 --rtol 2"):
         assert main(line.split()) == 2
         assert re.search("n_init must|rtol must", capsys.readouterr().err)
+
+
+def test_gaps_outliers_and_the_rank(run, rng, capsys):
+    complete = rng.normal(size=(400, 2)) @ rng.normal(size=(2, 12)) + 0.1 * rng.normal(
+        size=(400, 12)
+    )
+    table = pd.DataFrame(np.where(rng.random((400, 12)) < 0.1, np.nan, complete)).add_prefix("x")
+    table.iloc[7, 3] = -9999
+    table.to_csv("t.csv", index=False)
+    assert main(["svd", "t.csv", "-k2"]) == 2
+    assert re.search("--missing fit.*--missing mean", capsys.readouterr().err)
+    flags = "--center --missing fit --trim 0.1 --seed 0 --imputed i.csv --outliers o.csv -o m.npz"
+    facts = run(f"svd t.csv -k 1-6 {flags} --plot p.png")
+    assert (facts["k"], facts["stands_out"], facts["worst_rows"][0]) == (2, True, 7)
+    assert np.delete(abs(pd.read_csv("i.csv") - complete).to_numpy(), 7, axis=0).max() < 0.6
+    assert pd.read_csv("o.csv")["flagged"].sum() == facts["flagged"]
+    run("apply m.npz t.csv -o s.npy")
+    np.testing.assert_allclose(np.load("s.npy"), rowspan.load("m.npz").transform(table))
+
+
+def test_farthest_rows_kernel_features_and_coefficients(run, named):
+    facts, found = (
+        run("farthest named.csv -k 5 --start 2,9 --labels l.npy -o f.npz"),
+        rowspan.farthest_rows(X, 5, start=[2, 9]),
+    )
+    assert facts["names"] == list(named.index[found.indices])
+    assert facts["radius"] == pytest.approx(found.radii[-1])
+    assert np.array_equal(np.load("l.npy"), rowspan.load("f.npz").labels)
+    run("nystroem x.csv -k 9 --kernel laplacian --gamma 0.1 --seed 0 --scores s.npy -o n.npz")
+    run("apply n.npz x.csv -o a.npy")
+    expected = rowspan.nystroem(X, 9, kernel="laplacian", gamma=0.1, random_state=0).transform(X)
+    np.testing.assert_allclose([np.load("s.npy"), np.load("a.npy")], [expected] * 2, atol=1e-9)
+    facts = run("select x.csv -k 2 --axis columns --method pivoted --center --coefficients c.npy")
+    centred = X - X.mean(axis=0)
+    rebuilt = centred[:, facts["indices"]] @ np.load("c.npy").T
+    assert ((centred - rebuilt) ** 2).sum() == pytest.approx(facts["error"])
+    run("cluster x.csv -k 1 --dim 0 --max-distance 2 --n-init auto --labels l.npy --plot p.png")
+    assert set(np.load("l.npy")) == {-1, 0}

@@ -45,15 +45,30 @@ def streamed(X, k, method, random_state, **options):
     return rowspan.StreamingSVD(k, 12, method=method, **options).update(X).result()
 
 
+def farthest_rows(X, size, random_state, **options):
+    return rowspan.farthest_rows(X, size, **options)
+
+
+def trimmed_svd(X, k, **options):
+    return rowspan.svd(X, k, center=True, trim=0.2, **options)
+
+
+def centred_columns(X, size, **options):
+    return rowspan.select_columns(X, size, center=True, **options)
+
+
 # Each job returns a quantity that scales as the square of X.
 JOBS = (
     each(rowspan.svd, "auto exact adaptive gaussian sarlos", lambda r: r.error, 2)
     | each(streamed, "frequent_directions turnstile", energy_of, 2)
     | each(rowspan.select_rows, "greedy adaptive volume norm leverage", lambda r: r.error, 2)
-    | each(rowspan.select_columns, "greedy adaptive", lambda r: r.error, 2)
+    | each(rowspan.select_columns, "greedy adaptive pivoted", lambda r: r.error, 2)
     | each(rowspan.project, "gaussian sign mailman countsketch osnap srht", squared_norm, 5)
     | each(rowspan.sketch, "osnap svd approx_svd nonoblivious leverage residual_leverage bss",
            lambda r: squared_norm(r.data), 2, size=6)
+    | one(farthest_rows, lambda r: r.radii[-1] ** 2, 4)
+    | one(trimmed_svd, lambda r: r.error, 2)
+    | one(centred_columns, lambda r: r.error, 2)
     | one(rowspan.cur, lambda r: r.error, 2, 2)
     | one(rowspan.spanning_rows, lambda r: r.error, 1, eps=0.5, size=3)
     | one(rowspan.fit_subspace, lambda r: r.cost**2, 2)
@@ -64,7 +79,11 @@ JOBS = (
     | one(rowspan.coreset, lambda r: r.offset, 1, size=20)
 )  # fmt: skip
 every_job = pytest.mark.parametrize("job", JOBS)
-WEIGHTED = [job for job in JOBS if job.split()[0] not in ("project", "streamed", "cur", "sketch")]
+WEIGHTED = [
+    job
+    for job in JOBS
+    if job.split()[0] not in ("project", "streamed", "cur", "sketch", "farthest_rows")
+]
 BASE = np.round(20 * blobs(np.random.default_rng(0), 90, 12, 3)[0])
 BASE.flags.writeable = False
 

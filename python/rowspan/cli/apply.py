@@ -10,6 +10,7 @@ import numpy as np
 import rowspan
 
 from .._arguments.arrays import rows_from
+from .._arguments.column_rules import takes_gaps
 from .._arguments.columns import Fitted
 from . import outputs, report, rows
 from .inputs import files_of, open_source
@@ -26,6 +27,8 @@ def mapping_of(model: Any, threads: int | None) -> tuple[list[str], Callable[[An
         return report.code_names(model), partial(model.encode, n_threads=threads)
     if isinstance(model, rowspan.LowRank):
         header = [f"PC{t + 1}" for t in range(len(model.components))]
+    elif isinstance(model, rowspan.Landmarks):
+        header = [f"nystroem{t}" for t in range(len(model.indices))]
     elif isinstance(model, rowspan.Sketch):
         header = [f"x{t}" for t in range(model.size)]
         if model.columns is not None and model.column_names is not None:
@@ -33,7 +36,7 @@ def mapping_of(model: Any, threads: int | None) -> tuple[list[str], Callable[[An
     else:
         raise ValueError(
             f"a {type(model).__name__} cannot transform new rows; apply takes the result of svd, "
-            "subspace, sketch, kmeans, codebooks or cluster"
+            "subspace, sketch, nystroem, kmeans, codebooks or cluster"
         )
     return header, partial(model.transform, n_threads=threads)
 
@@ -64,11 +67,13 @@ def mapped(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Iterator[An
 
 def _open_for(model: Any, arguments: Namespace) -> rowspan.Source:
     """Opens the input with the model's columns. If the model imputes, missing values stay NaN."""
-    changes: dict[str, Any] = {} if getattr(model, "fills", None) is None else {"missing": "nan"}
+    changes: dict[str, Any] = {"missing": "nan"} if takes_gaps(model) else {}
     if isinstance(model, rowspan.Sketch):
         cols = model.n_features
     elif isinstance(model, rowspan.Codebooks):
         cols = model._cols
+    elif isinstance(model, rowspan.Landmarks):
+        cols = model.rows.shape[1]
     else:
         cols = (model.centers if isinstance(model, rowspan.Flats) else model.components).shape[1]
     return open_source(arguments, Fitted.of(model, cols), **changes)

@@ -5,6 +5,7 @@ import time
 from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import rowspan
 from .._arguments.arrays import computed
 from .._arguments.columns import column_labels
 from .._inputs.blocks import blocks_of
-from .._results.profiles import profiles_of
+from .._inputs.profiles import profiles_of
 from .._runtime.atomic import replacing
 from . import outputs, report, rows
 from .apply import apply, mapped, mapping_of
@@ -27,8 +28,10 @@ _PROFILE_COLUMNS = 3
 _CERTIFY_EPS = 0.25
 # For each command: its function, and the flags that are its keyword arguments.
 _JOBS = {
-    "svd": ("svd", "k eps rtol center scale missing method rounds max_passes explained"),
-    "select": ("select_rows", "size method p rounds tol"),
+    "svd": ("svd", "k eps rtol center scale missing trim method rounds max_passes explained"),
+    "select": ("select_rows", "size method p rounds tol center scale"),
+    "farthest": ("farthest_rows", "size start radius metric"),
+    "nystroem": ("nystroem", "size kernel gamma coef0 degree tol"),
     "sketch": ("sketch", "k eps size method"),
     "subspace": ("fit_subspace", "k p affine"),
     "kmeans": (
@@ -36,7 +39,7 @@ _JOBS = {
         "n_clusters metric scale missing sketch n_init max_iter tol max_size min_size",
     ),
     "codebooks": ("codebooks", "n_codebooks n_clusters max_iter tol"),
-    "cluster": ("projective_clustering", "n_clusters dim affine p init n_init"),
+    "cluster": ("projective_clustering", "n_clusters dim affine p max_distance init n_init"),
     "certify": ("projective_ptas", "n_clusters dim affine eps max_seconds n_init"),
     "coreset": ("coreset", "n_clusters dim eps size affine"),
 }
@@ -70,8 +73,10 @@ def _streamed_kmeans(X: Any, labelled: bool, **options: Any) -> rowspan.Flats:
 def _function_and_options(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     command = arguments.command
     if command == "cluster" and arguments.certify:
-        if arguments.p not in (None, 2) or arguments.init:
-            raise ValueError("--certify applies only to -p 2, and takes no --init")
+        if arguments.p not in (None, 2) or arguments.init or arguments.max_distance:
+            raise ValueError(
+                "--certify applies only to -p 2, and takes no --init or --max-distance"
+            )
         command = "certify"
         arguments.eps = _CERTIFY_EPS if arguments.eps is None else arguments.eps
     elif command == "cluster" and (arguments.eps, arguments.max_seconds) != (None, None):
@@ -86,8 +91,11 @@ def _function_and_options(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     }
     if "init" in options:
         options["init"] = _start_from(options["init"])
-    options |= {"random_state": arguments.seed, "n_threads": arguments.threads}
-    options["progress"] = sys.stderr.isatty()
+    options |= {"n_threads": arguments.threads, "progress": sys.stderr.isatty()}
+    if command != "farthest":  # it draws nothing
+        options["random_state"] = arguments.seed
+    if command == "svd" and isinstance(arguments.k, range):
+        return rowspan.choose_rank, {"ks": options.pop("k"), "missing": None} | options
     if command == "kmeans" and isinstance(arguments.n_clusters, range):
         if arguments.stream:
             raise ValueError("--stream takes one number of clusters")
@@ -100,7 +108,15 @@ def _function_and_options(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     return getattr(rowspan, name), options
 
 
-def _write_outputs(result: Any, choice: Any, table: Table, arguments: Namespace) -> None:
+def _outliers_of(result: Any, table: Table, arguments: Namespace) -> rowspan.Outliers | None:
+    if arguments.command != "svd" or not (arguments.trim or arguments.outliers or arguments.plot):
+        return None
+    return result.outliers(table.rows, n_threads=arguments.threads)
+
+
+def _write_outputs(
+    result: Any, choice: Any, outliers: Any, table: Table, arguments: Namespace
+) -> None:
     """No old output is replaced before all the new ones are written."""
     with ExitStack() as stack:
 
@@ -108,17 +124,32 @@ def _write_outputs(result: Any, choice: Any, table: Table, arguments: Namespace)
             return stack.enter_context(replacing(name))
 
         if arguments.output:
-            outputs.write(result, staged(arguments.output), table.source, arguments)
+            outputs.write(result, staged(arguments.output), table, arguments)
         if arguments.scores:
             header, function = mapping_of(result, arguments.threads)
             scores = mapped(function, blocks_of(table.rows))
             rows.write_rows(staged(arguments.scores), header, scores, *rows.names_in(table.source))
+        if arguments.imputed:
+            header = column_labels(result, result.components.shape[1])
+            filled = mapped(
+                partial(result.impute, n_threads=arguments.threads), blocks_of(table.rows)
+            )
+            rows.write_rows(staged(arguments.imputed), header, filled, *rows.names_in(table.source))
+        if arguments.outliers:
+            columns = [outliers.score_distances, outliers.orthogonal_distances, outliers.flagged]
+            header, lines = (
+                ["score_distance", "orthogonal_distance", "flagged"],
+                [np.rec.fromarrays(columns)],
+            )
+            rows.write_rows(staged(arguments.outliers), header, lines, *rows.names_in(table.source))
         if arguments.loadings:
             names = column_labels(result, result.components.shape[1])
             header = mapping_of(result, None)[0]
             rows.write_rows(
                 staged(arguments.loadings), header, [result.components.T], names, "column"
             )
+        if arguments.coefficients:
+            outputs.write_coefficients(result, staged(arguments.coefficients), table, arguments)
         if arguments.labels:
             labels = [computed(result.labels)]
             rows.write_rows(
@@ -127,7 +158,7 @@ def _write_outputs(result: Any, choice: Any, table: Table, arguments: Namespace)
         if arguments.plot:
             from . import plots
 
-            plots.draw(result, choice, table, staged(arguments.plot))
+            plots.draw(result, choice, outliers, table, arguments, staged(arguments.plot))
 
 
 def _run_job(arguments: Namespace) -> None:
@@ -138,16 +169,21 @@ def _run_job(arguments: Namespace) -> None:
         (arguments.scores, rows.SUFFIXES),
         (arguments.labels, rows.SUFFIXES),
         (arguments.loadings, rows.SUFFIXES),
+        (arguments.imputed, rows.SUFFIXES),
+        (arguments.outliers, rows.SUFFIXES),
+        (arguments.coefficients, rows.SUFFIXES),
     ]
     if arguments.color and not arguments.plot:
         raise ValueError("--color needs --plot")
+    if arguments.imputed and not arguments.missing:
+        raise ValueError("--imputed needs --missing")
     outputs.check_targets(files_of(arguments), targets)
-    with open_table(arguments, model_imputes="missing" in options) as table:
+    with open_table(arguments, model_imputes=bool(options.get("missing"))) as table:
         start = time.perf_counter()
-        result = function(table.rows, **options)
+        found = function(table.rows, **options)
         seconds = time.perf_counter() - start
-        choice = result if isinstance(result, rowspan.KChoice) else None
-        result = choice.best if choice else result
+        choice = found if isinstance(found, rowspan.KChoice | rowspan.RankChoice) else None
+        result: Any = choice.best if choice else found
         if arguments.scheduler and table.source.column_names and hasattr(result, "column_names"):
             result = replace(result, column_names=np.array(table.source.column_names, str))
         facts = report.facts_of(result, table.source, arguments) | {"seconds": seconds}
@@ -161,7 +197,10 @@ def _run_job(arguments: Namespace) -> None:
                 table.rows, labels=computed(result.labels), n_threads=arguments.threads
             )
             facts |= report.medoid_facts(rows_chosen, table.source)
-        _write_outputs(result, choice, table, arguments)
+        outliers = _outliers_of(result, table, arguments)
+        if outliers and (arguments.trim or arguments.outliers):
+            facts |= report.outlier_facts(outliers, table.source)
+        _write_outputs(result, choice, outliers, table, arguments)
     report.show(facts, arguments.json)
 
 

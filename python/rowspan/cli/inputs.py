@@ -13,12 +13,16 @@ import numpy as np
 import rowspan
 
 from .._arguments.arrays import converted
+from .._arguments.check import Array
 from .._arguments.columns import Fitted
+from ..io.files.cells import is_na, number
 from ..io.files.paths import STANDARD_INPUT, expanded
 from ..io.files.recognise import format_of
 from ..io.formats import open_for, warn_about_skipped
 from ..io.reading import errors_prefixed, shards_in
 from ..io.sources.request import Request, import_extra
+
+_MAX_CATEGORIES = 60  # more distinct integers are taken for counts
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ def open_source(
         "na_values": _listed(arguments.na_values),
         "delimiter": arguments.delimiter and arguments.delimiter.replace(r"\t", "\t"),
     }
+    if (options | changes)["missing"] == "fit":
+        raise ValueError("--missing fit applies only to svd, and to apply with its model")
     path = files if len(files) > 1 else files[0]
     return open_for(fitted or Fitted(), path, strict=not arguments.columns, **options | changes)
 
@@ -59,7 +65,7 @@ def _on_cluster(arguments: Namespace, missing: str | None) -> Iterator[Table]:
     from ..io.arrays.hierarchies import zarr_on_dask
     from ..io.tables.parquet import parquet_on_dask
 
-    if arguments.transpose or arguments.na_values or missing == "mean":
+    if arguments.transpose or arguments.na_values or missing in ("mean", "fit"):
         raise ValueError(
             "--scheduler takes no --transpose or --na-values, "
             "and --missing only with svd and kmeans"
@@ -86,6 +92,22 @@ def _on_cluster(arguments: Namespace, missing: str | None) -> Iterator[Table]:
         yield Table(rows.astype(arguments.dtype) if arguments.dtype else rows, source)
 
 
+def _numbers_or_text(cells: Array) -> Array:
+    """Names arrive as text. Those that are measurements, and no categories, become numbers."""
+    names, groups = np.unique(cells, return_inverse=True)
+    parsed = [np.nan if is_na(name) else number(name, ".") for name in names.tolist()]
+    if None in parsed or names[0].lower() == "false":
+        return cells
+    values = np.array(parsed)
+    known = values[~np.isnan(values)]
+    distinct = len(np.unique(known)) == len(known)  # unlike the labels 1.1 and 1.10
+    return (
+        values[groups]
+        if distinct and ((known % 1).any() or len(known) > _MAX_CATEGORIES)
+        else cells
+    )
+
+
 def _colours(arguments: Namespace) -> tuple[Any, bool]:
     """The values of the --color column, and whether it must be excluded from the analysis."""
     column = arguments.color
@@ -95,7 +117,7 @@ def _colours(arguments: Namespace) -> tuple[Any, bool]:
         warnings.simplefilter("ignore")  # the main read gives the same warnings
         with open_source(arguments, missing="nan", names_from=column) as source:
             if source._description.row_names_column == column or column in source.left_out:
-                return np.array(source.row_names), column in source.left_out
+                return _numbers_or_text(np.array(source.row_names)), column in source.left_out
         with open_source(arguments, missing="nan", columns=[column], exclude=None) as source:
             # No block outlives the source: Windows cannot remove a file that is still mapped.
             values = np.concatenate([converted(block, float, False) for block in source.blocks()])

@@ -15,8 +15,9 @@ from .._arguments.arrays import is_dask, is_sparse
 from .._runtime.atomic import replacing
 from ..io.files.paths import STANDARD_INPUT, expanded
 from ..io.sources.request import import_extra
+from .inputs import Table
 from .report import chosen_columns, code_names
-from .rows import as_text
+from .rows import as_text, names_in, write_rows
 
 
 def _comparable(path: Path) -> Path:
@@ -70,31 +71,31 @@ def check_targets(sources: list[str], targets: Sequence[tuple[str | None, Sequen
 
 
 def _main_array(
-    result: Any, X: Any, names: Any, arguments: Namespace
-) -> tuple[Any, list[str] | None]:
+    result: Any, table: Table, arguments: Namespace
+) -> tuple[Any, Sequence[str] | None]:
     """The array that .npy and .csv hold, and its header."""
-    command = arguments.command
+    command, names = arguments.command, table.source.column_names
     if command in ("svd", "subspace"):
         return (result.components if command == "svd" else result.bases[0]), names
-    if command == "select":
+    if command in ("select", "farthest", "nystroem"):
         return result.indices, ["index"]
     if command == "sketch":
         columns = result.columns
         return result.data, [names[j] for j in columns] if names and columns is not None else None
     if command == "codebooks":
-        return result.encode(X, n_threads=arguments.threads), code_names(result)
+        return result.encode(table.rows, n_threads=arguments.threads), code_names(result)
     if command == "coreset":
         header = ["weight", *(f"x{j}" for j in range(len(result.basis)))]
         return np.hstack([result.weights[:, None], result.points]), header
     return result.labels, ["label"]
 
 
-def write(result: Any, path: Path, X: Any, arguments: Namespace) -> None:
+def write(result: Any, path: Path, table: Table, arguments: Namespace) -> None:
     if path.suffix.lower() == ".npz":
         result.save(path)
         return
-    names = getattr(X, "column_names", None)
-    array, header = _main_array(result, X, names, arguments)
+    names = table.source.column_names
+    array, header = _main_array(result, table, arguments)
     array = array.compute() if is_dask(array) else array
     array = array.toarray() if is_sparse(array) else array
     with replacing(path) as temporary:
@@ -114,3 +115,14 @@ def write(result: Any, path: Path, X: Any, arguments: Namespace) -> None:
             if header:
                 writer.writerow(map(as_text, header))
             writer.writerows(rows)
+
+
+def write_coefficients(selection: Any, path: Path, table: Table, arguments: Namespace) -> None:
+    """A line for each row, or each column, with its coefficient on each selected one."""
+    values = selection.coefficients(table.rows, n_threads=arguments.threads)
+    if arguments.axis == "rows":
+        header = [f"row{row}" for row in selection.indices]
+        write_rows(path, header, [values], *names_in(table.source))
+    else:
+        names = table.source.column_names or [f"x{j}" for j in range(values.shape[1])]
+        write_rows(path, [names[j] for j in selection.indices], [values.T], names, "column")

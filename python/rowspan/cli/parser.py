@@ -24,6 +24,19 @@ def count_or_range(text: str) -> int | range:
     return range(int(first), int(last) + 1)
 
 
+def count_or_auto(text: str) -> int | str:
+    return text if text == "auto" else int(text)
+
+
+def pair(text: str) -> tuple[int, int]:
+    first, second = text.split(",")
+    return int(first), int(second)
+
+
+def integers(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
+
+
 def _reading_flags(
     parser: argparse.ArgumentParser, selects: bool = False, several: bool = True
 ) -> None:
@@ -43,7 +56,12 @@ def _reading_flags(
     )
     flag("--exclude", action="append", default=[], metavar="COLUMNS", help="columns to leave out")
     flag("--transpose", action="store_true", help="the file has a point in each column")
-    flag("--missing", choices=("mean",), help="read an empty cell or NA as its column's mean")
+    flag(
+        "--missing",
+        choices=("fit", "mean"),
+        help="what to do with an empty cell or NA: fit, for svd, uses the other cells alone; "
+        "mean reads it as its column's mean",
+    )
     flag("--na-values", metavar="MARKS", help="further marks of a missing value, with commas")
     flag("--header", action=argparse.BooleanOptionalAction, help="whether a table has column names")
     flag("--delimiter", help=r"one character; \t for a tab")
@@ -64,7 +82,8 @@ def _job(commands: Any, name: str, summary: str, plot: str | None = None) -> Any
     flag("--seed", type=int)
     flag("--threads", type=int)
     flag("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; for Zarr and Parquet")
-    parser.set_defaults(plot=None, scores=None, labels=None, loadings=None, color=None)
+    unset = "plot scores labels loadings color imputed outliers coefficients"
+    parser.set_defaults(**dict.fromkeys(unset.split()))
     return parser.add_argument
 
 
@@ -78,8 +97,19 @@ def _add_jobs(commands: Any) -> None:
     scale = {"action": "store_true", "help": "divide each column by its standard deviation"}
     power = {"type": float, "help": "the power of the distances"}
 
-    flag = _job(commands, "svd", "truncated SVD or PCA", "the rows, the spectrum and the error")
-    flag("-k", "--rank", **rank)
+    flag = _job(commands, "svd", "truncated SVD or PCA", "the rows, the variances and the outliers")
+    ranks = {"type": count_or_range, "help": "the rank, or a range such as 1-20 to choose from"}
+    flag("-k", "--rank", **rank | ranks)
+    flag("--trim", type=float, help="withstand this fraction of arbitrary rows, at most 0.5")
+    flag("--outliers", metavar="FILE", help=f"write each row's two distances and flag {each_row}")
+    flag("--imputed", metavar="FILE", help=f"write the table with its gaps filled {each_row}")
+    flag(
+        "--components",
+        type=pair,
+        default=(1, 2),
+        metavar="I,J",
+        help="the two to plot; 1,2 by default",
+    )
     flag("--eps", type=float, help="aim for (1 + eps) times the least error")
     flag("--rtol", type=float, help="the relative error allowed in each variance; 0.01 by default")
     flag("--scale", **scale)
@@ -97,10 +127,29 @@ def _add_jobs(commands: Any) -> None:
     flag = _job(commands, "select", "rows or columns that explain the rest")
     flag("-k", "--size", type=int, dest="size", help="how many")
     flag("--axis", choices=("rows", "columns"), default="rows")
-    flag("--method", help="greedy, adaptive, volume, norm or leverage")
+    flag("--method", help="greedy, adaptive, volume, norm, leverage or pivoted")
     flag("-p", "--p", **power)
     flag("--rounds", type=int, help="for adaptive")
     flag("--tol", type=float, help="stop when the error is this fraction of the total")
+    flag("--center", action="store_true", help="subtract the column means")
+    flag("--scale", **scale)
+    flag("--coefficients", metavar="FILE", help=f"write the interpolation matrix {each_row}")
+
+    flag = _job(commands, "farthest", "rows that cover the rest, by farthest-point sampling")
+    flag("-k", "--size", type=int, dest="size", help="how many")
+    flag("--radius", type=float, help="stop when every row is this close to a pick")
+    flag("--start", type=integers, metavar="ROWS", help="rows picked already, with commas")
+    flag("--metric", choices=("euclidean", "cosine"))
+    flag("--labels", metavar="FILE", help=f"write each row's nearest pick {each_row}")
+
+    flag = _job(commands, "nystroem", "features that approximate a kernel")
+    flag("-k", "--size", type=int, dest="size", required=True, help="how many landmarks")
+    flag("--kernel", help="rbf, laplacian, polynomial, cosine, or another of scikit-learn's")
+    flag("--gamma", type=float, help="the kernel's scale; 1 / the number of columns by default")
+    flag("--coef0", type=float, help="for polynomial")
+    flag("--degree", type=float, help="for polynomial")
+    flag("--tol", type=float, help="stop when this fraction of the kernel's trace is left")
+    flag("--scores", metavar="FILE", help=f"write each row's features {each_row}")
 
     flag = _job(commands, "sketch", "reduce the columns, preserving rank-k costs")
     flag("-k", "--rank", **rank)
@@ -127,7 +176,7 @@ def _add_jobs(commands: Any) -> None:
     flag("--medoids", action="store_true", help="report the row nearest to each centre")
     flag("--stream", action="store_true", help="fit in one pass, on a summary of bounded size")
     flag("--sketch", help="auto, none, or a method of rowspan.sketch")
-    flag("--n-init", type=int, help="how many runs; the best is kept")
+    flag("--n-init", type=count_or_auto, help="how many runs; the best is kept")
 
     flag = _job(commands, "codebooks", "train a product quantiser")
     flag("-m", "--n-codebooks", type=int, required=True, help="how many groups of columns")
@@ -140,9 +189,10 @@ def _add_jobs(commands: Any) -> None:
     flag("--dim", type=int, required=True, help="the dimension of each flat")
     flag("--affine", action="store_true", help="flats need not pass through the origin")
     flag("-p", "--p", **power)
-    flag("--n-init", type=int, help="how many runs; the best is kept")
+    flag("--n-init", type=count_or_auto, help="how many runs; the best is kept")
     flag("--init", help="auto, graph or seeds; or a file of labels, or saved flats")
     flag("--labels", **labels)
+    flag("--max-distance", type=float, help="a row farther from every flat gets the label -1")
     flag("--certify", action="store_true", help="prove the cost within 1 + eps of the optimum")
     flag("--eps", type=float, help="for --certify; 0.25 by default")
     flag("--max-seconds", type=float, help="for --certify")

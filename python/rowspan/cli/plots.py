@@ -1,5 +1,6 @@
 """Lays out the figures that --plot draws."""
 
+from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
@@ -7,20 +8,31 @@ from matplotlib.figure import Figure
 
 import rowspan
 
-from ..plots.curves import plot_decreasing
 from ..plots.scores import plot_scores
 from .inputs import Table
+from .report import names_of_rows
 
 
-def draw(result: Any, choice: rowspan.KChoice | None, table: Table, path: Path) -> None:
-    wide = choice is not None or table.colours is not None
-    figure = Figure(figsize=(13 if wide else 10, 5), layout="constrained")
+def draw(
+    result: Any, choice: Any, outliers: Any, table: Table, arguments: Namespace, path: Path
+) -> None:
+    wide = choice is not None or table.colours is not None or outliers is not None
+    figure = Figure(figsize=(13, 6) if wide else (10, 5), layout="constrained")
     if isinstance(result, rowspan.LowRank):
-        layout: Any = [["rows", "values"], ["rows", "errors"]]
-        panels: dict[str, Any] = figure.subplot_mosaic(layout, width_ratios=[2, 1])
-        plot_scores(result, table.rows, table.colours, table.colour_title, panels["rows"])
-        result.plot(ax=panels["values"])
-        plot_decreasing(result.errors, "pass", "bound on the squared error", panels["errors"])
+        layout: Any = [["rows", "values"], ["rows", "outliers"]]
+        panels: dict[str, Any] = figure.subplot_mosaic(layout, width_ratios=[3, 2])
+        plot_scores(
+            result,
+            table.rows,
+            table.colours,
+            table.colour_title,
+            panels["rows"],
+            arguments.components,
+        )
+        (choice or result).plot(ax=panels["values"])
+        worst = outliers._worst()
+        names = dict(zip(worst.tolist(), names_of_rows(table.source, worst), strict=True))
+        outliers.plot(names=names if any(names.values()) else None, ax=panels["outliers"])
     elif isinstance(result, rowspan.Coreset):
         result.plot(ax=figure.subplots())
     elif choice is None:

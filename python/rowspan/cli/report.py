@@ -13,8 +13,8 @@ import rowspan
 
 from .._arguments.columns import column_labels
 
-_SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes")
-_INTERNAL = ("seed", "n_features", "weight", "column_names", "read_options")
+_SMALL_ARRAYS = ("singular_values", "errors", "rows", "indices", "columns", "sizes", "radii")
+_INTERNAL = ("seed", "n_features", "weight", "column_names", "read_options", "fits_gaps", "axis")
 _UNPRINTED_SHAPES = ("mean_shape", "scales_shape", "fills_shape")  # always the number of columns
 _NEVER_TRUNCATED = ("indices", "medoids", "names", "left_out", "matrices", "other_variables")
 _TOP_LOADINGS = 5  # shown for each component
@@ -44,8 +44,15 @@ def _component_facts(result: rowspan.LowRank) -> dict[str, Any]:
         top_loadings.append(
             [list(pair) for pair in zip(labels, component[order].tolist(), strict=True)]
         )
-    ratios = result.singular_values.astype(float) ** 2 / (result.total or np.inf)
+    ratios = result.explained_variance_ratio
     return {"explained_variance_ratio": ratios.tolist(), "heaviest_columns": top_loadings}
+
+
+def _is_listed(result: Any, name: str) -> bool:
+    """Whether an array's values are shown, and not only its shape."""
+    if isinstance(result, rowspan.Landmarks | rowspan.Coreset):
+        return False
+    return name in _SMALL_ARRAYS or (name == "weights" and isinstance(result, rowspan.Sketch))
 
 
 def _field_facts(result: Any) -> dict[str, Any]:
@@ -55,11 +62,12 @@ def _field_facts(result: Any) -> dict[str, Any]:
         value = getattr(result, field.name)
         if value is None or field.name in _INTERNAL:
             continue
-        sketch_weights = field.name == "weights" and isinstance(result, rowspan.Sketch)
-        if np.isscalar(value) or field.name in _SMALL_ARRAYS or sketch_weights:
+        if np.isscalar(value) or _is_listed(result, field.name):
             facts[field.name] = np.asarray(value).tolist()
         else:
             facts[f"{field.name}_shape"] = [int(extent) for extent in value.shape]
+    if isinstance(result, rowspan.FarthestRows):
+        facts["radius"] = facts["radii"][-1]
     return facts | (_component_facts(result) if isinstance(result, rowspan.LowRank) else {})
 
 
@@ -69,7 +77,7 @@ def model_facts(result: Any) -> dict[str, Any]:
     return facts | ({} if names is None else {"column_names": names.tolist()})
 
 
-def _names_of_rows(X: rowspan.Source, indices: Any) -> list[str]:
+def names_of_rows(X: rowspan.Source, indices: Any) -> list[str]:
     found = dict.fromkeys(indices.tolist(), "")
     found |= {row: name for row, name in enumerate(X._description.row_names or ()) if row in found}
     return list(found.values())
@@ -81,7 +89,7 @@ def code_names(books: rowspan.Codebooks) -> list[str]:
 
 def medoid_facts(indices: Any, X: rowspan.Source) -> dict[str, Any]:
     named = X._description.row_names is not None
-    return {"medoids": indices.tolist()} | ({"names": _names_of_rows(X, indices)} if named else {})
+    return {"medoids": indices.tolist()} | ({"names": names_of_rows(X, indices)} if named else {})
 
 
 def facts_of(result: Any, X: rowspan.Source, arguments: Namespace) -> dict[str, Any]:
@@ -90,14 +98,31 @@ def facts_of(result: Any, X: rowspan.Source, arguments: Namespace) -> dict[str, 
     names, columns = table.pop("column_names", None), chosen_columns(result, arguments)
     if names and columns is not None:
         facts["names"] = [names[column] for column in columns]
-    elif arguments.command == "select" and columns is None and "row_names_from" in table:
-        facts["names"] = _names_of_rows(X, result.indices)
+    elif (
+        arguments.command in ("select", "farthest")
+        and columns is None
+        and "row_names_from" in table
+    ):
+        facts["names"] = names_of_rows(X, result.indices)
     return facts | table
 
 
-def choice_facts(choice: rowspan.KChoice) -> dict[str, Any]:
-    tried = {name: getattr(choice, name).tolist() for name in ("ks", "costs", "silhouettes")}
-    return {"k": choice.k, "stands_out": choice.stands_out} | tried
+def choice_facts(choice: rowspan.KChoice | rowspan.RankChoice) -> dict[str, Any]:
+    facts = {"k": choice.k, "stands_out": choice.stands_out, "ks": choice.ks.tolist()}
+    if isinstance(choice, rowspan.RankChoice):
+        return facts | {"held_out_errors": choice.errors.tolist()}
+    return facts | {"costs": choice.costs.tolist(), "silhouettes": choice.silhouettes.tolist()}
+
+
+def outlier_facts(found: rowspan.Outliers, X: rowspan.Source) -> dict[str, Any]:
+    worst = found._worst()
+    named = X._description.row_names is not None
+    return {
+        "score_cutoff": found.score_cutoff,
+        "orthogonal_cutoff": found.orthogonal_cutoff,
+        "flagged": int(found.flagged.sum()),
+        "worst_rows": names_of_rows(X, worst) if named else worst.tolist(),
+    }
 
 
 def _null_if_not_finite(value: Any) -> Any:
@@ -139,10 +164,11 @@ def show(facts: dict[str, Any], as_json: bool) -> None:
     for number, (ratio, columns) in enumerate(components, 1):
         weights = ", ".join(f"{name} {weight:+.2f}" for name, weight in columns)
         facts[f"PC{number}"] = f"{ratio:6.1%}  {weights}"
-    tried = (facts.pop(name, ()) for name in ("ks", "costs", "silhouettes"))
-    for k, cost, silhouette in zip(*tried, strict=True):
-        mark = "  <- taken" * (k == facts["k"])
-        facts[f"k = {k}"] = f"cost {cost:<12.6g} silhouette {silhouette:.3f}{mark}"
+    clusterings = zip(facts.pop("costs", ()), facts.pop("silhouettes", ()), strict=True)
+    scores = [f"cost {cost:<12.6g} silhouette {silhouette:.3f}" for cost, silhouette in clusterings]
+    scores += [f"held-out error {error:.4f}" for error in facts.pop("held_out_errors", ())]
+    for k, score in zip(facts.pop("ks", ()), scores, strict=True):
+        facts[f"k = {k}"] = score + "  <- taken" * (k == facts["k"])
     for profile in facts.pop("profiles", ()):
         means = ", ".join(
             f"{column['column']} {_format_means(column['mean'], column['rest'])}"
