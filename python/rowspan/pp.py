@@ -1,19 +1,21 @@
 """A drop-in replacement for `scanpy.pp.pca`. scanpy itself is not needed."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from ._arguments import check
 from ._arguments.accessors import Place, is_accessor, pca_outputs, place_of
 from ._arguments.arrays import checked_csr, computed, is_dask, is_sparse, working_dtype
-from ._arguments.check import Array, Seed
+from ._arguments.check import Array, Data, Seed
 from ._arguments.objects import is_a
 from ._inputs.opening import opened, reading, with_known_shape
+from ._runtime.docstrings import documented
 from ._runtime.native import core
 from .estimators.pca import PCA
 from .estimators.truncated_svd import TruncatedSVD
@@ -34,6 +36,10 @@ class PcaResult(NamedTuple):
         The cells' coordinates.
     loadings : ndarray of shape (n_vars, n_comps)
         The components, with zeros for the genes that the mask leaves out.
+
+    See Also
+    --------
+    pca : Returns this.
 
     Examples
     --------
@@ -138,54 +144,111 @@ def _scaled(X: Any, zero_center: bool, max_value: float | None, n_threads: int |
     return map_blocks(X, change) if isinstance(X, Source) else change(X)
 
 
+@documented
 def pca(
-    data: Any,
+    data: Data,
     n_comps: float | None = None,
     *,
-    use: Any = None,
+    use: str | object | None = None,
     layer: str | None = None,
     obsm: str | None = None,
     zero_center: bool | None = True,
     svd_solver: str | None = None,
     chunked: bool = False,
     chunk_size: int | None = None,
-    rng: Any = _UNSET,
+    rng: Seed | ArrayLike = _UNSET,
     random_state: Seed = 0,
     return_info: bool = False,
-    mask: Any = _UNSET,
-    mask_var: Any = _UNSET,
+    mask: str | ArrayLike | None = _UNSET,
+    mask_var: str | ArrayLike | None = _UNSET,
     use_highly_variable: bool | None = None,
-    dtype: Any = "float32",
-    out: Any = False,
+    dtype: DTypeLike = "float32",
+    out: bool | str | Mapping[str, object] = False,
     key_added: str | None = None,
     copy: bool = False,
     scale: bool = False,
     max_value: float | None = None,
     n_threads: int | None = None,
 ) -> Any:
-    """`scanpy.pp.pca`, with each variance within 0.1%. X is never changed, nor made dense.
+    """Compute the PCA of annotated data, in place of scanpy's function.
 
-    It fills ``obsm["X_pca"]``, ``varm["PCs"]`` and ``uns["pca"]``, or `key_added` in all three.
-    For a matrix in place of an AnnData it returns the coordinates.
+    It fills ``obsm["X_pca"]``, ``varm["PCs"]`` and ``uns["pca"]``. Each variance is within 0.1%. X
+    is never changed, and a sparse one is never made dense.
 
     Parameters
     ----------
-    n_comps : the number of components, 50 by default; or the fraction of the variance to explain
-    use, layer, obsm : the matrix to read in place of X: "layers.<key>", "obsm.<key>" or such an
-        accessor of `anndata.acc`; or its key. For obsm, the loadings go to ``uns``
-    mask, mask_var : a mask of genes, or its column of `var`; by default "highly_variable" if that
-        is there
-    out : True returns a `PcaResult` and writes nothing. "obsm.<key>" acts as `key_added`, and a
-        dict gives the places of "embedding" and "loadings"
-    rng, random_state : the seed; `rng` is anything that `numpy.random.default_rng` takes
-    chunked : centre whatever `zero_center` is, as scanpy does; the rows are always read in chunks
-    scale, max_value : give the result of `scanpy.pp.scale` with this `max_value` and the same
-        `zero_center`, followed by the PCA
-    svd_solver, chunk_size : accepted and ignored
+    data : AnnData, or any matrix of shape (n_obs, n_vars)
+        The cells, as rows. X may be sparse, dense, backed or on Dask.
+    n_comps : int or float, optional
+        The number of components, 50 by default; or the fraction of the variance to explain.
+    use : str or accessor, optional
+        The matrix to read in place of X: "layers.<key>", "obsm.<key>", or such an accessor of
+        `anndata.acc`. For obsm, the loadings go to ``uns``.
+    layer : str, optional
+        The same for a layer, by its key.
+    obsm : str, optional
+        The same for an array of obsm.
+    zero_center : bool, default=True
+        False gives a truncated SVD, without centring.
+    svd_solver : str, optional
+        Accepted and ignored.
+    chunked : bool, default=False
+        Centre whatever `zero_center` is, as scanpy does. The rows are always read in chunks.
+    chunk_size : int, optional
+        Accepted and ignored.
+    rng : int, Generator or anything else that numpy.random.default_rng takes, optional
+        The seed.
+    random_state : int, Generator or RandomState, default=0
+        The seed, if `rng` is not given.
+    return_info : bool, default=False
+        For a matrix: also return the components, the variance ratios and the variances.
+    mask : str, accessor or array-like of bool, optional
+        The genes to use, or their column of ``var``. By default "highly_variable", if it is there.
+    mask_var : str or array-like of bool, optional
+        The earlier name of `mask`.
+    use_highly_variable : bool, optional
+        The earliest way to ask for those genes.
+    dtype : dtype, default="float32"
+        The type of the coordinates.
+    out : bool, str or dict, default=False
+        True returns a `PcaResult` and writes nothing. "obsm.<key>" acts as `key_added`, and a dict
+        gives the places of "embedding" and "loadings".
+    key_added : str, optional
+        The key to use in ``obsm``, ``varm`` and ``uns``.
+    copy : bool, default=False
+        Return a copy of the AnnData with the results, and leave it as it is.
+    scale : bool, default=False
+        Give the result of scanpy's `scale` with the same `zero_center`, followed by the PCA.
+    max_value : float, optional
+        With `scale`: clip the scaled values at this.
+    $n_threads
+
+    Returns
+    -------
+    AnnData, PcaResult, ndarray, tuple or None
+        None if it wrote to the AnnData. For a matrix, the coordinates.
+
+    Raises
+    ------
+    ValueError
+        If two arguments conflict, a key is absent, or X is not finite.
+
+    See Also
+    --------
+    rowspan.PCA : The estimator that it uses.
+
+    Examples
+    --------
+    >>> import anndata, numpy as np, rowspan
+    >>> cells = anndata.AnnData(np.random.default_rng(0).random((50, 8)))
+    >>> rowspan.pp.pca(cells, 3)
+    >>> cells.obsm["X_pca"].shape
+    (50, 3)
     """
+    adata: Any = data  # or a plain matrix
     if max_value is not None and not (scale and check.real("max_value", max_value) > 0):
         raise ValueError("max_value must be positive, and needs scale=True")
-    annotated, centers = is_a(data, "anndata", "AnnData"), bool(zero_center or chunked)
+    annotated, centers = is_a(adata, "anndata", "AnnData"), bool(zero_center or chunked)
     place, mask_var = _place_of_input(use, layer, obsm), _mask_argument(mask, mask_var)
     has_genes, masks = place.attribute != "obsm", mask_var is not _UNSET and mask_var is not None
     if not annotated and out is not False:
@@ -193,15 +256,15 @@ def pca(
     if masks and not has_genes:
         raise ValueError("a mask of genes does not apply to an array of obsm")
     outputs = None if out is True else pca_outputs(out, key_added, has_genes)
-    X, recorded, genes = data, None, None
+    X, recorded, genes = adata, None, None
     if annotated:
-        if data.isbacked and data.is_view and outputs and not copy:
+        if adata.isbacked and adata.is_view and outputs and not copy:
             raise ValueError("a view of a backed AnnData cannot take the results; give copy=True")
-        data = (data.to_memory(copy=True) if data.isbacked else data.copy()) if copy else data
+        adata = (adata.to_memory(copy=True) if adata.isbacked else adata.copy()) if copy else adata
         recorded, genes = (
-            _gene_mask(data, mask_var, use_highly_variable) if has_genes else (None, None)
+            _gene_mask(adata, mask_var, use_highly_variable) if has_genes else (None, None)
         )
-        X = place.read(data)
+        X = place.read(adata)
 
     with opened(X) as given:
         rows = with_known_shape(given)
@@ -215,7 +278,7 @@ def pca(
         model = (PCA if centers else TruncatedSVD)(
             count, rtol=_RTOL, random_state=seed, n_threads=n_threads
         )
-        with _genes_in_errors(genes, data.var_names if annotated and has_genes else None):
+        with _genes_in_errors(genes, adata.var_names if annotated and has_genes else None):
             if check.flag("scale", scale):
                 rows = _scaled(rows, centers, max_value, n_threads)
             found = computed(model.set_output(transform="default").fit_transform(rows))
@@ -241,7 +304,7 @@ def pca(
     params |= {"scale": True, "max_value": max_value} if scale else {}
     summary = {"params": params, "variance": variances, "variance_ratio": ratios}
     if outputs.loadings is not None:
-        data.varm[outputs.loadings] = loadings
-    data.obsm[outputs.embedding] = scores
-    data.uns[outputs.summary] = summary | ({} if has_genes else {"components": loadings})
-    return data if copy else None
+        adata.varm[outputs.loadings] = loadings
+    adata.obsm[outputs.embedding] = scores
+    adata.uns[outputs.summary] = summary | ({} if has_genes else {"components": loadings})
+    return adata if copy else None

@@ -8,7 +8,18 @@ from .._runtime import native
 
 
 def show_config() -> None:
-    """Print the version, the instruction set in use, the threads and the compiler."""
+    """Print the version, the instruction set in use, the threads and the compiler.
+
+    See Also
+    --------
+    get_include : The folder of the C++ headers.
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> rowspan.show_config()  # doctest: +ELLIPSIS
+    rowspan: ...
+    """
     core = native.core
     print(f"rowspan: {__version__}")
     print(f"instruction set: {native.ISA}")
@@ -20,5 +31,21 @@ def show_config() -> None:
 
 
 def get_include() -> str:
-    """The folder of the C++ headers, for a compiler's ``-I``."""
+    """Return the folder of the C++ headers.
+
+    Returns
+    -------
+    str
+        The path, for a compiler's ``-I``.
+
+    See Also
+    --------
+    show_config : How this copy was built.
+
+    Examples
+    --------
+    >>> import os, rowspan
+    >>> os.path.basename(rowspan.get_include())
+    'include'
+    """
     return str(Path(str(import_module("rowspan._cpu").__file__)).parent / "include")

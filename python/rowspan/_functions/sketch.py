@@ -1,33 +1,70 @@
 """Random projections, and sketches that preserve the cost of every rank-k projection."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments import check
-from .._arguments.check import Progress, Seed
+from .._arguments.check import Array, Data, Progress, Seed
 from .._inputs.opening import Input, reading
 from .._results.low_rank import LowRank
-from .._results.sketch import BASIS, BASIS_METHODS, COLUMNS, METHODS, PROJECTIONS, Sketch
+from .._results.sketch import (
+    BASIS,
+    BASIS_METHODS,
+    COLUMNS,
+    METHODS,
+    PROJECTIONS,
+    Projection,
+    Sketch,
+    SketchMethod,
+)
+from .._runtime.docstrings import documented
 from .._runtime.native import core
 
 
+@documented
 def project(
-    X: Any,
+    X: Data,
     size: int,
     *,
-    method: str = "osnap",
+    method: Projection = "osnap",
     random_state: Seed = None,
     n_threads: int | None = None,
     progress: Progress = None,
-) -> Any:
-    """X times a random d x size matrix that preserves squared norms in expectation. One pass.
+) -> Array:
+    """Multiply X by a random d x size matrix, in one pass.
+
+    Squared norms and distances are preserved in expectation [1]_. An integer seed gives the same
+    matrix for any block of rows, on any machine.
 
     Parameters
     ----------
-    method : "gaussian", "sign", "mailman", "countsketch", "osnap" or "srht"
-    random_state : an integer gives the same matrix for any block of rows, on any machine
+    $X
+    size : int
+        The number of columns of the result.
+    $projection.method
+    $random_state
+    $n_threads
+    $progress
+
+    Returns
+    -------
+    ndarray or Dask array of shape (n, size)
+        The projected rows.
+
+    $fit.errors
+
+    See Also
+    --------
+    RandomProjection : The same as a scikit-learn transformer.
+    sketch : Chooses the size, and has smaller sketches that depend on X.
+
+    References
+    ----------
+    .. [1] Boutsidis, Zouzias, Mahoney and Drineas (2015), "Randomized Dimensionality Reduction for
+       k-means Clustering".
 
     Examples
     --------
@@ -76,26 +113,58 @@ def fit_sketch(
     )
 
 
+@documented
 def sketch(
-    X: Any,
+    X: Data,
     k: int,
     *,
     eps: float | None = None,
     size: int | None = None,
-    method: str | LowRank = "approx_svd",
-    sample_weight: Any = None,
+    method: SketchMethod | LowRank = "approx_svd",
+    sample_weight: ArrayLike | None = None,
     random_state: Seed = None,
     n_threads: int | None = None,
     progress: Progress = None,
 ) -> Sketch:
-    """A narrow matrix that preserves the cost of every rank-k projection, and so of k-means.
+    """Reduce the columns, and preserve the cost of every rank-k projection.
+
+    The k-means cost of any partition into k clusters is such a cost [1]_, so the sketch can be
+    clustered in place of X.
 
     Parameters
     ----------
-    eps : the relative error allowed in a cost; 1/3 by default
-    size : the number of columns, instead of the number that `eps` needs
-    method : one of `project`'s; "svd", "approx_svd" or "nonoblivious"; "leverage",
-        "residual_leverage" or "bss", which choose columns; or a `LowRank` of X
+    $X
+    k : int
+        The rank, or the number of clusters.
+    eps : float, optional
+        The relative error allowed in a cost, which is a sum of squares. The default is 1/3.
+    size : int, optional
+        The number of columns, in place of the number that `eps` needs.
+    method : str or LowRank, default="approx_svd"
+        "svd", "approx_svd" and "nonoblivious" project on directions of X, and need the fewest
+        columns. "leverage", "residual_leverage" and "bss" choose and reweight its own columns. It
+        may also be a method of `project`, or a fit of X.
+    $sample_weight
+    $random_state
+    $n_threads
+    $progress
+
+    Returns
+    -------
+    Sketch
+        Its `data` is the narrow matrix.
+
+    $fit.errors
+
+    See Also
+    --------
+    sketch_size : The number of columns that a method needs.
+    coreset : Fewer rows too.
+
+    References
+    ----------
+    .. [1] Cohen, Elder, Musco, Musco and Persu (2015), "Dimensionality Reduction for k-Means
+       Clustering and Low Rank Approximation".
 
     Examples
     --------
@@ -115,9 +184,46 @@ def sketch(
 
 
 def sketch_size(
-    method: str, k: int, eps: float, *, shape: tuple[int, int], constants: str = "practical"
+    method: SketchMethod,
+    k: int,
+    eps: float,
+    *,
+    shape: tuple[int, int],
+    constants: Literal["practical", "proof"] = "practical",
 ) -> int:
-    """How many columns a sketch needs: empirically, or by the proofs if constants="proof".
+    """Compute how many columns a sketch needs.
+
+    Parameters
+    ----------
+    method : str
+        A method of `sketch`.
+    k : int
+        The rank, or the number of clusters.
+    eps : float
+        The relative error allowed in a cost.
+    shape : pair of int
+        The shape of X.
+    constants : {"practical", "proof"}, default="practical"
+        The size that is enough in practice, or the far larger one of the proofs in [1]_.
+
+    Returns
+    -------
+    int
+        The number of columns.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or no proof states a size for the method.
+
+    See Also
+    --------
+    sketch : Makes one.
+
+    References
+    ----------
+    .. [1] Cohen, Elder, Musco, Musco and Persu (2015), "Dimensionality Reduction for k-Means
+       Clustering and Low Rank Approximation".
 
     Examples
     --------

@@ -35,7 +35,7 @@ from ..io.sources.source import Source
 from ..io.sources.streams import refuse_iterator
 from ..io.sources.views import select_and_cast
 from .bfloat16_rows import Bfloat16Rows
-from .progress import Bar
+from .progress import reporting
 from .user_blocks import UserBlockStream
 
 # A small type (`SMALL_TYPES`) with fewer values than this is fast enough in float64.
@@ -193,8 +193,6 @@ def reading(
     `allow_float32` says that float32 is accurate enough for input of a small type, such as uint8.
     """
     threads = check.threads(n_threads)
-    if not (progress is None or callable(progress)):
-        progress = check.flag("progress", progress)
     with ExitStack() as stack:
         data = matrix = stack.enter_context(opened(X, one_pass, allow_nan, fitted))
         remote = is_dask(data)
@@ -212,10 +210,7 @@ def reading(
         rows = handle.shape[0] if handle.shape[0] >= 0 else None
         if sample_weight is not None and not remote:
             handle.weigh(as_weights(sample_weight, rows))
-        if progress is True:
-            progress = Bar(rows)
-            stack.callback(progress.close)
-        handle.n_threads, handle.progress = threads, progress or None
+        handle.n_threads, handle.progress = threads, stack.enter_context(reporting(progress, rows))
         x = Input(handle, data, remote, dtype, X, matrix)
         try:
             yield x

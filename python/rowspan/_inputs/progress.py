@@ -1,6 +1,10 @@
 """The progress bar."""
 
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
+
+from .._arguments import check
 
 
 class Bar:
@@ -21,3 +25,17 @@ class Bar:
 
     def close(self) -> None:
         self._bar.close()
+
+
+@contextmanager
+def reporting(
+    progress: check.Progress, rows: int | None
+) -> Iterator[Callable[[int, int], object] | None]:
+    """The function that the argument `progress` asks for, if any."""
+    if progress is None or callable(progress):
+        yield progress
+    elif check.flag("progress", progress):
+        with closing(Bar(rows)) as bar:
+            yield bar
+    else:
+        yield None

@@ -27,7 +27,28 @@ class UserBlockStream(BlockStream):
 
 
 def from_blocks(factory: Factory) -> Source:
-    """A source whose rows are the blocks, dense or sparse, of a fresh ``factory()`` on each pass.
+    """Make a matrix of blocks of rows that a function yields again for each pass.
+
+    Parameters
+    ----------
+    factory : callable
+        It takes no argument, and returns an iterable of arrays, sparse matrices or frames. The
+        first block sets the width, the dtype and whether the source is sparse.
+
+    Returns
+    -------
+    Source
+        Pass it as X.
+
+    Raises
+    ------
+    TypeError
+        If `factory` is an iterator, which could be read only once.
+
+    See Also
+    --------
+    open : Reads a file.
+    StreamingSVD : For rows that can be read only once.
 
     Examples
     --------

@@ -4,15 +4,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments.arrays import as_floats, compares_in_float32, is_dask
-from .._arguments.check import Array, Progress
+from .._arguments.check import Array, Data, Progress
 from .._arguments.columns import Fitted
 from .._inputs.opening import reading
+from .._runtime.docstrings import documented
 from .._runtime.native import core
 from .result import Result
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Codebooks(Result):
     """A product quantiser: k-means centres for each of several equal groups of columns.
@@ -25,18 +28,15 @@ class Codebooks(Result):
         Codebook g covers the columns from ``g * width`` to ``(g + 1) * width``.
     cost : float or None
         The sum of the squared distances from all the rows of the fit to their decoded codes.
-    passes : int
-        How often the fit read the rows.
+    $passes
     converged : bool or None
         False if some codebook stopped at `max_iter`.
-    column_names : ndarray or None
-        Those of the table that it was fitted to.
-    read_options : str or None
-        The arguments that `open` was given for that table, as JSON.
+    $column_names
+    $read_options
 
     See Also
     --------
-    rowspan.codebooks : Fits the centres.
+    codebooks : Fits the centres.
 
     Examples
     --------
@@ -65,22 +65,21 @@ class Codebooks(Result):
     def _cols(self) -> int:
         return self.centers.shape[0] * self.centers.shape[2]
 
-    def encode(self, X: Any, *, n_threads: int | None = None, progress: Progress = None) -> Any:
-        """Each row's nearest centre in each codebook.
+    @documented
+    def encode(self, X: Data, *, n_threads: int | None = None, progress: Progress = None) -> Array:
+        """Find each row's nearest centre in each codebook.
 
         Parameters
         ----------
-        X : array, sparse matrix, frame, path, Source or Dask array of shape (n, d)
-            The rows.
-        n_threads : int, optional
-            By default, the cores that this process may use.
-        progress : bool or callable, optional
-            True shows a bar. A callable gets the pass number and the rows read in that pass.
+        $new.X
+        $n_threads
+        $progress
 
         Returns
         -------
         ndarray of shape (n, n_codebooks)
-            uint8 for up to 256 clusters, and uint16 beyond. A Dask array gives a Dask array.
+            Of type uint8 for up to 256 clusters, and uint16 beyond. A Dask array gives a Dask
+            array.
 
         Raises
         ------
@@ -102,8 +101,8 @@ class Codebooks(Result):
         with reading(X, n_threads, progress, allow_float32=in_float32, fitted=fitted) as x:
             return x.map(self._codes, (groups,), np.min_scalar_type(clusters - 1))
 
-    def decode(self, codes: Any) -> Any:
-        """The rows that codes stand for: their centres, side by side.
+    def decode(self, codes: ArrayLike) -> Array:
+        """Return the rows that codes stand for: their centres, side by side.
 
         Parameters
         ----------
@@ -133,17 +132,17 @@ class Codebooks(Result):
         array([[10.,  7.]])
         """
         groups, clusters, _ = self.centers.shape
-        codes = codes if is_dask(codes) else np.asarray(codes)
-        if codes.dtype.kind not in "iu":
-            raise TypeError(f"codes must be integers, got {codes.dtype}")
-        if codes.ndim != 2 or codes.shape[1] != groups:
-            raise ValueError(f"codes must have shape (n, {groups}), got {codes.shape}")
-        if is_dask(codes):
-            meta, chunks = np.empty((0, 0), self.centers.dtype), (codes.chunks[0], (self._cols,))
-            return codes.rechunk({1: -1}).map_blocks(self.decode, chunks=chunks, meta=meta)
-        if codes.size and not 0 <= codes.min() <= int(codes.max()) < clusters:
+        given: Any = codes if is_dask(codes) else np.asarray(codes)
+        if given.dtype.kind not in "iu":
+            raise TypeError(f"codes must be integers, got {given.dtype}")
+        if given.ndim != 2 or given.shape[1] != groups:
+            raise ValueError(f"codes must have shape (n, {groups}), got {given.shape}")
+        if is_dask(given):
+            meta, chunks = np.empty((0, 0), self.centers.dtype), (given.chunks[0], (self._cols,))
+            return given.rechunk({1: -1}).map_blocks(self.decode, chunks=chunks, meta=meta)
+        if given.size and not 0 <= given.min() <= int(given.max()) < clusters:
             raise ValueError(f"codes must be from 0 to {clusters - 1}")
-        return self.centers[np.arange(groups), codes].reshape(len(codes), self._cols)
+        return self.centers[np.arange(groups), given].reshape(len(given), self._cols)
 
     def _codes(self, handle: Any) -> Array:
         return core.encode(handle, self.centers)

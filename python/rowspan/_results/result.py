@@ -1,12 +1,12 @@
 """What all results share: a short repr, and the saved format of docs/formats.md."""
 
-import os
 from dataclasses import fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arguments.arrays import is_dask, is_sparse
+from .._arguments.check import Path
 from .._runtime.atomic import replacing
 
 FORMAT_VERSION = 4  # earlier ones lack some fields, which then take their defaults
@@ -26,8 +26,32 @@ class Result:
         shown = ", ".join(f"{name}={short(value)}" for name, value in values if value is not None)
         return f"{type(self).__name__}({shown})"
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one .npz file, atomically and without pickle. `rowspan.load` reads it."""
+    def save(self, path: Path) -> None:
+        """Write one .npz file, atomically and without pickle.
+
+        Every later release can read it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write or replace.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written. An old one is then left as it was.
+
+        See Also
+        --------
+        load : Reads it.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> rowspan.svd([[3, 0], [0, 4]], 1).save("fit.npz")
+        >>> rowspan.load("fit.npz").singular_values
+        array([4.])
+        """
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": type(self).__name__}
         for field in fields(self):
             value = getattr(self, field.name)

@@ -1,15 +1,17 @@
 """TruncatedSVD."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments import check
 from .._arguments.arrays import as_weights, computed, is_dask, is_sparse
-from .._arguments.check import Array, Seed
+from .._arguments.check import Array, Data, Seed
 from .._inputs.opening import in_memory, reading
 from .._results.low_rank import LowRank
+from .._runtime.docstrings import documented
 from .._runtime.native import core
 from .decomposition import Decomposition
 
@@ -28,12 +30,55 @@ def _variances_of(coordinates: Array, sample_weight: Any) -> Array:
     return sum(np.einsum("i,ij", w, np.square(y - mean)) for y, w in chunks) / weights.sum()
 
 
+@documented
 class TruncatedSVD(Decomposition):
-    """scikit-learn's TruncatedSVD, on `rowspan.svd`.
+    """Truncated SVD, without centring, in place of scikit-learn's.
 
-    Each squared singular value is within `rtol` of the true one, 0.01 by default; `eps` alone
-    asks only for a small total error, which is faster. `algorithm="arpack"` is exact; the other
-    tuning parameters are accepted and ignored.
+    It suits sparse counts and TF-IDF, where it is known as latent semantic analysis [1]_.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of components.
+    algorithm : {"randomized", "arpack"}, default="randomized"
+        "arpack" solves to working precision, and "randomized" to `rtol`.
+    n_iter : int, default=5
+        Accepted and ignored.
+    $n_oversamples
+    $power_iteration_normalizer
+    $random_state
+    $svd.tol
+    $svd.eps
+    rtol : float, optional
+        The relative tolerance of each squared singular value. The default is 0.01.
+    $n_threads
+
+    Attributes
+    ----------
+    $components_
+    $explained_variance_
+    $explained_variance_ratio_
+    $singular_values_
+    $n_components_
+    $n_features_in_
+    $feature_names_in_
+
+    See Also
+    --------
+    svd : The function that it calls.
+    PCA : With centring, also of sparse input.
+
+    References
+    ----------
+    .. [1] Deerwester, Dumais, Furnas, Landauer and Harshman (1990), "Indexing by Latent Semantic
+       Analysis".
+
+    Examples
+    --------
+    >>> import rowspan
+    >>> X = [[3, 0], [0, 4], [0, 0]]
+    >>> rowspan.TruncatedSVD(1).fit(X).singular_values_
+    array([4.])
     """
 
     _centers = False
@@ -43,10 +88,10 @@ class TruncatedSVD(Decomposition):
         self,
         n_components: int = 2,
         *,
-        algorithm: str = "randomized",
+        algorithm: Literal["randomized", "arpack"] = "randomized",
         n_iter: int = 5,
         n_oversamples: int = 10,
-        power_iteration_normalizer: str = "auto",
+        power_iteration_normalizer: Literal["auto", "QR", "OR", "LU", "none"] = "auto",
         random_state: Seed = None,
         tol: float = 0.0,
         eps: float | None = None,
@@ -64,12 +109,80 @@ class TruncatedSVD(Decomposition):
         self.rtol = rtol
         self.n_threads = n_threads
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TruncatedSVD":
+    @documented
+    def fit(
+        self, X: Data, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> "TruncatedSVD":
+        """Find the components.
+
+        Parameters
+        ----------
+        $fit.X
+        $y
+        $sample_weight
+
+        Returns
+        -------
+        TruncatedSVD
+            This estimator.
+
+        $fit.errors
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the answer could not be confirmed.
+
+        See Also
+        --------
+        TruncatedSVD.transform : Applies the fit to rows.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[3, 0], [0, 4], [0, 0]]
+        >>> rowspan.TruncatedSVD(1).fit(X).components_
+        array([[0., 1.]])
+        """
         with self._checked(X, fitting=True) as data:
             self._fit(data, sample_weight, False)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    @documented
+    def fit_transform(
+        self, X: Data, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> Array:
+        """Find the components, and project the rows on them.
+
+        Parameters
+        ----------
+        $fit.X
+        $y
+        $sample_weight
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n, k)
+            The scores, U Σ.
+
+        $fit.errors
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the answer could not be confirmed.
+
+        See Also
+        --------
+        TruncatedSVD.transform : Projects new rows.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[3, 0], [0, 4], [0, 0]]
+        >>> rowspan.TruncatedSVD(1).fit_transform(X).ravel()
+        array([0., 4., 0.])
+        """
         with self._checked(X, fitting=True) as data:
             return self._fit(data, sample_weight, True)
 
@@ -100,8 +213,35 @@ class TruncatedSVD(Decomposition):
         """Whether the singular values come from a product with X, as for a tall, sparse X."""
         return bool(is_sparse(data) and self.eps is None and data.shape[0] >= data.shape[1])
 
-    def partial_fit(self, X: Any, y: Any = None) -> "TruncatedSVD":
-        """Add rows to a `rowspan.StreamingSVD` with method="incremental"."""
+    @documented
+    def partial_fit(self, X: Data, y: object = None) -> "TruncatedSVD":
+        """Add a batch of rows, of any size, to a one-pass fit.
+
+        The attributes are computed when they are next read.
+
+        Parameters
+        ----------
+        $fit.X
+        $y
+
+        Returns
+        -------
+        TruncatedSVD
+            This estimator.
+
+        $fit.errors
+
+        See Also
+        --------
+        StreamingSVD : The stream that it keeps.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[3, 0], [0, 4], [0, 0]]
+        >>> rowspan.TruncatedSVD(1).partial_fit(X[:1]).partial_fit(X[1:]).singular_values_
+        array([4.])
+        """
         started = self._started()
         with self._batch(X, first=not started) as data:
             weight, scatter, mean = self._moments_of(data, None)
@@ -162,8 +302,61 @@ class TruncatedSVD(Decomposition):
             self.explained_variance_ = variances.astype(dtype)
         self.explained_variance_ratio_ = (variances * weight / (scatter or np.inf)).astype(dtype)
 
-    def transform(self, X: Any) -> Any:
+    @documented
+    def transform(self, X: Data) -> Array:
+        """Project rows on the components.
+
+        Parameters
+        ----------
+        $new.X
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n, k)
+            The scores.
+
+        $new.errors
+
+        See Also
+        --------
+        TruncatedSVD.inverse_transform : Maps them back.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[3, 0], [0, 4], [0, 0]]
+        >>> rowspan.TruncatedSVD(1).fit(X).transform([[1, 2]])
+        array([[2.]])
+        """
         return self._coordinates(X)
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Map scores back to rows.
+
+        Parameters
+        ----------
+        X : array-like or Dask array of shape (n, k)
+            Scores, as `transform` gives them.
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n, d)
+            The rows in the subspace that have those scores.
+
+        Raises
+        ------
+        ValueError
+            If X does not have k columns.
+
+        See Also
+        --------
+        TruncatedSVD.transform : Gives the scores.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> X = [[3, 0], [0, 4], [0, 0]]
+        >>> rowspan.TruncatedSVD(1).fit(X).inverse_transform([[2]])
+        array([[0., 2.]])
+        """
         return self._as_low_rank().inverse_transform(X)

@@ -9,9 +9,10 @@ from dataclasses import replace
 from itertools import groupby
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._arguments import arrays, check
 from .._arguments.columns import Fitted, KnownColumns
@@ -63,33 +64,87 @@ def open(
     path: OnePath | Sequence[OnePath],
     *,
     dataset: str | None = None,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
     columns: Columns = None,
     exclude: Columns = None,
     transpose: bool = False,
-    missing: str | None = None,
+    missing: Literal["error", "mean", "nan"] | None = None,
     na_values: str | float | Sequence[str | float] | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     n_features: int | None = None,
     zero_based: bool | None = None,
 ) -> Source:
-    """Open a matrix on disk, to be read in blocks of rows. docs/formats.md lists the formats.
+    """Open a matrix on disk, to be read in blocks of rows.
+
+    Every function takes a path too. Call this to give options, or to parse a text file only once
+    for several calls. It reads NumPy's files, text tables, Excel, Parquet, Arrow, HDF5, Zarr,
+    Matrix Market, svmlight, single-cell formats, files of vectors and more.
 
     Parameters
     ----------
-    path : a file; a folder, glob pattern or list of shards; or "-" for standard input
-    dataset : which matrix or sheet, in a file that holds several
-    dtype : float32 or float64; by default float32 only for a file that stores it
-    columns, exclude : the columns to read, and to leave out: names, 0-based positions,
-        ranges such as "2-5" and "first:last", or a boolean mask
-    transpose : read the file's columns as rows
-    missing : "mean" reads an empty cell, NA or NaN as its column's mean; "nan" reads it as NaN
-    na_values : further marks of a missing value, such as "***" or -999
-    header, delimiter, decimal, encoding : for a text table; they override detection
-    n_features, zero_based : for svmlight, as in scikit-learn's `load_svmlight_file`
+    path : str, path-like or sequence of them
+        A file; a folder, glob pattern or list of shards; or "-" for standard input.
+    dataset : str, optional
+        The matrix or sheet to read, in a file that holds several.
+    dtype : {float32, float64}, optional
+        By default float32 only for a file that stores it.
+    columns : sequence of int, str or bool, optional
+        The columns to read: names, positions from 0, ranges such as "2-5" and "first:last", or a
+        mask.
+    exclude : sequence of int, str or bool, optional
+        The columns to leave out, likewise.
+    transpose : bool, default=False
+        Read the file's columns as rows.
+    missing : {"error", "mean", "nan"}, optional
+        "nan" reads an empty cell, NA or NaN as NaN, for a function that takes `missing` itself.
+        "mean" reads it as its column's mean. By default it is an error.
+    na_values : str, float or sequence of them, optional
+        Further marks of a missing value, such as "n.d." or -999.
+    header : bool, optional
+        Whether a text table starts with its columns' names. By default that is detected.
+    delimiter : str, optional
+        The character between its cells; likewise.
+    decimal : {".", ","}, optional
+        Its decimal mark; likewise.
+    encoding : str, optional
+        Its encoding; likewise.
+    n_features : int, optional
+        The number of columns of an svmlight file. By default, its largest index sets that.
+    zero_based : bool, optional
+        Whether its indices count from 0. By default they do if one is 0.
+
+    Returns
+    -------
+    Source
+        Close it, or use it in a ``with`` block.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or ambiguous. The message gives the line, or the option to set.
+    OSError
+        If it cannot be read.
+
+    Warns
+    -----
+    UserWarning
+        For each column or line that is left out.
+
+    See Also
+    --------
+    from_blocks : Streams your own blocks.
+    load : Reads a saved result.
+
+    Examples
+    --------
+    >>> import pathlib, rowspan
+    >>> _ = pathlib.Path("points.csv").write_text("name,x,y\\nfirst,3,0\\nsecond,0,4\\n")
+    >>> with rowspan.open("points.csv", columns=["x", "y"]) as source:
+    ...     rowspan.svd(source, 1).singular_values
+    array([4.])
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     return _open(path, None, **options)

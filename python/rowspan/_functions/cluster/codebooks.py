@@ -1,53 +1,49 @@
 """The codebooks of a product quantiser."""
 
-from typing import Any
+from numpy.typing import ArrayLike
 
 from ..._arguments import check
-from ..._arguments.check import Progress, Seed
+from ..._arguments.check import Data, Progress, Seed
 from ..._arguments.column_rules import cast_results
 from ..._inputs.opening import reading
 from ..._results.codebooks import Codebooks
+from ..._runtime.docstrings import documented
 from ..._runtime.native import core
 from .found import warn_of_step_limit
 from .kmeans import MAX_ITER
 
 
+@documented
 def codebooks(
-    X: Any,
+    X: Data,
     n_codebooks: int,
     n_clusters: int = 256,
     *,
     max_iter: int = MAX_ITER,
     tol: float | None = None,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
     random_state: Seed = None,
     n_threads: int | None = None,
     progress: Progress = None,
 ) -> Codebooks:
     """Train a product quantiser: cut the columns into equal groups, and fit k-means to each.
 
-    The centres are fitted to a sample of the rows, and checked on all of them.
+    The centres are fitted to a sample of the rows, and checked on all of them. See [1]_.
 
     Parameters
     ----------
-    X : array, sparse matrix, frame, path, Source or Dask array of shape (n, d)
-        The rows. Small types, such as uint8 and float16, are read as they are stored.
+    $X
     n_codebooks : int
         The number of groups of consecutive columns. It must divide d.
-    n_clusters : int, default 256
+    n_clusters : int, default=256
         The centres in each codebook: at most n, and at most 65,536.
-    max_iter : int, default 300
-        The most steps of each k-means.
+    $kmeans.max_iter
     tol : float, optional
         Each k-means stops when a step would lower its cost by less than this fraction.
-    sample_weight : array of shape (n,), optional
-        How many times each row counts.
-    random_state : int, Generator or RandomState, optional
-        The same seed gives the same result on any number of threads.
-    n_threads : int, optional
-        By default, the cores that this process may use.
-    progress : bool or callable, optional
-        True shows a bar. A callable gets the pass number and the rows read in that pass.
+    $sample_weight
+    $random_state
+    $n_threads
+    $progress
 
     Returns
     -------
@@ -71,7 +67,7 @@ def codebooks(
 
     References
     ----------
-    Jégou, Douze and Schmid (2011), "Product Quantization for Nearest Neighbor Search".
+    .. [1] Jégou, Douze and Schmid (2011), "Product Quantization for Nearest Neighbor Search".
 
     Examples
     --------

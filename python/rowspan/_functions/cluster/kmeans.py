@@ -1,16 +1,19 @@
 """k-means."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arguments import check
 from ..._arguments.arrays import as_block, converted
-from ..._arguments.check import Progress, Seed
+from ..._arguments.check import Data, Progress, Seed
 from ..._arguments.column_rules import column_options
 from ..._inputs.opening import reading
 from ..._results.flats import METRICS, Flats
 from ..._results.sketch import METHODS as SKETCHES
+from ..._results.sketch import SketchMethod
+from ..._runtime.docstrings import documented
 from ..._runtime.native import core
 from .found import flats_of, warn_of_step_limit
 
@@ -22,7 +25,7 @@ def kmeans_options(
     n_clusters: int,
     *,
     metric: str,
-    n_init: int,
+    n_init: int | str,
     init: Any,
     max_iter: int,
     tol: float | None,
@@ -35,6 +38,8 @@ def kmeans_options(
     min_size: int | None = None,
 ) -> dict[str, Any]:
     """Checks the arguments of `kmeans`, and converts them for the core."""
+    if missing == "fit":
+        raise ValueError('missing="fit" applies only to svd; kmeans takes "mean"')
     sketches = sketch not in (None, False, "none")
     named = sketches and sketch != "auto"
     return column_options(scale, missing) | {
@@ -43,7 +48,7 @@ def kmeans_options(
         "sketches": sketches,
         "sketch": check.choice("sketch", sketch, (*SKETCHES, "auto")) if named else None,
         "sketch_size": check.optional(check.integer, "sketch_size", sketch_size),
-        "n_init": check.integer("n_init", n_init),
+        "n_init": check.runs(n_init, 1),
         "init": None if init is None else converted(as_block(init, "init"), np.float64, False),
         "max_iter": check.integer("max_iter", max_iter),
         "tol": check.optional(check.real, "tol", tol),
@@ -53,42 +58,79 @@ def kmeans_options(
     }
 
 
+@documented
 def kmeans(
-    X: Any,
+    X: Data,
     n_clusters: int,
     *,
-    metric: str = "euclidean",
+    metric: Literal["euclidean", "cosine"] = "euclidean",
     scale: bool = False,
-    missing: str | None = None,
-    sketch: str | None = "auto",
-    n_init: int = 1,
-    init: Any = None,
+    missing: Literal["error", "mean"] | None = None,
+    sketch: Literal["auto"] | SketchMethod | None = "auto",
+    n_init: int | Literal["auto"] = 1,
+    init: ArrayLike | None = None,
     sketch_size: int | None = None,
     max_iter: int = MAX_ITER,
     tol: float | None = None,
     max_size: int | None = None,
     min_size: int | None = None,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
     random_state: Seed = None,
     n_threads: int | None = None,
     progress: Progress = None,
 ) -> Flats:
-    """k-means clustering: seeks the centres with the least sum of squared distances.
+    """Cluster the rows by k-means.
+
+    It seeks the centres with the least sum of squared distances. Most of the search runs on a
+    sample and on a sketch of the columns [1]_. The labels and the cost are exact for the returned
+    centres.
 
     Parameters
     ----------
-    metric : "cosine" treats rows as unit vectors, and minimises the sum of 1 - cosine
-    scale : divide each column by its standard deviation; `centers` and `init` keep X's units
-    missing : "mean" reads a NaN as its column's mean; by default it is an error
-    sketch : "auto", a method of `rowspan.sketch`, or None to work on the data throughout
-    n_init : the number of runs, of which the best is kept
-    init : (n_clusters, d) starting centres
-    sketch_size : the sketch's number of columns; chosen automatically by default
-    tol : stop when a step would lower the cost by less than this fraction; a smaller value takes
-        longer and gives a lower cost
-    max_size, min_size : the most and the fewest rows that a cluster may have, whatever their
-        weights. `labels`, `sizes` and `cost` are then those of an assignment within these limits;
-        `predict` still gives the nearest centre
+    $X
+    $n_clusters
+    $metric
+    $scale
+    $kmeans.missing
+    $kmeans.sketch
+    $kmeans.n_init
+    $kmeans.init
+    sketch_size : int, optional
+        The sketch's number of columns. By default it follows from `n_clusters` and the spectrum.
+    $kmeans.max_iter
+    $kmeans.tol
+    $max_size
+    $min_size
+    $sample_weight
+    $random_state
+    $n_threads
+    $progress
+
+    Returns
+    -------
+    Flats
+        The `centers`, `labels`, `sizes` and `cost`.
+
+    Raises
+    ------
+    ValueError
+        If X has too few rows or a value that is not allowed, or the limits on sizes cannot be met.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the default `max_iter` ends the fit, or some cluster is left empty.
+
+    See Also
+    --------
+    KMeans : The same as a scikit-learn estimator.
+    choose_k : Chooses the number of clusters.
+    StreamingKMeans : For rows that can be read only once.
+
+    References
+    ----------
+    .. [1] Cohen, Elder, Musco, Musco and Persu (2015), "Dimensionality Reduction for k-Means
+       Clustering and Low Rank Approximation".
 
     Examples
     --------

@@ -1,14 +1,16 @@
 """One-pass k-means."""
 
 import threading
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._arguments.check import Array, Progress, Seed
+from ..._arguments.check import Array, Data, Progress, Seed
 from ..._arguments.columns import Fitted
 from ..._inputs.opening import empty_handle, reading
 from ..._results.flats import Flats
+from ..._runtime.docstrings import documented
 from ..._runtime.native import typed
 from .found import warn_of_empty_clusters, warn_of_step_limit
 from .kmeans import MAX_ITER, kmeans_options
@@ -16,11 +18,29 @@ from .kmeans import MAX_ITER, kmeans_options
 _LAYOUT = 2  # the format version of the core's state in a pickle; 1 lacks the last result
 
 
+@documented
 class StreamingKMeans:
-    """k-means on a stream of rows in any order, through a weighted summary of bounded size.
+    """Cluster a stream of rows by k-means, in one pass and in any order.
 
-    The parameters are those of `rowspan.kmeans`, and apply when the summary is solved. The first
+    It keeps a weighted summary of bounded size, and clusters that when a result is read. The first
     rows set the number of columns and the dtype. `init` and `n_init` apply to the first result.
+
+    Parameters
+    ----------
+    $n_clusters
+    $metric
+    $kmeans.n_init
+    $kmeans.init
+    $kmeans.max_iter
+    $kmeans.tol
+    $random_state
+    $n_threads
+    $progress
+
+    See Also
+    --------
+    kmeans : For rows that can be read several times.
+    KMeans.partial_fit : The same in a scikit-learn estimator.
 
     Examples
     --------
@@ -34,9 +54,9 @@ class StreamingKMeans:
         self,
         n_clusters: int,
         *,
-        metric: str = "euclidean",
-        n_init: int = 1,
-        init: Any = None,
+        metric: Literal["euclidean", "cosine"] = "euclidean",
+        n_init: int | Literal["auto"] = 1,
+        init: ArrayLike | None = None,
         max_iter: int = MAX_ITER,
         tol: float | None = None,
         random_state: Seed = None,
@@ -63,8 +83,38 @@ class StreamingKMeans:
         options = {"min_size": None} | self._options  # an earlier release's pickle lacks it
         return typed("StreamingKMeans", dtype or np.float64)(**options)
 
-    def update(self, X: Any, sample_weight: Any = None) -> "StreamingKMeans":
-        """Add rows: a batch of any size, or a file. If any row is invalid, none is added."""
+    @documented
+    def update(self, X: Data, sample_weight: ArrayLike | None = None) -> "StreamingKMeans":
+        """Add rows. If any is invalid, none is added.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame, path, Source or iterator of blocks
+            A batch of any size.
+        $sample_weight
+
+        Returns
+        -------
+        StreamingKMeans
+            This stream.
+
+        Raises
+        ------
+        ValueError
+            If X has other columns than the first rows, or a value that is not finite.
+        TypeError
+            If X is a Dask array. Give the stream each of its blocks.
+
+        See Also
+        --------
+        StreamingKMeans.result : Gives the centres.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> rowspan.StreamingKMeans(1).update([[0], [4]], sample_weight=[3, 1]).result().centers
+        array([[1.]])
+        """
         fitted = Fitted(names=self._table.get("column_names"))
         with (
             self._lock,
@@ -83,9 +133,34 @@ class StreamingKMeans:
         return self
 
     def result(self) -> Flats:
-        """The centres so far, without labels. `cost` and `sizes` are the summary's estimates.
+        """Cluster the rows so far.
 
         Each result starts from the last, and a cluster keeps its number unless it is replaced.
+
+        Returns
+        -------
+        Flats
+            The centres, without labels. `cost` and `sizes` are the summary's estimates.
+
+        Raises
+        ------
+        ValueError
+            If there are fewer rows than clusters.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the default `max_iter` ends the fit, or some cluster is left empty.
+
+        See Also
+        --------
+        Flats.predict : Labels rows.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> rowspan.StreamingKMeans(1).update([[0], [2]]).result().centers
+        array([[1.]])
         """
         with self._lock:
             found = self._summary.result(empty_handle(np.float64, self.n_threads))

@@ -58,8 +58,17 @@ def _by_columns(A: Any, name: str) -> Callable[[Array], Array]:
 class BlockOperator:
     """A `LinearOperator` with both block products. `by_columns` says whether either is a loop."""
 
-    def __init__(self, A: Any, dtype: Any) -> None:
+    def __init__(self, A: Any, dtype: Any, report: Callable[[int, int], object] | None) -> None:
         forward, backward = _sides_that_take_blocks(A, dtype)
         self.shape, self.by_columns = A.shape, not (forward and backward)
-        self.matmat = A.matmat if forward else _by_columns(A, "matvec")
+        self._matmat = A.matmat if forward else _by_columns(A, "matvec")
         self.rmatmat = A.rmatmat if backward else _by_columns(A, "rmatvec")
+        self._report, self._passes = report, 0
+
+    def matmat(self, block: Array) -> Any:
+        """Each of these products counts as a pass."""
+        image = self._matmat(block)
+        self._passes += 1
+        if self._report:
+            self._report(self._passes, self.shape[0])
+        return image

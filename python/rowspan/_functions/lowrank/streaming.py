@@ -1,18 +1,20 @@
 """A low-rank approximation in one pass over a stream."""
 
 import threading
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arguments import check
 from ..._arguments.arrays import as_floats, is_dask, rows_from
-from ..._arguments.check import Progress, Seed
+from ..._arguments.check import Data, Progress, Seed
 from ..._arguments.columns import Fitted, KnownColumns
 from ..._arguments.objects import has_list_columns
 from ..._inputs.blocks import blocks_of
 from ..._inputs.opening import empty_handle, fitted_to, opened, reading
 from ..._results.low_rank import LowRank
+from ..._runtime.docstrings import documented
 from ..._runtime.native import core
 from ...io.sources.source import Source
 
@@ -20,16 +22,47 @@ METHODS = ("frequent_directions", "turnstile", "incremental")
 _LAYOUT = 1  # the version of the core's state in a pickle
 
 
+def _as_rows(block: Any) -> Any:
+    """A vector is one row."""
+    if getattr(block, "ndim", None) == 1 and not has_list_columns(block):
+        return (block if hasattr(block, "reshape") else np.asarray(block)).reshape(1, -1)
+    return block
+
+
+@documented
 class StreamingSVD:
-    """A rank-k approximation of a stream of rows, or of updates to entries, in one pass.
+    """Approximate a stream of rows, or of changes to entries, at rank k in one pass.
+
+    It keeps only a small sketch. Streams can be merged and pickled.
 
     Parameters
     ----------
-    eps : the error is at most about (1 + eps) times the optimum
-    method : "frequent_directions" is deterministic and takes rows; "turnstile" also takes
-        changes to entries, in any order; "incremental" has no guarantee, but is more accurate
-    center : subtract the column means; not for "turnstile"
-    random_state : None is a fixed seed here, so that turnstile sketches merge
+    k : int
+        The number of components.
+    n_features : int
+        The number of columns.
+    eps : float, default=0.1
+        The squared error is at most about 1 + eps times the least possible.
+    method : {"frequent_directions", "turnstile", "incremental"}, default="frequent_directions"
+        "frequent_directions" is deterministic and proven [1]_, but its singular values are too low.
+        "incremental" has no guarantee, and is more accurate in practice. "turnstile" also takes
+        changes to entries, in any order.
+    center : bool, default=False
+        Subtract the column means. Not for "turnstile".
+    random_state : int, Generator or RandomState, optional
+        The seed. None is a fixed one here, so that turnstile sketches merge.
+    $n_threads
+    $progress
+
+    See Also
+    --------
+    svd : More accurate, for rows that can be read again.
+    PCA.partial_fit : The same in a scikit-learn estimator.
+
+    References
+    ----------
+    .. [1] Ghashami, Liberty, Phillips and Woodruff (2016), "Frequent Directions: Simple and
+       Deterministic Matrix Sketching".
 
     Examples
     --------
@@ -47,7 +80,7 @@ class StreamingSVD:
         n_features: int,
         *,
         eps: float = 0.1,
-        method: str = "frequent_directions",
+        method: Literal["frequent_directions", "turnstile", "incremental"] = "frequent_directions",
         center: bool = False,
         random_state: Seed = None,
         n_threads: int | None = None,
@@ -67,10 +100,40 @@ class StreamingSVD:
         self._single = True  # everything so far was float32
         self._lock = threading.RLock()
 
-    def update(self, block: Any) -> "StreamingSVD":
-        """Add the rows of an array, a file or a stream. If that fails, none is added."""
-        if getattr(block, "ndim", None) == 1 and not has_list_columns(block):
-            block = (block if hasattr(block, "reshape") else np.asarray(block)).reshape(1, -1)
+    @documented
+    def update(self, block: Data, sample_weight: ArrayLike | None = None) -> "StreamingSVD":
+        """Add rows. If that fails, none is added.
+
+        Parameters
+        ----------
+        block : array-like, sparse matrix, frame, path, Source, Dask array or iterator of blocks
+            Any number of rows, or a single one.
+        $sample_weight
+
+        Returns
+        -------
+        StreamingSVD
+            This stream.
+
+        Raises
+        ------
+        ValueError
+            If the rows have other columns or are not finite, or the weights do not match them.
+
+        See Also
+        --------
+        StreamingSVD.result : Gives the approximation.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> rowspan.StreamingSVD(1, 2).update([[3, 0]], sample_weight=[4]).result().singular_values
+        array([6.])
+        """
+        block = _as_rows(block)
+        weights = None if sample_weight is None else np.asarray(sample_weight)
+        if weights is not None and weights.ndim > 1:
+            raise ValueError(f"sample_weight must have 1 dimension, got shape {weights.shape}")
         with self._lock, opened(block, True, fitted=Fitted(names=self._names)) as data:
             # The core rolls back one failed block. Several blocks go into a copy of the sketch.
             in_memory = not (is_dask(data) or isinstance(data, Source))
@@ -78,17 +141,54 @@ class StreamingSVD:
             sketch = self._sketch if in_memory else self._sketch.copy()
             first, single = 0, self._single
             for part in parts:
-                with reading(part, self.n_threads, self.progress) as x, rows_from(first):
-                    first += part.shape[0]
+                end = first + part.shape[0]
+                own = (
+                    weights
+                    if in_memory or weights is None or weights.ndim == 0
+                    else weights[first:end]
+                )
+                with reading(part, self.n_threads, self.progress, own) as x, rows_from(first):
                     sketch.update(x.handle)
-                    single &= x.dtype == np.float32 or part.shape[0] == 0
+                    single &= x.dtype == np.float32 or end == first
+                first = end
+            if weights is not None and weights.shape not in ((), (first,)):
+                raise ValueError(f"sample_weight has {len(weights)} values, but X has {first} rows")
             self._sketch, self._single = sketch, single
             if self._names is None and first > 0:
                 self._names = fitted_to(block, data).names
         return self
 
-    def update_entries(self, rows: Any, cols: Any, values: Any) -> "StreamingSVD":
-        """Add each value to its entry; a negative one deletes. For "turnstile"."""
+    def update_entries(self, rows: ArrayLike, cols: ArrayLike, values: ArrayLike) -> "StreamingSVD":
+        """Add each value to its entry of the matrix. Only for the method "turnstile".
+
+        Parameters
+        ----------
+        rows, cols : array-like of int, of shape (m,)
+            The positions of the entries.
+        values : array-like of shape (m,)
+            What to add to them. A negative value takes away.
+
+        Returns
+        -------
+        StreamingSVD
+            This stream.
+
+        Raises
+        ------
+        ValueError
+            For another method, a position out of range, or a value that is not finite.
+
+        See Also
+        --------
+        StreamingSVD.update : Adds whole rows.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> stream = rowspan.StreamingSVD(1, 2, method="turnstile")
+        >>> stream.update_entries([0, 7, 7], [0, 1, 1], [1, 5, -5]).result().components.round(3) + 0
+        array([[1., 0.]])
+        """
         values = as_floats(values, "values")
         with self._lock:
             self._sketch.update_entries(
@@ -98,8 +198,37 @@ class StreamingSVD:
         return self
 
     def merge(self, other: "StreamingSVD | LowRank") -> "StreamingSVD":
-        """Add, in place, the data of another sketch, or the rows that a result approximates."""
+        """Add, in place, the data of another stream, or the rows that a fit approximates.
+
+        Parameters
+        ----------
+        other : StreamingSVD or LowRank
+            A stream with the same arguments, or a fit of the same columns. It is not changed.
+
+        Returns
+        -------
+        StreamingSVD
+            This stream.
+
+        Raises
+        ------
+        ValueError
+            If the two do not match.
+
+        See Also
+        --------
+        StreamingSVD.update : Adds rows.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> first, second = (rowspan.StreamingSVD(1, 2).update([[x, 0]]) for x in (3, 4))
+        >>> first.merge(second).result().singular_values
+        array([5.])
+        """
         if isinstance(other, LowRank):
+            if np.isnan(other.mean).any():
+                raise ValueError("a fit that left out a column with no value cannot be merged")
             with self._lock:
                 names = self._merged_names(other.column_names)
                 self._sketch.merge_result(other)
@@ -125,7 +254,23 @@ class StreamingSVD:
         return self._names
 
     def result(self) -> LowRank:
-        """The approximation so far. Its error is a bound, or an estimate for "turnstile"."""
+        """Compute the approximation of the data so far.
+
+        Returns
+        -------
+        LowRank
+            Its `error` is a bound, or an estimate for "turnstile".
+
+        See Also
+        --------
+        LowRank.transform : Projects rows on its components.
+
+        Examples
+        --------
+        >>> import rowspan
+        >>> rowspan.StreamingSVD(1, 2).update([[0, 2]]).result().singular_values
+        array([2.])
+        """
         return self._leading(self.k)
 
     def _leading(self, k: int) -> LowRank:

@@ -3,14 +3,17 @@
 import numbers
 import zlib
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arguments import check
 from ..._arguments.arrays import computed, is_sparse, working_dtype
-from ..._arguments.check import Seed
+from ..._arguments.check import Array, Data, Progress, Seed
 from ..._inputs.opening import empty_handle, opened, with_known_shape
+from ..._inputs.progress import reporting
+from ..._runtime.docstrings import documented
 from ..._runtime.native import core
 from ..._runtime.warnings import ConvergenceWarning, warn
 from .operators import BlockOperator
@@ -36,35 +39,86 @@ def _seed_of(v0: Any, shape: tuple[Any, int]) -> int:
     return zlib.crc32(v0.tobytes())
 
 
+@documented
 def svds(
-    A: Any,
+    A: Data,
     k: int = 6,
     ncv: int | None = None,
     tol: float = 0,
-    which: str = "LM",
-    v0: Any = None,
+    which: Literal["LM"] = "LM",
+    v0: ArrayLike | None = None,
     maxiter: int | None = None,
-    return_singular_vectors: bool | str = True,
-    solver: str = "arpack",
-    rng: Any = None,
+    return_singular_vectors: bool | Literal["u", "vh"] = True,
+    solver: Literal["arpack", "lobpcg", "propack"] = "arpack",
+    rng: Seed | ArrayLike = None,
     options: dict[str, Any] | None = None,
     *,
     random_state: Seed = None,
     n_threads: int | None = None,
-) -> Any:
-    """``U, s, Vt`` for the k largest singular values, in ascending order, as in SciPy.
+    progress: Progress = None,
+) -> "tuple[Array, Array, Array] | Any":
+    """Find the k largest singular triplets, with the interface of SciPy's function.
+
+    It uses block Lanczos iteration [1]_, or XᵀX where that is faster.
 
     Parameters
     ----------
-    A : anything that rowspan reads, or a `LinearOperator`. Its `matmat` and `rmatmat` are used if
-        it has them, and otherwise its `matvec` and `rmatvec`, on 1-D vectors
-    tol : 0 leaves residuals at the level of rounding
-    which : only "LM"
-    rng : anything that `numpy.random.default_rng` takes
-    v0 : sets the seed, in place of `rng` or `random_state`
-    maxiter : caps the passes at maxiter * max(k, 20); reaching the cap gives a warning
-    return_singular_vectors : False gives `s` alone; "u" or "vh" gives None for the other side
-    ncv, solver, options : accepted and ignored
+    A : array-like, sparse matrix, frame, path, Source, Dask array or LinearOperator
+        The matrix. An operator's `matmat` and `rmatmat` are used if it has them, and otherwise its
+        `matvec` and `rmatvec`, on 1-D vectors.
+    k : int, default=6
+        The number of triplets, at most ``min(A.shape)``.
+    ncv : int, optional
+        Accepted and ignored.
+    tol : float, default=0
+        The relative tolerance of the singular values. With 0, the residuals are rounding error.
+    which : {"LM"}, default="LM"
+        Only the largest values can be found.
+    v0 : ndarray, optional
+        It sets the seed, in place of `rng`.
+    maxiter : int, optional
+        Caps the passes at ``maxiter * max(k, 20)``.
+    return_singular_vectors : {True, False, "u", "vh"}, default=True
+        False returns `s` alone. "u" or "vh" gives None for the other side.
+    solver : {"arpack", "lobpcg", "propack"}, default="arpack"
+        Accepted and ignored.
+    rng : int, Generator or anything else that numpy.random.default_rng takes, optional
+        The seed.
+    options : dict, optional
+        Accepted and ignored.
+    random_state : int, Generator or RandomState, optional
+        SciPy's earlier name for `rng`.
+    $n_threads
+    $progress
+
+    Returns
+    -------
+    U : ndarray of shape (n, k)
+        The left singular vectors, as columns.
+    s : ndarray of shape (k,)
+        The singular values, in ascending order.
+    Vt : ndarray of shape (k, d)
+        The right singular vectors, as rows.
+
+    Raises
+    ------
+    ValueError
+        If k is out of range, `which` is not "LM", or A is not finite.
+    TypeError
+        If A is complex.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `maxiter` ends the iteration, or the answer fails its check against A.
+
+    See Also
+    --------
+    svd : With centring, scaling, weights, gaps and outliers.
+
+    References
+    ----------
+    .. [1] Golub and Underwood (1977), "The Block Lanczos Method for Computing Eigenvalues".
 
     Examples
     --------
@@ -103,10 +157,11 @@ def svds(
         seed = check.any_seed(given) if v0 is None else _seed_of(v0, data.shape)
         handle = empty_handle(working_dtype(data.dtype), n_threads)
         if is_operator:
-            blocks = BlockOperator(data, working_dtype(data.dtype))
-            U, s, V, converged = core.operator_triplets(
-                handle, blocks, k, tol, passes, seed, blocks.by_columns
-            )
+            with reporting(progress, data.shape[0]) as report:
+                blocks = BlockOperator(data, working_dtype(data.dtype), report)
+                U, s, V, converged = core.operator_triplets(
+                    handle, blocks, k, tol, passes, seed, blocks.by_columns
+                )
             if not converged:
                 warn(
                     "svds stopped without an answer that it could confirm; check that rmatmat is "
@@ -117,7 +172,15 @@ def svds(
         else:
             # As the C++ svds(Matrix), but through `svd`, which reads every kind of input and warns.
             rtol = core.rtol_for(tol)
-            fit = svd(data, k, rtol=rtol, max_passes=passes, random_state=seed, n_threads=n_threads)
+            fit = svd(
+                data,
+                k,
+                rtol=rtol,
+                max_passes=passes,
+                random_state=seed,
+                n_threads=n_threads,
+                progress=progress,
+            )
             image = computed(fit.transform(data, n_threads=n_threads))
             U, s, V, _ = core.triplets_in_span(handle, image, fit.components.T)
     s = s[::-1].astype(U.dtype)

@@ -43,16 +43,32 @@ def _described_as(name: str) -> Any:
 
 
 class Source(ABC):
-    """What `rowspan.open` and `rowspan.from_blocks` return. Pass it as ``X``.
+    """A matrix that is read in blocks of rows, and need not fit in memory. Pass it as X.
 
     Attributes
     ----------
-    shape : (n, d); n is None for a stream that has not been read to its end
-    dtype : float32 or float64
-    sparse : whether the blocks are CSR
-    column_names : from a header, or None
-    row_names : from a column of names or ids, or None
-    left_out : the columns of a table that were not read, by name or position
+    shape : pair of int
+        (n, d). For a stream that has not been read to its end, n is None.
+    dtype : numpy.dtype
+        float32 or float64.
+    sparse : bool
+        Whether the blocks are CSR.
+    column_names : sequence of str or None
+        From a header.
+    left_out : sequence of str
+        The columns of a table that were not read, by name or position.
+
+    See Also
+    --------
+    open : Returns one for a file.
+    from_blocks : Returns one for your own blocks.
+
+    Examples
+    --------
+    >>> import numpy as np, rowspan
+    >>> source = rowspan.from_blocks(lambda: (np.eye(3) for _ in range(4)))
+    >>> source.shape[1], source.sparse
+    (3, False)
     """
 
     shape: tuple[Any, int]
@@ -66,23 +82,82 @@ class Source(ABC):
 
     @property
     def row_names(self) -> list[str] | None:
+        """The names of the rows, from a column of names or ids, as a list; or None.
+
+        See Also
+        --------
+        open : Finds that column.
+
+        Examples
+        --------
+        >>> import numpy as np, rowspan
+        >>> source = rowspan.from_blocks(lambda: (np.eye(3) for _ in range(4)))
+        >>> source.row_names is None
+        True
+        """
         names = self._description.row_names
         return None if names is None else list(names)
 
     @abstractmethod
     def blocks(self) -> Iterator[Any]:
-        """The rows in order, as arrays or CSR matrices."""
+        """Read the rows in order, a block at a time.
+
+        Yields
+        ------
+        ndarray or CSR matrix
+            Consecutive rows. A block may be a view that is valid only until the next.
+
+        See Also
+        --------
+        from_blocks : Makes a source of such blocks.
+
+        Examples
+        --------
+        >>> import numpy as np, rowspan
+        >>> source = rowspan.from_blocks(lambda: (np.eye(3) for _ in range(4)))
+        >>> sum(len(block) for block in source.blocks())
+        12
+        """
 
     @abstractmethod
     def _handle(self, dtype: Any) -> Any:
         """The core's matrix for these rows. Only a `_small` source allows another dtype."""
 
     def on_close(self, release: Callable[[], object]) -> None:
-        """Register a function for `close` to call."""
+        """Register a function for `close` to call.
+
+        Parameters
+        ----------
+        release : callable
+            It takes no argument.
+
+        See Also
+        --------
+        Source.close : Calls it.
+
+        Examples
+        --------
+        >>> import numpy as np, rowspan
+        >>> source = rowspan.from_blocks(lambda: (np.eye(3) for _ in range(4)))
+        >>> source.on_close(lambda: print("closed"))
+        >>> source.close()
+        closed
+        """
         self._close_callbacks = (*self._close_callbacks, release)
 
     def close(self) -> None:
-        """Release the file, and remove any temporary copy."""
+        """Release the file, and remove any temporary copy. A ``with`` block does so at its end.
+
+        See Also
+        --------
+        Source.on_close : Adds to what it does.
+
+        Examples
+        --------
+        >>> import numpy as np, rowspan
+        >>> source = rowspan.from_blocks(lambda: (np.eye(3) for _ in range(4)))
+        >>> source.close()
+        """
         for callback in self._close_callbacks:
             callback()
 
