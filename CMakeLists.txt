@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21...4.1)
-project(rowspan VERSION 0.2.0 LANGUAGES CXX)
+project(rowspan VERSION 0.3.0 LANGUAGES CXX)
 
 if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
   message(FATAL_ERROR "rowspan's kernels use the vector types of GCC and Clang. On Windows, build "

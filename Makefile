@@ -5,11 +5,12 @@ export PATH := $(BIN):$(PATH)
 CPP_FILES := $(shell find cpp tests/cpp tests/installed bench/cpp -name '*.[ch]pp')
 TOOLS := scikit-build-core pybind11 'cmeel-eigen<4' cmake ninja build ruff mypy \
          'clang-format~=23.1' 'clang-tidy~=23.1'
+SITE_TOOLS := sphinx myst-parser furo sphinx-gallery breathe
 CMAKE := cmake -G Ninja -DROWSPAN_WERROR=ON
 
 .PHONY: test test-cpp test-python examples install lint format portability packages bench \
         check drop-in cross-tools aarch64 libcxx threads clang-module no-openmp mingw wine-python \
-        macos workflows avx2 oldest gcc11 avx512 dotprod torch
+        macos workflows avx2 oldest gcc11 avx512 dotprod torch docs
 
 test: test-python test-cpp examples
 
@@ -44,7 +45,8 @@ check: install
 	$(QUIET) $(BIN)/pytest -q -n 2 $(QUICK)
 
 DROP_IN := $(addprefix sklearn.decomposition.tests.test_,pca truncated_svd incremental_pca) \
-           sklearn.cluster.tests.test_k_means scipy.sparse.linalg._eigen.tests.test_svds
+           sklearn.cluster.tests.test_k_means sklearn.tests.test_kernel_approximation \
+           scipy.sparse.linalg._eigen.tests.test_svds
 drop-in: install
 	PYTHONPATH=tests/drop_in $(QUIET) $(BIN)/pytest -q -n 2 -p swap -o filterwarnings= \
 	    --pyargs $(DROP_IN)
@@ -74,8 +76,19 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/docstrings
 	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 	.ci/tidy $(EIGEN)/include/eigen3
+
+# The site, in build/site. Sphinx writes among its sources, so it works on a copy of them.
+docs: install
+	$(BIN)/pip install -q $(SITE_TOOLS)
+	.ci/system-packages doxygen
+	rm -rf build/site build/site-source && mkdir -p build/site-source
+	tar -c LICENSE third_party docs cpp/examples cpp/include/rowspan/api bench/cpp | tar -x -C build/site-source
+	cp README.md build/site-source/index.md
+	$(QUIET) $(BIN)/sphinx-build -q -W -c build/site-source/docs -d build/site-source/.doctrees \
+	    build/site-source build/site
 
 format: .venv/ready
 	$(BIN)/ruff format .
@@ -187,5 +200,6 @@ packages: .venv/ready
 
 bench: install
 	$(BIN)/pip install -q dppy dask-ml scikit-learn-intelex superkmeans rabitqlib scranpy k-means-constrained \
-	    huggingface_hub safetensors onnxruntime 'tokenizers<1'
+	    huggingface_hub safetensors onnxruntime 'tokenizers<1' statsmodels
+	$(BIN)/pip install -q --no-deps ppca-rs robpy skmatter fpsample
 	CMAKE_PREFIX_PATH=$(EIGEN) $(BIN)/python bench/python/run.py $(JOBS) $(if $(DATA),--data $(DATA))

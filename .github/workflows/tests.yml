@@ -17,7 +17,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: sudo apt-get update && sudo apt-get install -y doctest-dev
+      - run: sudo apt-get update && sudo apt-get install -y doctest-dev doxygen
       - run: .ci/run
 
   others:

@@ -4,8 +4,10 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import rowspan
@@ -26,7 +28,19 @@ def test_pages(page, tmp_path, monkeypatch):
     exec("\n".join(examples), {})
 
 
-def test_docstrings():
+@pytest.mark.filterwarnings("ignore:::anndata", "ignore:::scanpy")
+@pytest.mark.parametrize("script", sorted(ROOT.glob("docs/gallery/*.py")), ids=lambda p: p.stem)
+def test_each_example_of_the_gallery_draws_a_picture(script):
+    plt.close("all")
+    runpy.run_path(script)
+    assert len(plt.get_fignums()) == 1
+    plt.gcf().draw_without_rendering()
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:More than 20 figures")
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = [
         m.name
         for m in pkgutil.walk_packages(rowspan.__path__, "rowspan.")
@@ -34,12 +48,13 @@ def test_docstrings():
     ]
     modules = [importlib.import_module(name) for name in names if "._core_" not in name]
     results = [doctest.testmod(module) for module in modules]
-    assert sum(result.attempted for result in results) > 20
+    plt.close("all")
+    assert sum(result.attempted for result in results) > 300
     assert not any(result.failed for result in results)
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
+def test_the_reference_names_everything_public():
+    page = (ROOT / "docs/reference.rst").read_text("utf-8")
     assert [name for name in rowspan.__all__ if not re.search(rf"\b{name}\b", page)] == []
 
 
