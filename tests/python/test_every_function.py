@@ -132,6 +132,14 @@ def test_every_kind_of_input_gives_one_result(job, tmp_path):
         assert JOBS[job](X) == pytest.approx(expected, rel=1e-5), name
 
 
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("job", [job for job in JOBS if "streamed" not in job])
+def test_a_wide_stream_that_turns_out_short_gives_the_same_result(job, storage):
+    X = blobs(np.random.default_rng(0), 36, 200, 3)[0]
+    stream = rowspan.from_blocks(lambda: map(storage, np.split(X, 3)))
+    assert JOBS[job](stream) == pytest.approx(JOBS[job](storage(X)), rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("dtype", "scale"), [("f4", 2.0**-85), ("f4", 2.0**80), ("f8", 2.0**-400), ("f8", 2.0**400)]
 )

@@ -37,7 +37,9 @@ Dense<S> sketch_directions(const Matrix<S>& x, const Statistics<S>& statistics,
   const RowSample<S>& sample = statistics.norms.sample;
   const double row_bytes = double(x.cols() * statistics.value_bytes);
   for (Index size = plan.first_sketch_size(x);; size *= 2) {
-    const bool worthwhile = options.sketch_size || KMeansPlan::kMinReduction * size <= x.cols();
+    // The size is 0 for a stream that the first pass has shown to be short.
+    const bool worthwhile =
+        options.sketch_size || (size > 0 && KMeansPlan::kMinReduction * size <= x.cols());
     if (!worthwhile || 2 * size > x.cols() || 2 * size > sample.size()) return {};
     Dense<S> directions = sampled_start(x.framed({}), sample, size, random, 2);
     orthonormalize(directions);
