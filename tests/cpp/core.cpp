@@ -11,6 +11,10 @@ TEST_CASE("Philox gives its authors' known answers") {
   CHECK(Random(0).words(0, 0) == RandomWords{0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8});
   CHECK(Random(~0ULL).words(~0ULL, ~0ULL) ==
         RandomWords{0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd});
+  constexpr std::uint64_t kFirst = (1ULL << 32) - 20;  // the positions carry into the high word
+  double values[37];
+  Random(3).uniforms(kFirst, values, std::ssize(values));
+  for (Index i = 0; i < std::ssize(values); ++i) CHECK(values[i] == Random(3).uniform(kFirst + i));
 }
 
 TEST_CASE("a progress callback can cancel") {

@@ -49,6 +49,13 @@ class Random {
     return (double(joined(words(position, lane)) >> 12) + 0.5) * 0x1p-52;
   }
 
+  // uniform() at successive positions, which the compiler can compute across the vector lanes.
+  void uniforms(std::uint64_t first, double* out, Index count) const {
+    const Random random = *this;
+#pragma omp simd
+    for (Index i = 0; i < count; ++i) out[i] = random.uniform(first + i);
+  }
+
   // Standard normal values for one position, by Box and Muller's transform.
   template <class S>
   void normals(std::uint64_t position, S* out, Index count) const {

@@ -183,17 +183,19 @@ void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores)
   const Index max_draws = max_draws_with(batch);
   // About total * t rows arrive by time t, so rows later than `cutoff` are very unlikely to be
   // kept. Skipping them saves their logarithms. If too few arrive, the loop runs again up to τ.
-  const double total = std::accumulate(scores.begin(), scores.end(), 0.0);
+  const double total = Eigen::Map<const Vector<double>>(scores.data(), std::ssize(scores)).sum();
   double cutoff = std::min(threshold_, (1.5 * double(max_draws) + 64) / total);
-  constexpr Index kGrain = 8192;
+  constexpr Index kGrain = 8192, kAtOnce = 256;
   std::vector<Draw> candidates;
   for (bool last = false; !last; cutoff = threshold_) {
     std::vector<std::vector<Draw>> found(ceil_div(batch.rows(), kGrain));
     parallel_ranges(batch.rows(), kGrain, [&](Index begin, Index end) {
+      double uniforms[kAtOnce];
       for (Index i = begin; i < end; ++i) {
-        if (!(scores[i] > 0)) continue;
-        const double u = random_.uniform(batch.first_row + i);
-        if (u > scores[i] * cutoff) continue;
+        const Index place = (i - begin) % kAtOnce;
+        if (place == 0) random_.uniforms(batch.first_row + i, uniforms, std::min(kAtOnce, end - i));
+        const double u = uniforms[place];
+        if (!(u <= scores[i] * cutoff)) continue;
         const double time = std::min(-std::log1p(-u) / scores[i], 1e300);
         if (time < cutoff) {
           found[begin / kGrain].push_back(
