@@ -51,6 +51,26 @@ class FlatMoments {
   void fields(Archive& archive) { archive(vectors_, factors_); }
 
  private:
+  static constexpr int kMaxSpatialCols = 4;
+
+  // add_dense() for lines and planes among points in space, with each row held in registers.
+  template <int Cols>
+  void add_spatial(const Block<S>& x, const Index* labels, const double* weights, S* all_vectors,
+                   double* all_factors) const {
+    using Point = Eigen::Matrix<S, Cols, 1>;
+    for (Index i = 0; i < x.rows; ++i) {
+      if (weights[i] == 0) continue;
+      const Index f = labels[i];
+      const Point offset = Point::Map(x.row(i)) - Point::Map(row_of(flats_->centers, f));
+      for (Index t = 0; t < terms_; ++t) {
+        const double factor =
+            t == 0 ? weights[i] : weights[i] * offset.dot(Point::Map(flats_->direction(f, t - 1)));
+        all_factors[f * terms_ + t] += factor;
+        Point::Map(all_vectors + (f * terms_ + t) * Cols) += S(factor) * offset;
+      }
+    }
+  }
+
   const FlatSet<S>* flats_ = nullptr;
   Index cols_ = 0, terms_ = 1;
   bool same_space_ = true;
@@ -81,6 +101,11 @@ void FlatMoments<S>::add_dense(const Block<S>& x, const Index* labels, const dou
         for (int j = 0; j < kWidth; ++j) all_vectors[labels[i] * kWidth + j] += offset[j];
         all_factors[labels[i]] += weights[i];
       }
+    });
+  }
+  if (same_space_ && flats_->affine && cols <= kMaxSpatialCols) {
+    return with_constant<kMaxSpatialCols>(cols, [&](auto width) {
+      add_spatial<width()>(x, labels, weights, all_vectors, all_factors);
     });
   }
   for (Index i = 0; i < x.rows; ++i) {
