@@ -1,6 +1,7 @@
 """Layout inference: every row is checked against it, and anything skipped gives a warning."""
 
 import csv
+import gzip
 import io
 import json
 import re
@@ -303,6 +304,14 @@ def by_xarray(frame, pick):
     return "x.nc"
 
 
+def text_of(path):
+    """The cells of a workbook, or the ASCII characters of a text file in any encoding."""
+    if path.endswith(".xlsx"):
+        return pd.read_excel(path).to_csv()
+    with (gzip.open if path.endswith(".gz") else open)(path, "rb") as file:
+        return file.read().replace(b"\0", b"").decode("ascii", "ignore")
+
+
 def random_table(random, pick):
     rows, cols = pick(9, 40, 260), pick(1, 2, 5, 12)
     values = (random.normal(size=(rows, cols)) * pick(1, 30, 5000)).round(pick(0, 1, 3))
@@ -344,6 +353,8 @@ def test_a_random_table_reads_back_or_its_message_names_an_option_that_does(writ
             return
         named = [words for words in advice if words in message]
         assert named, message
+        # Only names that are numbers leave it in doubt whether the first row is a header.
+        assert "header" not in named[0] or frame.columns[0] != "c0" or "c0" not in text_of(path)
         options |= advice.pop(named[0])
 
 
