@@ -37,6 +37,14 @@ def test_random_mixtures_cost_no_more_than_the_margin(seed):
     assert mixtures.trial(seed).cost <= mixtures.COST_MARGIN
 
 
+@pytest.mark.parametrize("seed", [1132, 1196, 1533])
+def test_two_clusters_of_several_groups_reach_the_best_of_many_starts(seed):
+    X = mixtures.case(seed).X.astype(float)
+    best = KMeans(2, n_init=30, random_state=0).fit(X).inertia_
+    costs = np.array([rowspan.kmeans(X, 2, random_state=start).cost for start in range(20)])
+    assert (costs <= 1.01 * best).sum() >= 19
+
+
 def test_a_thousand_groups_in_many_dimensions():
     X, labels = make_blobs(10_000, 128, centers=1000, random_state=0)
     assert rowspan.kmeans(X, 1000, random_state=0).cost <= 1.001 * partition_cost(X, labels)

@@ -82,29 +82,11 @@ void breathe(KMeansSteps<S>& steps, const LloydPlan& plan, Index patience) {
   }
 }
 
-// Whether the clusters explain under half of the variance, and no rows lie far out: the fourth
-// moment of their distances is then hardly above that of a normal distribution, which is 3.
 template <class S>
-bool slices_one_cloud(const Partition<S>& partition) {
-  const LabelledRows<S>& rows = partition.rows;
-  double second = 0, fourth = 0;
-  for (Index i = 0; i < std::ssize(rows.squared); ++i) {
-    second += rows.batch.weight(i) * rows.squared[i];
-    fourth += rows.batch.weight(i) * square(double(rows.squared[i]));
-  }
-  return partition.clusters.scatter() < partition.cost &&
-         fourth * partition.clusters.total_weight() < 4 * square(second);
-}
-
-template <class S>
-Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, LloydPlan plan) {
+Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, const LloydPlan& plan) {
   grow(steps, std::move(seeds), plan.clusters);
   constexpr Index kPatience = 3;
-  // The local minima of a few slices hardly differ, and the search would be most of the fit's time.
-  const bool slices = !plan.is_toy && plan.adapts_tolerance && 2 * plan.clusters <= kPanel &&
-                      slices_one_cloud(steps.partition());
-  if (slices) plan.tolerance = plan.swap_tolerance;
-  descend(steps, plan, plan.max_steps - 1, !slices);
+  descend(steps, plan, plan.max_steps - 1, true);
   // With few clusters, a failed cycle leaves few others to try.
   if (plan.tolerance < kMinPairGain && plan.max_steps > 2)
     breathe(steps, plan,
