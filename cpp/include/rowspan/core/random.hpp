@@ -49,10 +49,13 @@ class Random {
     return (double(joined(words(position, lane)) >> 12) + 0.5) * 0x1p-52;
   }
 
-  // uniform() at successive positions, which the compiler can compute across the vector lanes.
+  // uniform() at successive positions, across the vector lanes. Clang cannot vectorise this loop,
+  // and warns if it is told to.
   void uniforms(std::uint64_t first, double* out, Index count) const {
     const Random random = *this;
+#ifndef __clang__
 #pragma omp simd
+#endif
     for (Index i = 0; i < count; ++i) out[i] = random.uniform(first + i);
   }
 
