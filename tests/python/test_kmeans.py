@@ -110,14 +110,18 @@ def test_large_mean_in_float32(rng, storage):
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
-@pytest.mark.parametrize("seed", range(3))
-def test_noisy_pairs_converge(seed, order):
-    rng = np.random.default_rng(seed)
-    X = np.repeat(rng.normal(size=(300, 128)), 2, axis=0) + rng.normal(size=(600, 128))
-    found = rowspan.kmeans(np.asarray(X, order=order), 300, random_state=seed)
-    assert found.converged
-    assert found.iterations < 50
-    assert found.cost <= KMeans(300, random_state=seed).fit(X).inertia_
+def test_noisy_pairs_converge(order):
+    steps, costs = [], []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = np.repeat(rng.normal(size=(300, 128)), 2, axis=0) + rng.normal(size=(600, 128))
+        found = rowspan.kmeans(np.asarray(X, order=order), 300, random_state=seed)
+        assert found.converged
+        costs.append(found.cost / KMeans(300, random_state=seed).fit(X).inertia_)
+        steps.append(found.iterations)
+    # Rounding decides which swaps are made, so a single seed's figures vary with the processor.
+    assert np.mean(steps) < 45 and max(steps) < 80
+    assert np.mean(costs) < 0.99 and max(costs) < 1.03
 
 
 def test_more_steps_never_give_a_higher_cost(rng):
