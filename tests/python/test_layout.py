@@ -106,3 +106,9 @@ def test_thread_local_objects_are_safe_on_mingw():
     bare = re.compile(r"^ *thread_local (?!PerThread<)", re.MULTILINE)
     users = {path.name for path in HEADERS.rglob("*.hpp") if bare.search(path.read_text("utf-8"))}
     assert users == trivial
+
+
+def test_no_name_is_a_macro_of_windows():
+    for header in HEADERS.rglob("*.hpp"):
+        code = re.sub(r'"[^"\n]*"|//.*', "", header.read_text("utf-8"))
+        assert not re.findall(r"\b(near|far|pascal|cdecl|IN|OUT|ERROR)\b", code), header

@@ -16,9 +16,9 @@ class PriceEstimates {
       : candidates_(candidates), limits_(limits), choices_(rows), near_rows_(clusters) {
     for (Index row = 0; row < rows; ++row) {
       for (const auto& [cluster, cost] : candidates.of(row)) {
-        std::vector<NearRow>& near = near_rows_[cluster];
-        if (cost <= candidates.near_cost(row) && (near.empty() || near.back().row != row))
-          near.push_back({std::uint32_t(row), cost});
+        std::vector<NearRow>& listed = near_rows_[cluster];
+        if (cost <= candidates.near_cost(row) && (listed.empty() || listed.back().row != row))
+          listed.push_back({std::uint32_t(row), cost});
       }
     }
   }

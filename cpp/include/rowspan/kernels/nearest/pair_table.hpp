@@ -150,13 +150,13 @@ class PairTable {
     const Index count = points_.rows;
     for (Index i = 0; i < x.rows; ++i, out += stride()) {
       const S norm = squared_norm(moved + i * x.cols, x.cols);
-      int near = 0;
-#pragma omp simd reduction(| : near)
+      int any_near = 0;
+#pragma omp simd reduction(| : any_near)
       for (Index f = 0; f < count; ++f) {
         out[f] = norm + norms[f] - 2 * out[f];
-        near |= int(!(out[f] > kNear * (norm + norms[f])));
+        any_near |= int(!(out[f] > kNear * (norm + norms[f])));
       }
-      for (Index f = 0; near && f < count; ++f) {
+      for (Index f = 0; any_near && f < count; ++f) {
         if (!(out[f] > kNear * (norm + norms[f])))
           out[f] = squared_distance(x.row(i), points_.row(f), x.cols);
       }

@@ -19,10 +19,10 @@ class RegularDistances {
     merge_ties();
     const SpreadEstimator estimate(0.75), first_estimate(0.5);
     for (int round = 0; round < kRounds; ++round) {
-      std::vector<double> near(
+      std::vector<double> regular(
           powers_.begin(),
           powers_.begin() + count_within(round == 0 ? kInfinity : normal_at(kFar)));
-      spread_ = round == 0 ? first_estimate(near) : estimate(near);
+      spread_ = round == 0 ? first_estimate(regular) : estimate(regular);
     }
   }
 
@@ -31,9 +31,9 @@ class RegularDistances {
   double cutoff(double level) const {
     constexpr double kOctile = 1.15;                   // in deviations
     constexpr double kMinSkew = 1e-3, kMaxSkew = 1.3;  // the last is that of χ² with one degree
-    double far = normal_at(kFar), wanted = 0;
+    double reach = normal_at(kFar), wanted = 0;
     for (int round = 0; round < kRounds; ++round) {
-      const Index last = count_within(far) - 1;
+      const Index last = count_within(reach) - 1;
       const double median = powers_[last / 2], below = median - powers_[last / 8],
                    above = powers_[last - last / 8] - median;
       const double skew =
@@ -41,7 +41,7 @@ class RegularDistances {
       const auto at = [&](double z) {
         return median + above * std::expm1(skew * z) / std::expm1(skew * kOctile);
       };
-      far = at(kFar);
+      reach = at(kFar);
       wanted = at(z_of(level));
     }
     return std::pow(std::max(normal_at(z_of(level)), wanted), 1.5);
