@@ -45,6 +45,17 @@ def test_two_clusters_of_several_groups_reach_the_best_of_many_starts(seed):
     assert (costs <= 1.01 * best).sum() >= 19
 
 
+@pytest.mark.parametrize("degrees_of_freedom", [2.5, 1000])
+def test_a_few_clusters_of_noise_cost_less_than_scikit_learns(degrees_of_freedom):
+    ratios = []
+    for seed in range(20):
+        X = np.random.default_rng(seed).standard_t(degrees_of_freedom, (120, 200))
+        peer = KMeans(6, random_state=seed).fit(X).inertia_
+        ratios.append(rowspan.kmeans(X, 6, random_state=seed).cost / peer)
+    assert np.mean(ratios) < 1
+    assert max(ratios) < 1.02
+
+
 def test_a_thousand_groups_in_many_dimensions():
     X, labels = make_blobs(10_000, 128, centers=1000, random_state=0)
     assert rowspan.kmeans(X, 1000, random_state=0).cost <= 1.001 * partition_cost(X, labels)

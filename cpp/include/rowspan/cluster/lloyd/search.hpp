@@ -82,11 +82,36 @@ void breathe(KMeansSteps<S>& steps, const LloydPlan& plan, Index patience) {
   }
 }
 
+// Whether the rows look like noise in many dimensions: no centre gains much, and all rows are about
+// as far from theirs. Then no other place for a centre would gain much either.
 template <class S>
-Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, const LloydPlan& plan) {
+bool is_mostly_noise(const Partition<S>& partition) {
+  // Of the cost. Two clusters of a dozen real groups gain more than this.
+  constexpr double kMaxGainPerCenter = 0.05;
+  // The mean square of the squared distances, over their mean squared: 1 + 2 / d for normal noise
+  // in d dimensions, and more if some rows lie far out.
+  constexpr double kMaxKurtosis = 1.25;
+  const LabelledRows<S>& rows = partition.rows;
+  const Clusters<S>& clusters = partition.clusters;
+  double second = 0, fourth = 0;
+  for (Index i = 0; i < std::ssize(rows.squared); ++i) {
+    second += rows.batch.weight(i) * rows.squared[i];
+    fourth += rows.batch.weight(i) * square(double(rows.squared[i]));
+  }
+  return fourth * clusters.total_weight() < kMaxKurtosis * square(second) &&
+         clusters.scatter() < kMaxGainPerCenter * double(clusters.count() - 1) * partition.cost;
+}
+
+template <class S>
+Dense<S> search(KMeansSteps<S>& steps, Dense<S> seeds, LloydPlan plan) {
   grow(steps, std::move(seeds), plan.clusters);
   constexpr Index kPatience = 3;
-  descend(steps, plan, plan.max_steps - 1, true);
+  // With a few clusters of noise, the search would be most of the fit's time. Lloyd still looks for
+  // swaps afterwards.
+  const bool is_brief = !plan.is_toy && plan.adapts_tolerance && 2 * plan.clusters <= kPanel &&
+                        is_mostly_noise(steps.partition());
+  if (is_brief) plan.tolerance = plan.swap_tolerance;
+  descend(steps, plan, plan.max_steps - 1, !is_brief);
   // With few clusters, a failed cycle leaves few others to try.
   if (plan.tolerance < kMinPairGain && plan.max_steps > 2)
     breathe(steps, plan,
