@@ -76,6 +76,12 @@ struct KMeansPlan {
     const Index k = options.n_clusters;
     Index size = round_up(std::max(k / 2, std::min(3 * k / 2, 2 * kPanel)), kPanel);
     if (x.sparse()) size = std::min(size, kMaxSparseDirections);
+    return if_narrow_enough(x, size);
+  }
+
+  // Returns `size`, or 0 if a sketch of that width would save too little time.
+  template <class S>
+  static Index if_narrow_enough(const Matrix<S>& x, Index size) {
     return kMinReduction * size <= x.cols() ? size : 0;
   }
 

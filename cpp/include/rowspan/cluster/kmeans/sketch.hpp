@@ -36,11 +36,10 @@ Dense<S> sketch_directions(const Matrix<S>& x, const Statistics<S>& statistics,
   const KMeansOptions& options = plan.options;
   const RowSample<S>& sample = statistics.norms.sample;
   const double row_bytes = double(x.cols() * statistics.value_bytes);
-  for (Index size = plan.first_sketch_size(x);; size *= 2) {
-    // The size is 0 for a stream that the first pass has shown to be short.
-    const bool worthwhile =
-        options.sketch_size || (size > 0 && KMeansPlan::kMinReduction * size <= x.cols());
-    if (!worthwhile || 2 * size > x.cols() || 2 * size > sample.size()) return {};
+  const Index max_size = std::min(x.cols(), sample.size()) / 2;
+  // The first size is 0 for a stream that the first pass has shown to be short.
+  for (Index size = plan.first_sketch_size(x); size > 0 && size <= max_size;
+       size = KMeansPlan::if_narrow_enough(x, 2 * size)) {
     Dense<S> directions = sampled_start(x.framed({}), sample, size, random, 2);
     orthonormalize(directions);
     const bool wider_is_too_large = statistics.value_bytes < Index{sizeof(S)} &&
@@ -51,6 +50,7 @@ Dense<S> sketch_directions(const Matrix<S>& x, const Statistics<S>& statistics,
         captures_enough(weighted_rows(sample), directions, options.n_clusters))
       return transposed(directions);
   }
+  return {};
 }
 
 // The sketch that the caller chose by name.
