@@ -195,6 +195,7 @@ void RowSample<S>::add(const Batch<S>& batch, const std::vector<double>& scores)
         const Index place = (i - begin) % kAtOnce;
         if (place == 0) random_.uniforms(batch.first_row + i, uniforms, std::min(kAtOnce, end - i));
         const double u = uniforms[place];
+        // Negated, as a score of 0 times an infinite cutoff is NaN.
         if (!(u <= scores[i] * cutoff)) continue;
         const double time = std::min(-std::log1p(-u) / scores[i], 1e300);
         if (time < cutoff) {
