@@ -29,6 +29,18 @@ def test_planted_flats_with_unequal_sizes(rng, affine, storage):
     np.testing.assert_allclose(found.distances(storage(X)), distances, atol=1e-7)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize(("cols", "dim"), [(2, 1), (3, 1), (3, 2), (4, 3), (5, 2)])
+def test_each_flat_among_narrow_rows_is_the_weighted_pca_of_its_rows(rng, cols, dim, dtype):
+    X = near_flats(rng, [900, 500], cols, dim, affine=True)[0].astype(dtype)
+    weights = rng.integers(4, size=len(X))
+    found = rowspan.projective_clustering(
+        X, 2, dim, affine=True, sample_weight=weights, random_state=0
+    )
+    repeated = np.repeat(X.astype(float), weights, axis=0), np.repeat(found.labels, weights)
+    assert found.cost == pytest.approx(partition_cost(*repeated, dim, True), rel=1e-3)
+
+
 @pytest.mark.parametrize("p", [1, 1.5, 3])
 def test_exponents_other_than_two(rng, p):
     X, labels = near_flats(rng, [300, 200], 12, 2)
