@@ -56,6 +56,18 @@ def test_a_few_clusters_of_noise_cost_less_than_scikit_learns(degrees_of_freedom
     assert max(ratios) < 1.02
 
 
+@pytest.mark.parametrize(("rows", "cols", "members"), [(120, 384, 4), (200, 100, 6)])
+def test_a_small_group_beside_noise_gets_a_centre(rows, cols, members):
+    misses = 0
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        X = random.normal(size=(rows, cols))
+        X[:members] = 0.3 * X[:members] + 1.5 * random.normal(size=cols)
+        planted = partition_cost(X, np.arange(rows) < members)
+        misses += rowspan.kmeans(X, 2, random_state=seed).cost > 1.03 * planted
+    assert misses <= 2
+
+
 def test_a_thousand_groups_in_many_dimensions():
     X, labels = make_blobs(10_000, 128, centers=1000, random_state=0)
     assert rowspan.kmeans(X, 1000, random_state=0).cost <= 1.001 * partition_cost(X, labels)

@@ -88,17 +88,16 @@ template <class S>
 bool is_mostly_noise(const Partition<S>& partition) {
   // Of the cost. Two clusters of a dozen real groups gain more than this.
   constexpr double kMaxGainPerCenter = 0.05;
-  // The mean square of the squared distances, over their mean squared: 1 + 2 / d for normal noise
-  // in d dimensions, and more if some rows lie far out.
-  constexpr double kMaxKurtosis = 1.25;
+  // Of the mean squared distance. Rows beyond this may be a small group that has no centre yet.
+  constexpr double kMaxSquaredDistance = 1.5;
   const LabelledRows<S>& rows = partition.rows;
   const Clusters<S>& clusters = partition.clusters;
-  double second = 0, fourth = 0;
+  double sum = 0, farthest = 0;
   for (Index i = 0; i < std::ssize(rows.squared); ++i) {
-    second += rows.batch.weight(i) * rows.squared[i];
-    fourth += rows.batch.weight(i) * square(double(rows.squared[i]));
+    sum += rows.batch.weight(i) * rows.squared[i];
+    if (rows.batch.weight(i) > 0) farthest = std::max<double>(farthest, rows.squared[i]);
   }
-  return fourth * clusters.total_weight() < kMaxKurtosis * square(second) &&
+  return farthest * clusters.total_weight() < kMaxSquaredDistance * sum &&
          clusters.scatter() < kMaxGainPerCenter * double(clusters.count() - 1) * partition.cost;
 }
 
