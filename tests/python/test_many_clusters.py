@@ -68,6 +68,22 @@ def test_a_small_group_beside_noise_gets_a_centre(rows, cols, members):
     assert misses <= 2
 
 
+def weak_groups(seed, groups, size, cols):
+    random, labels = np.random.default_rng(seed), np.arange(groups * size) % groups
+    noise = random.normal(size=(len(labels), cols))
+    return noise + 0.5 * random.normal(size=(groups, cols))[labels], labels
+
+
+def test_weak_groups_of_five_directions_are_found():
+    ratios = []
+    for seed in range(100):
+        X, labels = weak_groups(seed, 8, 5, 384)
+        unit = X / np.linalg.norm(X, axis=1, keepdims=True)
+        planted = len(X) - sum(np.linalg.norm(unit[labels == j].sum(axis=0)) for j in range(8))
+        ratios.append(rowspan.kmeans(X, 8, metric="cosine", random_state=seed).cost / planted)
+    assert np.mean(ratios) < 1.008
+
+
 def test_a_thousand_groups_in_many_dimensions():
     X, labels = make_blobs(10_000, 128, centers=1000, random_state=0)
     assert rowspan.kmeans(X, 1000, random_state=0).cost <= 1.001 * partition_cost(X, labels)

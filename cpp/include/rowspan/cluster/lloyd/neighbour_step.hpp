@@ -107,6 +107,22 @@ class NeighbourStep {
     return weights_[f] * 2 * length / (1 + length);
   }
 
+  // Whether the cost falls when a row of weight w moves between two clusters, from whose centres
+  // it has the squared distances `here` and `there`.
+  bool move_gains(double w, Index from, double here, Index to, double there) const {
+    if (!rule_.hartigan || !clusters_.spherical)
+      return joining_factor(to, w) * there < leaving_factor(from, w) * here;
+    // On the sphere, the factors hold only for a row at the cluster's usual distance, and would
+    // send others to and fro. A cluster costs 2 (weight - mass), where the mass is ‖Σ w x‖.
+    // `change` is how much a row adds to that, over 2 w. Its share of the mass is negative if it
+    // leaves.
+    const auto change = [](double share, double squared) {
+      return squared / (1 + share + std::sqrt(std::max(square(1 + share) - share * squared, 0.0)));
+    };
+    const auto mass = [&](Index f) { return weights_[f] * clusters_.mean_length(f); };
+    return change(w / std::max(mass(to), w), there) < change(-w / mass(from), here);
+  }
+
   // Calls choose(rows, their values, squared) on chunks of `members`. Each row to which that gives
   // a squared distance, rather than -1, is added to cluster f.
   void accumulate(Index f, std::span<const Index> members,
@@ -197,10 +213,10 @@ void NeighbourStep<S>::reassign(Index f) {
         continue;
       }
       const Index target = others[choices[i] - 1];
-      if (const double w = rows_.batch.weight(chunk[i]); w != typical) {
-        const double there = joining_factor(target, w) * squared[i] / factors[choices[i]];
+      if (const double w = rows_.batch.weight(chunk[i]); w != typical || clusters_.spherical) {
+        const double there = squared[i] / factors[choices[i]];
         squared[i] = squared_distance(values[i], centers[0], clusters_.cols());
-        if (leaving_factor(f, w) * squared[i] <= there) continue;
+        if (!move_gains(w, f, squared[i], target, there)) continue;
       }
       squared[i] = -1;
       rows_.labels[chunk[i]] = target;
