@@ -84,6 +84,14 @@ def test_weak_groups_of_five_directions_are_found():
     assert np.mean(ratios) < 1.008
 
 
+def test_a_dozen_rows_in_weak_pairs_are_paired():
+    misses = 0
+    for seed in range(200):
+        X, labels = weak_groups(seed, 6, 2, 200)
+        misses += rowspan.kmeans(X, 6, random_state=seed).cost > 1.05 * partition_cost(X, labels)
+    assert misses <= 20
+
+
 def test_a_thousand_groups_in_many_dimensions():
     X, labels = make_blobs(10_000, 128, centers=1000, random_state=0)
     assert rowspan.kmeans(X, 1000, random_state=0).cost <= 1.001 * partition_cost(X, labels)

@@ -161,10 +161,13 @@ struct KMeansPlan {
     // For thin rows, a step's time goes to fetching them, so it may as well search more centres.
     const bool thin = x.cols() <= kPanel && !is_toy(x);
     const double tol = tolerance(x);
-    // By default, a swap must also gain more than one row's share of the cost.
+    // By default, a swap must also gain more than one row's share of the cost. Among a few rows,
+    // that share is too much to give up.
+    constexpr double kMaxSwapTolerance = 0.01;
+    const double row_share = 1 / double(statistics.rows);
     const double swap_tolerance = options.tol || is_toy(x)
                                       ? std::min(kWorthwhileGain, std::sqrt(tol))
-                                      : std::max(kWorthwhileGain, 1 / double(statistics.rows));
+                                      : std::clamp(row_share, kWorthwhileGain, kMaxSwapTolerance);
     return {.clusters = clusters,
             .max_steps = options.max_iter,
             .tolerance = tol,
