@@ -36,6 +36,16 @@ def test_batches_sorted_by_cluster(rng, cols, spread, metric):
     assert ours.cluster_centers_.dtype == np.float32
 
 
+@pytest.mark.parametrize("cols", [2, 4, 8])
+def test_a_long_stream_of_narrow_rows_does_not_wear_the_summary_down(rng, cols):
+    X = rng.normal(size=(1_000_000, cols)).astype(np.float32)
+    ours, peer = rowspan.KMeans(100, random_state=0), MiniBatchKMeans(100, random_state=0)
+    for batch in batches_of(X, 200):  # in random order, which suits the peer
+        ours.partial_fit(batch)
+        peer.partial_fit(batch)
+    assert ours.score(X) / peer.score(X) <= 1.05
+
+
 def test_wide_sparse_rows_stay_sparse(rng):
     topics = sp.random_array((10, 20_000), density=0.001, rng=0, format="csr")
     X = sp.csr_array(

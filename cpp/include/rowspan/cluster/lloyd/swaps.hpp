@@ -67,7 +67,11 @@ void drop_cheapest(Index count, Index among, const Neighbours& neighbours, Label
   // A pair may be listed twice. Dearer merges wait for a round in which the cheap ones are free.
   std::vector<Merge> merges = find_merges(clusters, neighbours, among);
   merges.resize(std::min(std::ssize(merges), 2 * count));
-  for (const Merge& merge : merges) {
+  for (Merge& merge : merges) {
+    // The heavier cluster stays, since it moves less and so its other losses still hold. Otherwise
+    // two heavy clusters could merge through a light one between them.
+    if (clusters.masses[merge.from] > clusters.masses[merge.into])
+      std::swap(merge.from, merge.into);
     if (count == 0 || touched[merge.from] || dropped[merge.into]) continue;
     touched[merge.from] = touched[merge.into] = dropped[merge.from] = true;
     make_merge(merge, members, rows, clusters);
