@@ -66,6 +66,8 @@ def _streams():
         X = getattr(workloads, name)()
         whole = rowspan.kmeans(X, 100, random_state=0)
         yield name, X, 100, whole.cost, np.array_split(X[np.argsort(whole.labels)], 60), 0.4
+    X = np.random.default_rng(0).standard_normal((1_000_000, 8), np.float32)
+    yield "noise", X, 100, rowspan.kmeans(X, 100, random_state=0).cost, np.array_split(X, 200), 0.4
     text = workloads.gcide()[:30_000]
     commonest = np.argsort(-np.bincount(text.indices))
     for cols in (2000, 10_000):
