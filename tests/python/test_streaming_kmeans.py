@@ -173,3 +173,28 @@ def test_the_number_of_clusters_may_change_after_fit(rng):
     X = rng.normal(size=(200, 2))
     model = rowspan.KMeans(5).fit(X).set_params(n_clusters=12)
     assert model.partial_fit(X).cluster_centers_.shape == (12, 2)
+
+
+@pytest.mark.parametrize("weight", [1e-42, 1e37, 1e60])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_unit_of_the_weights_does_not_matter(rng, weight, sparse):
+    X = rng.normal(size=(40_000, 3)).astype(np.float32)
+    if sparse:
+        X = sp.hstack([sp.csr_array(X), sp.csr_array((len(X), 70), dtype=X.dtype)], format="csr")
+    plain, weighted = (
+        rowspan.KMeans(20, random_state=0).partial_fit(X, sample_weight=np.full(40_000, w))
+        for w in (1, weight)
+    )
+    assert weighted.score(X) == pytest.approx(plain.score(X), rel=0.03)
+    assert weighted.inertia_ / weight == pytest.approx(plain.inertia_, rel=0.03)
+
+
+def test_the_cost_of_tight_cosine_clusters_in_float32(rng):
+    X = ([0.2, -0.7, 0.65] + 3e-4 * rng.normal(size=(100_000, 3))).astype(np.float32)
+    model = rowspan.KMeans(50, metric="cosine", random_state=0).partial_fit(X)
+    rows, centres = (
+        A / np.linalg.norm(A, axis=1, keepdims=True)
+        for A in (X.astype(float), model.cluster_centers_.astype(float))
+    )
+    cost = (1 - (rows @ centres.T).max(axis=1)).sum()
+    assert 0.99 * cost <= model.inertia_ <= 1.15 * cost

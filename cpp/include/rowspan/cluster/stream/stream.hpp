@@ -173,13 +173,15 @@ Flats<S> KMeansStream<S>::solve() const {
   while (padded.cols > 0 && padded.size() < k) padded.append(summary_.block(), 0, 0);
   const Summary& points = padded.cols > 0 ? padded : summary_;
   // For the cosine, w unit rows with mean m act as one row of weight w ‖m‖, plus a constant cost of
-  // w (1 - ‖m‖).
+  // w (1 - ‖m‖). That is half of their scatter plus w (1 - ‖m‖)² / 2, a form in which the rounding
+  // of m hardly counts.
   const bool cosine = options_.metric == Metric::kCosine;
   std::vector<double> weights = points.weights;
-  double constant_cost = cosine ? 0 : summary_.scatter;
+  double constant_cost = cosine ? summary_.scatter / 2 : summary_.scatter;
   for (Index i = 0; cosine && i < summary_.size(); ++i) {
-    weights[i] *= std::min(std::sqrt(summary_.block().squared_norm_of(i)), 1.0);
-    constant_cost += summary_.weights[i] - weights[i];
+    const double length = std::min(std::sqrt(summary_.block().squared_norm_of(i)), 1.0);
+    constant_cost += weights[i] * square(1 - length) / 2;
+    weights[i] *= length;
   }
   const Dense<S>& earlier = last_.flats.centers;
   KMeansOptions options = options_;
@@ -202,7 +204,7 @@ Flats<S> KMeansStream<S>::solve() const {
     Flats<S> fresh = fit_used_columns(x, options, {});
     if (fresh.cost < (flats.converged ? 1 - kMinGain : 1) * flats.cost) flats = std::move(fresh);
   }
-  flats.cost += constant_cost;
+  flats.cost = flats.cost * points.weight_unit() + constant_cost;
   flats.sizes = weights_by_label(flats.labels, points.weights.data(), k);
   flats.labels = {};
   if (earlier.size() > 0) {

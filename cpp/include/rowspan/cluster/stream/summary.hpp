@@ -23,9 +23,19 @@ struct Summary {
   Block<S> block() const {
     return {size(), cols, values.data(), cols, sparse() ? offsets.data() : nullptr, columns.data()};
   }
+
+  // The solvers sum weights in S. A stream cannot rescale its earlier rows, so weights of extreme
+  // size are given to them in this unit, a power of two.
+  double weight_unit() const {
+    constexpr int kSafeExponent = 40;
+    const int exponent = weights.empty() ? 0 : std::ilogb(std::ranges::max(weights));
+    return std::abs(exponent) > kSafeExponent ? std::ldexp(1.0, exponent) : 1;
+  }
+
+  // The points with these weights, in weight_unit().
   Matrix<S> matrix(const std::vector<double>& given) const {
     return borrowed_matrix(block()).weighted(
-        Eigen::Map<const Vector<double>>(given.data(), size()));
+        Eigen::Map<const Vector<double>>(given.data(), size()) / weight_unit());
   }
 
   template <class T>
@@ -154,7 +164,7 @@ Summary<S> reduced_to_sample(const Summary<S>& points, Index clusters, Index siz
                                   found.sizes};
   const RowSample<S> drawn =
       draw_by_sensitivity(x, approximate, 2, size, random.fork("reduce")).sample;
-  const Vector<double> weights = drawn.weights();
+  const Vector<double> weights = drawn.weights() * points.weight_unit();
   Summary<S> sample = points.cleared();
   for (Index c = 0; c < drawn.size(); ++c)
     sample.append(points.block(), drawn.draws()[c].row, weights[c]);
