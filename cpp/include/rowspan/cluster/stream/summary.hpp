@@ -28,7 +28,8 @@ struct Summary {
   // size are given to them in this unit, a power of two.
   double weight_unit() const {
     constexpr int kSafeExponent = 40;
-    const int exponent = weights.empty() ? 0 : std::ilogb(std::ranges::max(weights));
+    const int exponent =
+        weights.empty() ? 0 : std::ilogb(*std::max_element(weights.begin(), weights.end()));
     return std::abs(exponent) > kSafeExponent ? std::ldexp(1.0, exponent) : 1;
   }
 
