@@ -49,7 +49,7 @@ def test_ctrl_c_stops_a_long_fit(call):
     run_python(f"""
 import signal, threading, time
 signal.signal(signal.SIGINT, signal.default_int_handler)
-X = np.random.default_rng(0).normal(size=(4000, 3000))
+X = np.random.default_rng(0).normal(size=(6000, 5000))
 sent = []
 def interrupt():
     sent.append(time.process_time())  # processor time, which a busy machine does not stretch
